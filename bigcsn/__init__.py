@@ -18,10 +18,10 @@ if TYPE_CHECKING:
     from bigcsn.fields.field import SkewField
     from bigcsn.fitting.fit import fit
     from bigcsn.fitting.result import Fit
+    from bigcsn.inversion.export.report import plot, write_report
+    from bigcsn.inversion.export.volumes import export
+    from bigcsn.inversion.pipeline import invert
     from bigcsn.normalisers.estimate import Estimate
-    from bigcsn.workflows.export import export
-    from bigcsn.workflows.invert import invert
-    from bigcsn.workflows.results import plot, write_report
 
 __version__ = version("bigcsn")
 __all__ = [
@@ -52,10 +52,10 @@ _MODULES = {
     "log_orthant": "bigcsn.csn.orthant",
     "sample_truncated": "bigcsn.csn.truncated",
     "SkewField": "bigcsn.fields.field",
-    "export": "bigcsn.workflows.export",
-    "invert": "bigcsn.workflows.invert",
-    "plot": "bigcsn.workflows.results",
-    "write_report": "bigcsn.workflows.results",
+    "export": "bigcsn.inversion.export.volumes",
+    "invert": "bigcsn.inversion.pipeline",
+    "plot": "bigcsn.inversion.export.report",
+    "write_report": "bigcsn.inversion.export.report",
 }
 
 

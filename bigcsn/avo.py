@@ -21,20 +21,22 @@ from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.fields.field import SkewField
 from bigcsn.files import project as schema
+from bigcsn.inversion.model.parameters import choose_model
+from bigcsn.inversion.pipeline import complete, with_warnings
+from bigcsn.inversion.plan.job import plan
+from bigcsn.inversion.plan.settings import Settings
+from bigcsn.inversion.read import background as backgrounds
+from bigcsn.inversion.read import from_arrays
+from bigcsn.inversion.read.from_arrays import Wells
+from bigcsn.inversion.read.from_files import read_files
+from bigcsn.inversion.read.inputs import Axes
+from bigcsn.inversion.read.stacks import Stacks
+from bigcsn.inversion.read.validation import check_parameters, input_warnings, require_live
+from bigcsn.inversion.read.wells import read_borehole
 from bigcsn.seismic.background import without_gaps
 from bigcsn.seismic.forward import forward_matrix
 from bigcsn.seismic.logs import TimedLogs
 from bigcsn.seismic.tie import Site, calibrate, polarity_and_phases
-from bigcsn.workflows import backgrounds, from_arrays
-from bigcsn.workflows.findings import input_warnings
-from bigcsn.workflows.from_arrays import Wells
-from bigcsn.workflows.inputs import Axes
-from bigcsn.workflows.invert import Inversion, with_warnings
-from bigcsn.workflows.load import load
-from bigcsn.workflows.parameters import check_parameters, choose_model, require_live
-from bigcsn.workflows.settings import Settings
-from bigcsn.workflows.stacks import Stacks
-from bigcsn.workflows.wells import read_borehole
 
 __all__ = [
     "Tie",
@@ -181,20 +183,12 @@ def invert(
     `wells` maps traces to tied logs. `parameters` may hold the tables "prior", "noise" and "fit" of
     a project file; what they leave out is estimated from the wells.
     """
-    inputs = from_arrays.gather(
+    inputs = from_arrays.read_arrays(
         seismic, times_ms, angles, wavelets, background, wells, condition, parameters
     )
-    settings = Settings(
-        prior=prior,
-        draws=draws,
-        chains=chains,
-        seed=seed,
-        resume=resume,
-        memory_gb=memory_gb,
-        store_gb=store_gb,
-    )
-    inversion = Inversion(inputs, Path(out), settings, parallel.Workers.of(client))
-    return with_warnings(inversion.run(client, progress=progress))
+    settings = Settings(prior=prior, draws=draws, chains=chains, seed=seed, resume=resume)
+    execution = parallel.Execution(client, progress, memory_gb, store_gb)
+    return with_warnings(complete(plan(inputs, Path(out), settings, execution)))
 
 
 def invert_gaussian(
@@ -212,7 +206,7 @@ def invert_gaussian(
 
     The arguments are those of `invert`, and both results are (*lateral, time, 3).
     """
-    inputs = from_arrays.gather(
+    inputs = from_arrays.read_arrays(
         seismic, times_ms, angles, wavelets, background, wells, condition, parameters
     )
     with parallel.one_thread():
@@ -229,12 +223,11 @@ def posterior(project: str | Path, *, prior: str = "skew", client: Any = None) -
     It has a field's `sample`, `condition`, `log_normalizer` and `logpdf`.
     """
     skew = checks.choice("prior", prior, ("skew", "gaussian")) == "skew"
-    inputs = load(Path(project))
-    parallel.check_client(client)
+    inputs, execution = read_files(Path(project)), parallel.Execution(client)
     require_live(inputs, "a posterior as a field")
     with parallel.one_thread():
         check_parameters(inputs, skew=skew)
-        model = choose_model(inputs, skew=skew, client=client)
+        model = choose_model(inputs, skew=skew, execution=execution)
         result = model.posterior(inputs.survey)
     fitted = model.prior
     field = SkewField(

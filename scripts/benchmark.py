@@ -8,9 +8,8 @@ import argparse
 import warnings
 from importlib import import_module
 
-from measuring import Targets, timed
-
 import bigcsn
+from common.measuring import Targets, timed
 
 BESIDE_PEERS = ("normaliser", "sampling", "gradient", "inversion", "fields", "fit", "joint_fit")
 AT_SCALE = ("posterior", "scaling", "large", "tiles")

@@ -30,3 +30,9 @@ def client():
     """Two worker processes on loopback."""
     with parallel.cluster(2, None) as connected:
         yield connected
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """Drawing it takes longer than a small inversion."""
+    monkeypatch.setattr("bigcsn.inversion.export.stage.write_report", lambda _: None)

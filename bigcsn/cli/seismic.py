@@ -5,11 +5,14 @@ import dataclasses
 import functools
 import sys
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import nullcontext
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import bigcsn
+
+if TYPE_CHECKING:
+    from bigcsn.inversion.assess.summary import Summary
 
 
 def add_commands(commands: Any) -> None:
@@ -113,7 +116,7 @@ def _add_export(commands: Any) -> None:
 
 
 def _demo(options: argparse.Namespace) -> None:
-    from bigcsn.workflows.demo import write_survey
+    from bigcsn.inversion.demo import write_survey
 
     print(f"Writing a synthetic survey to {options.out}", flush=True)
     options.project = write_survey(options.out)
@@ -121,49 +124,45 @@ def _demo(options: argparse.Namespace) -> None:
 
 
 def _invert(options: argparse.Namespace) -> None:
-    from bigcsn import checks, parallel
-    from bigcsn.workflows.findings import plan_notes
-    from bigcsn.workflows.inspection import describe_inputs
-    from bigcsn.workflows.invert import Inversion
-    from bigcsn.workflows.load import load
-    from bigcsn.workflows.settings import Settings
+    from bigcsn import parallel
+    from bigcsn.cli.inspection import describe_inputs
+    from bigcsn.inversion.assess.remarks import plan_notes
+    from bigcsn.inversion.pipeline import complete
+    from bigcsn.inversion.plan.job import plan
+    from bigcsn.inversion.plan.settings import Settings
+    from bigcsn.inversion.read.from_files import read_files
 
     out = options.out or Path(f"{options.project.stem}-results")
     settings = Settings(**{f.name: getattr(options, f.name) for f in dataclasses.fields(Settings)})
     count = min(parallel.CORES, options.chains) if options.workers is None else options.workers
-    workers = parallel.Workers(checks.whole_number("--workers", count, least=1))
-    with ExitStack() as stack:
-        # A scheduler's workers shape the plan. Our own start only once the input is known to be sound.
-        client = None
-        if options.scheduler is not None:
-            client = stack.enter_context(parallel.cluster(count, options.scheduler))
-            workers = parallel.Workers.of(client)
-        inversion = Inversion(load(options.project), out, settings, workers)
-        print(*describe_inputs(inversion.inputs), *plan_notes(inversion.plan), sep="\n", flush=True)
-        print_warnings(inversion.input_warnings)
+    local = parallel.Execution(None, True, options.memory_gb, options.store_gb, count)
+    # A scheduler's workers shape the plan. Our own start only once the input is known to be sound.
+    where = nullcontext(local) if options.scheduler is None else local.started(options.scheduler)
+    with where as execution:
+        job = plan(read_files(options.project), out, settings, execution)
+        print(*describe_inputs(job.inputs), *plan_notes(job.plan), sep="\n", flush=True)
+        print_warnings(job.warnings)
         if options.dry_run:
-            print(inversion.budget.describe(inversion.plan))
+            print(job.budget.describe(job.plan))
             return
-        store = inversion.folder.store
-        grid = " x ".join(map(str, inversion.inputs.survey.grid))
-        verb = "Resuming" if store.exists else "Inverting"
+        grid = " x ".join(map(str, job.inputs.survey.grid))
+        verb = "Resuming" if job.folder.store.exists else "Inverting"
         print(f"{verb} {grid} cells with the {options.prior} prior", flush=True)
-        client = client or stack.enter_context(parallel.cluster(count, None))
         try:
-            summary = inversion.run(client, progress=True)
+            summary = complete(job)
         except (KeyboardInterrupt, OSError):
-            if store.exists:
+            if job.folder.store.exists:
                 print(
                     f"\nThe work so far is kept in {out}; `bigcsn invert` with --resume continues it.",
                     file=sys.stderr,
                 )
             raise
     _print_findings(summary)
-    print(f"Report{' (synthetic data)' if summary['synthetic'] else ''}: {out / 'report.html'}")
+    print(f"Report{' (synthetic data)' if summary.synthetic else ''}: {out / 'report.html'}")
 
 
 def _inspect(options: argparse.Namespace) -> None:
-    from bigcsn.workflows.inspection import describe
+    from bigcsn.cli.inspection import describe
 
     for line in describe(options.file):
         print(line, flush=True)
@@ -187,23 +186,15 @@ def _report(options: argparse.Namespace) -> None:
     print(f"Report: {bigcsn.write_report(options.results)}")
 
 
-def _print_findings(summary: dict[str, Any]) -> None:
-    for name, well in summary["wells"].items():
+def _print_findings(summary: "Summary") -> None:
+    for name, well in summary.wells.items():
         print(
             f"Well {name!r}: mean absolute error, the background's, and share inside the 80% band"
         )
-        for variable, scores in well.items():
-            if variable.startswith("log_") and scores["samples"]:
-                print(
-                    "  {:<12} {mae:.4f}  {background_mae:.4f}  {coverage80:.2f}".format(
-                        variable, **scores
-                    )
-                )
-    for item in summary["verdict"].values():
-        print("{question} {0}. {detail}".format(item["answer"].capitalize(), **item))
-    for note in summary["notes"]:
-        print(f"Note: {note}")
-    print_warnings(summary["warnings"])
+        for variable, own in well.measured.items():
+            print(f"  {variable:<12} {own.mae:.4f}  {own.background_mae:.4f}  {own.coverage80:.2f}")
+    print(*summary.verdict.values(), *(f"Note: {note}" for note in summary.notes), sep="\n")
+    print_warnings(summary.warnings)
 
 
 def print_warnings(messages: Sequence[str]) -> None:

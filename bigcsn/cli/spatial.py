@@ -1,7 +1,7 @@
 """The commands for plain spatial data: simulate, fit and predict."""
 
 import argparse
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,8 +9,9 @@ from bigcsn.errors import InputError
 
 if TYPE_CHECKING:
     from bigcsn.fitting.result import Fit
-    from bigcsn.workflows.gridded import Gridded
-    from bigcsn.workflows.maps import Request
+    from bigcsn.mapping.gridded import Gridded
+    from bigcsn.mapping.maps import Request
+    from bigcsn.parallel import Execution
 
 _PARAMETERS = ("ranges", "gamma", "mu", "cov", "nu")
 
@@ -148,7 +149,7 @@ def _stored_fit(options: argparse.Namespace, *others: str) -> "Fit | None":
 
 
 def _request(options: argparse.Namespace) -> "Request":
-    from bigcsn.workflows.maps import Request
+    from bigcsn.mapping.maps import Request
 
     levels, limits = (
         list(dict.fromkeys(values)) for values in (options.quantile, options.threshold)
@@ -156,20 +157,15 @@ def _request(options: argparse.Namespace) -> "Request":
     return Request(options.out, options.draws, options.chains, options.seed, levels, limits)
 
 
-def _client(options: argparse.Namespace) -> AbstractContextManager[Any]:
-    """Most fields are drawn in less time than processes take to start."""
-    from bigcsn import checks, parallel
+def _execution(options: argparse.Namespace) -> "AbstractContextManager[Execution]":
+    """Threads unless asked: most fields are drawn in less time than processes take to start."""
+    from bigcsn.parallel import Execution
 
-    if options.workers is None and options.scheduler is None:
-        return nullcontext()
-    workers = (
-        1 if options.workers is None else checks.whole_number("--workers", options.workers, least=1)
-    )
-    return parallel.cluster(workers, options.scheduler)
+    return Execution(progress=True, processes=options.workers).started(options.scheduler)
 
 
 def _read(options: argparse.Namespace, fitted: "Fit | None" = None) -> "Gridded":
-    from bigcsn.workflows.gridded import Gridded
+    from bigcsn.mapping.gridded import Gridded
 
     data = Gridded.read(
         options.data,
@@ -205,8 +201,8 @@ def _simulate(options: argparse.Namespace) -> None:
 
     from bigcsn.fields.field import SkewField
     from bigcsn.fields.gridding import Grid
-    from bigcsn.workflows import maps
-    from bigcsn.workflows.gridded import grid_of
+    from bigcsn.mapping import maps
+    from bigcsn.mapping.gridded import grid_of
 
     request, fitted = _request(options), _stored_fit(options, "shape", "spacing")
     if fitted is not None:
@@ -216,8 +212,8 @@ def _simulate(options: argparse.Namespace) -> None:
         grid = Grid(field.shape, field._parameters.spacing, np.zeros(len(field.shape)))
     else:
         raise InputError("the field is not described; give --shape and --ranges, or --fit")
-    with _client(options) as client:
-        maps.simulate(field, grid, len(field._parameters.gamma), request, client)
+    with _execution(options) as execution:
+        maps.simulate(field, grid, len(field._parameters.gamma), request, execution)
     print(f"Report: {options.out / maps.REPORT}")
 
 
@@ -232,14 +228,14 @@ def _fit(options: argparse.Namespace) -> None:
 
 
 def _predict(options: argparse.Namespace) -> None:
-    from bigcsn.workflows import maps
+    from bigcsn.mapping import maps
 
     request, fitted = _request(options), _stored_fit(options, "noise", "tied", "free_nu", "method")
     data = _read(options, fitted)
     if fitted is None:
         fitted = _fitted(options, data)
-    with _client(options) as client:
-        maps.predict(data, fitted, request, client, noise_free=options.noise_free)
+    with _execution(options) as execution:
+        maps.predict(data, fitted, request, execution, noise_free=options.noise_free)
     if not (options.out / "fit.json").exists():
         fitted.save(options.out / "fit.json")
     print(f"Report: {options.out / maps.REPORT}")

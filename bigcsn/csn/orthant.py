@@ -37,7 +37,7 @@ def log_orthant(
     All three methods need one factor of a `Kronecker` to have a tridiagonal inverse, as exponential
     correlations do. Without one, the default anneals instead, and `draws` counts its stages.
     """
-    chosen = Method.validate(method, draws, shift, seed, client)
+    chosen = Method.validate(method, draws, shift, seed, parallel.Execution(client))
     centre, matrix = validate(mean, cov)
     if not isinstance(matrix, Kronecker):
         if is_diagonal(matrix):
@@ -51,5 +51,5 @@ def log_orthant(
                 f"method {method!r} needs a factor of cov whose inverse is tridiagonal; leave method out"
             )
         return annealing.estimate(
-            spectral_target(centre, matrix)[0], chosen.draws, chosen.seed, client
+            spectral_target(centre, matrix)[0], chosen.draws, chosen.seed, chosen.execution
         )

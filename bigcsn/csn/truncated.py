@@ -42,7 +42,7 @@ def sample_truncated(
     `ConvergenceWarning` says if the chains have not converged.
     """
     draws, seed = checks.whole_number("draws", draws, least=1), checks.seed_or_fresh(seed)
-    parallel.check_client(client)
+    execution = parallel.Execution(client)
     centre, matrix = validate(mean, cov)
     kept = max(draws, _CHAINS * _SHORTEST_CHAIN)
     checks.require_memory(48 * kept * len(centre), f"keeping {kept:,} draws", "ask for fewer")
@@ -50,7 +50,7 @@ def sample_truncated(
     with parallel.one_thread():
         if isinstance(matrix, Kronecker):
             target, sd = spectral_target(centre, matrix)
-            smooth = _from_chains(target, warm_up, draws, seed, client)
+            smooth = _from_chains(target, warm_up, draws, seed, execution)
             gain, offset = target.probit.gain, target.probit.offset
             return sd * _independent(smooth + offset / gain, -1 / gain, random)
         sd = np.sqrt(np.diag(matrix))
@@ -59,7 +59,9 @@ def sample_truncated(
         found = _by_rejection(centre, np.linalg.cholesky(matrix), draws, random)
         if found is not None:
             return found
-        standard = _from_chains(dense_target(centre, matrix), size_population, draws, seed, client)
+        standard = _from_chains(
+            dense_target(centre, matrix), size_population, draws, seed, execution
+        )
         return np.minimum(centre + sd * standard, 0)  # Rounding can leave a draw just outside.
 
 
@@ -87,11 +89,13 @@ def _by_rejection(
     return np.concatenate(batches)[:draws]
 
 
-def _from_chains(target: Target, sampler: Sampler, draws: int, seed: int, client: Any) -> Array:
+def _from_chains(
+    target: Target, sampler: Sampler, draws: int, seed: int, execution: parallel.Execution
+) -> Array:
     size, length = target.gaussian.size, max(_SHORTEST_CHAIN, -(-draws // _CHAINS))
     output = Output(Layout(("x",), {"coordinate": size}), np.zeros(size), np.ones(1))
     result, moves = run_chains(
-        target, sampler, output, draws=length, chains=_CHAINS, seed=seed, client=client
+        target, sampler, output, draws=length, chains=_CHAINS, seed=seed, execution=execution
     )
     values = result["x"].values
     convergence = Convergence.assess(summarise({"x": values}, output.layout), moves, exact=False)

@@ -24,6 +24,7 @@ from bigcsn.sampling.chains import Output, run_chains
 from bigcsn.sampling.convergence import Convergence
 from bigcsn.sampling.methods import choose_sampler
 from bigcsn.sampling.summary import summarise
+from bigcsn.sampling.transition import Sampler
 from bigcsn.store import Layout, Store
 from bigcsn.target import Target
 
@@ -132,7 +133,19 @@ class SkewField:
         chains = checks.whole_number("chains", chains, least=1)
         seed = checks.seed_or_fresh(seed)
         sampler = choose_sampler(method, block_size)
-        parallel.check_client(client)
+        return self._sample(
+            sampler, draws, chains, seed, store, parallel.Execution(client, progress)
+        )
+
+    def _sample(
+        self,
+        sampler: Sampler,
+        draws: int,
+        chains: int,
+        seed: int,
+        store: str | Path | None,
+        execution: parallel.Execution,
+    ) -> xr.Dataset:
         layout = self._layout()
         if store is None:
             needed = 2 * chains * draws * layout.draw_bytes
@@ -147,17 +160,18 @@ class SkewField:
             draws=draws,
             chains=chains,
             seed=seed,
-            client=client,
-            progress="Sampling" if progress else None,
+            execution=execution,
         )
         result.attrs = {"seed": seed}
         if not self._target.is_gaussian:
             values = stored.array("field") if stored else result["field"].values
-            summary = summarise({"field": values}, layout, client if stored else None)
+            summary = summarise(
+                {"field": values}, layout, execution if stored else parallel.THREADS
+            )
             convergence = Convergence.assess(summary, moves, exact=False)
             result.attrs |= {k: v for k, v in convergence.as_dict().items() if v is not None}
             if convergence.warning:
-                warnings.warn(convergence.warning, ConvergenceWarning, stacklevel=2)
+                warnings.warn(convergence.warning, ConvergenceWarning, stacklevel=3)
         if stored:
             stored.finish(result.attrs)
         return result
@@ -185,7 +199,8 @@ class SkewField:
             seed: The same seed gives the same estimate, whatever runs it.
             client: A `distributed.Client` to run on, in place of local threads.
         """
-        return Method.validate(method, draws, shift, seed, client).log_normaliser(self._target)
+        chosen = Method.validate(method, draws, shift, seed, parallel.Execution(client))
+        return chosen.log_normaliser(self._target)
 
     def logpdf(self, x: ArrayLike, method: str = "smc", **options: Any) -> Estimate:
         """The log density of a realization, or of each along leading axes.

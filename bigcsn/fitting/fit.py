@@ -69,7 +69,7 @@ def fit(
         seed: The same seed gives the same fit.
         client: A `distributed.Client` for the Monte Carlo draws, in place of local threads.
     """
-    chosen = Method.validate(method, draws, None, seed, client)
+    chosen = Method.validate(method, draws, None, seed, parallel.Execution(client))
     chosen = replace(
         chosen, draws=chosen.draws or (_GENZ_DRAWS if method == "genz" else _CHECK_PARTICLES)
     )

@@ -7,7 +7,6 @@ filter over them gives that factor exactly, a block at a time.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import interpolate, linalg
@@ -17,6 +16,7 @@ from bigcsn.arrays import Array
 from bigcsn.gaussian.slices import SliceFrame
 from bigcsn.kernels.particles import BLOCK, genz_block
 from bigcsn.normalisers.estimate import Estimate, pool_draws
+from bigcsn.parallel import THREADS, Execution
 from bigcsn.target import Target
 
 DRAWS = 10_000  # The paper's, for its seismic study.
@@ -108,7 +108,7 @@ def _batch(plan: Filter, shift: float, draws: int, seed: int, index: int) -> Arr
 
 
 def log_weights(
-    target: Target, draws: int, shift: float | None, seed: int, client: Any = None
+    target: Target, draws: int, shift: float | None, seed: int, execution: Execution = THREADS
 ) -> Array:
     """A seed's uniforms do not depend on the parameters, so the estimate is smooth in them."""
     plan = Filter.of(target)
@@ -118,10 +118,14 @@ def log_weights(
         parallel.task(_batch, shared, shift, min(_BATCH, draws - first), seed, first)
         for first in range(0, draws, _BATCH)
     ]
-    return np.concatenate(parallel.run(tasks, client))
+    return np.concatenate(parallel.run(tasks, execution))
 
 
 def estimate(
-    target: Target, draws: int | None, shift: float | None, seed: int, client: Any = None
+    target: Target,
+    draws: int | None,
+    shift: float | None,
+    seed: int,
+    execution: Execution = THREADS,
 ) -> Estimate:
-    return pool_draws(log_weights(target, draws or DRAWS, shift, seed, client), "genz")
+    return pool_draws(log_weights(target, draws or DRAWS, shift, seed, execution), "genz")

@@ -9,6 +9,7 @@ from bigcsn import checks, parallel
 from bigcsn.errors import InputError
 from bigcsn.normalisers import ep, genz, smc
 from bigcsn.normalisers.estimate import Estimate
+from bigcsn.parallel import THREADS, Execution
 from bigcsn.target import Target
 
 
@@ -20,12 +21,13 @@ class Method:
     draws: int | None
     shift: float | None
     seed: int
-    client: Any
+    execution: Execution
 
     @classmethod
-    def validate(cls, name: Any, draws: Any, shift: Any, seed: Any, client: Any) -> "Method":
+    def validate(
+        cls, name: Any, draws: Any, shift: Any, seed: Any, execution: Execution = THREADS
+    ) -> "Method":
         checks.choice("method", name, ("smc", "ep", "genz"))
-        parallel.check_client(client)
         if shift is not None and name != "genz":
             raise InputError(f"shift has no effect on {name!r}; remove it or use method='genz'")
         return cls(
@@ -33,7 +35,7 @@ class Method:
             None if draws is None else checks.whole_number("draws", draws, least=2),
             None if shift is None else float(checks.broadcast("shift", shift, (), "one number")),
             checks.seed_or_fresh(seed),
-            client,
+            execution,
         )
 
     def log_normaliser(self, target: Target) -> Estimate:
@@ -44,5 +46,5 @@ class Method:
             if self.name == "ep":
                 return ep.estimate(target)
             if self.name == "genz":
-                return genz.estimate(target, self.draws, self.shift, self.seed, self.client)
-            return smc.estimate(target, self.draws, self.seed, self.client)
+                return genz.estimate(target, self.draws, self.shift, self.seed, self.execution)
+            return smc.estimate(target, self.draws, self.seed, self.execution)

@@ -8,7 +8,6 @@ sites only lower the variance.
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -19,6 +18,7 @@ from bigcsn.gaussian.slices import Slicing
 from bigcsn.kernels.particles import sweep
 from bigcsn.normalisers import propagation
 from bigcsn.normalisers.estimate import Estimate, pool_runs
+from bigcsn.parallel import THREADS, Execution
 from bigcsn.target import Target
 
 POPULATIONS = 32  # At least this many, for a standard error that two of can be trusted.
@@ -175,8 +175,10 @@ def _population(plan: Plan, size: int, seed: int, index: int) -> float:
     return plan.run(size, parallel.stream(seed, index))[0]
 
 
-def estimate(target: Target, particles: int | None, seed: int, client: Any = None) -> Estimate:
+def estimate(
+    target: Target, particles: int | None, seed: int, execution: Execution = THREADS
+) -> Estimate:
     count, size = populations(particles or default_particles(target.gaussian.size))
     plan = parallel.shared(Plan.of(target))
     tasks = [parallel.task(_population, plan, size, seed, index) for index in range(count)]
-    return pool_runs(np.array(parallel.run(tasks, client)), "smc")
+    return pool_runs(np.array(parallel.run(tasks, execution)), "smc")

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bigcsn.arrays import Array
+from bigcsn.parallel.execution import Execution
 from bigcsn.parallel.tasks import run, shared, task
 
 
@@ -13,13 +14,13 @@ def map_cells(
     function: Callable[[Array], Array],
     arrays: Sequence[Any],
     block: tuple[int, ...],
-    client: Any = None,
-    progress: str | None = None,
+    execution: Execution,
+    label: str | None = None,
 ) -> list[Array]:
     """Reduce each (chain, draw, *grid) array to (statistic, *grid), a `block` of cells at a time."""
     grids = [_blocks(array, block) for array in arrays]
     results = iter(
-        run([task(function, part) for grid in grids for part in grid.flat], client, progress)
+        run([task(function, part) for grid in grids for part in grid.flat], execution, label)
     )
     assembled = []
     for grid in grids:
@@ -35,8 +36,8 @@ def map_cells_into(
     arrays: Sequence[Any],
     targets: Sequence[Any],
     block: tuple[int, ...],
-    client: Any = None,
-    progress: str | None = None,
+    execution: Execution,
+    label: str | None = None,
 ) -> None:
     """As `map_cells`, but the workers write to `targets`, whose chunks are those blocks."""
     tasks = []
@@ -44,7 +45,7 @@ def map_cells_into(
         for index, part in np.ndenumerate(_blocks(array, block)):
             cells = [slice(i * n, (i + 1) * n) for i, n in zip(index, block, strict=True)]
             tasks.append(task(_write_block, function, part, target, cells))
-    run(tasks, client, progress)
+    run(tasks, execution, label)
 
 
 def _write_block(

@@ -17,8 +17,8 @@ from dask.callbacks import Callback
 from tqdm import tqdm
 
 from bigcsn.errors import InputError
+from bigcsn.parallel.execution import THREADS, Execution
 from bigcsn.parallel.threads import one_thread
-from bigcsn.parallel.workers import check_client
 
 Task = Any  # A dask.delayed.Delayed, whose operators are not annotated.
 _TRIM_THRESHOLD, _TOP_PAD, _MMAP_THRESHOLD = -1, -2, -3  # From malloc.h.
@@ -70,18 +70,17 @@ def _unbox(box: _Box) -> Any:
 
 def run(
     tasks: Sequence[Task],
-    client: Any = None,
-    progress: str | None = None,
+    execution: Execution = THREADS,
+    label: str | None = None,
     share_done: Callable[[], float] | None = None,
 ) -> list[Any]:
     """The tasks' results: from the client's cluster, or else from threads of this process.
 
-    `progress` labels a bar on standard error. It counts tasks, unless `share_done` knows better.
+    `label` is for a bar on standard error. It counts tasks, unless `share_done` knows better.
     """
-    check_client(client)
-    with _bar(progress, len(tasks), share_done) as tick:
-        if client is not None:
-            return _run_on_cluster(tasks, client, tick)
+    with _bar(label if execution.progress else None, len(tasks), share_done) as tick:
+        if execution.client is not None:
+            return _run_on_cluster(tasks, execution.client, tick)
         keys = {task.key for task in tasks}
         with Callback(posttask=lambda key, *_: key in keys and tick()):
             return list(dask.compute(*tasks, scheduler="threads", optimize_graph=False))

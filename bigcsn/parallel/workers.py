@@ -13,17 +13,11 @@ from typing import Any
 import psutil
 
 from bigcsn.errors import InputError
-from bigcsn.parallel.threads import CORES
 
 _CONNECT_SECONDS = 5
 _USABLE_SHARE = 0.8  # Of its memory limit, at which a Dask worker pauses.
 # Ctrl-C reaches every process of the terminal. The main one closes the workers, with no tracebacks.
 _IGNORE_INTERRUPTS = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
-
-
-def check_client(client: Any) -> None:
-    if client is not None and not hasattr(client, "scheduler_info"):
-        raise InputError(f"client is {client!r}; give a distributed.Client, or leave it out")
 
 
 @dataclass(frozen=True)
@@ -35,9 +29,6 @@ class Workers:
 
     @classmethod
     def of(cls, client: Any) -> "Workers":
-        check_client(client)
-        if client is None:
-            return cls(CORES)
         workers = _all_workers(client)
         if not workers:  # A cluster that scales on demand; its workers may be like this machine.
             return cls(1)
@@ -64,8 +55,6 @@ def _all_workers(client: Any) -> dict[str, Any]:
 
 def require_shared(client: Any, path: Path) -> None:
     """Refuse workers that cannot write to a new file of this process, or have another bigcsn."""
-    if client is None:
-        return
     for address, writable in client.run(os.access, path, os.W_OK, on_error="ignore").items():
         if not writable:
             raise InputError(

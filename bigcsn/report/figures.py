@@ -193,11 +193,11 @@ def wavelets(groups: Groups) -> Figure:
     return figure
 
 
-def histograms(groups: Groups, moments: Mapping[str, Any]) -> Figure:
+def histograms(groups: Groups, moments: Any) -> Figure:
     """`moments` is the summary's `prior_moments`."""
     figure, axes = _panels(len(SYMBOLS), 3.4, share=False)
     points = groups["prior_density"]["standardised"].values
-    rows = zip(axes, SYMBOLS.items(), moments["mean_less_background"], moments["sd"], strict=True)
+    rows = zip(axes, SYMBOLS.items(), moments.mean_less_background, moments.sd, strict=True)
     for axis, (name, symbol), mean, sd in rows:
         logs = (
             groups["wells"][f"{name}_departure"].values.ravel()

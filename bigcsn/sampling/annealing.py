@@ -5,12 +5,12 @@ by the rest of the force. Turning the kick up from 0 to 1 leads from that normal
 """
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from bigcsn import parallel
 from bigcsn.normalisers.estimate import Estimate, pool_runs
+from bigcsn.parallel import THREADS, Execution
 from bigcsn.sampling.hmc import Hamiltonian
 from bigcsn.sampling.warmup import warm_up
 from bigcsn.target import Target
@@ -30,9 +30,11 @@ def _run(transition: Hamiltonian, stages: int, seed: int, index: int) -> float:
     return log_weight
 
 
-def estimate(target: Target, stages: int | None, seed: int, client: Any = None) -> Estimate:
+def estimate(
+    target: Target, stages: int | None, seed: int, execution: Execution = THREADS
+) -> Estimate:
     """For a target with no observations."""
     stages = stages or int(np.clip(target.gaussian.size / 5, 200, 2000))
     transition = parallel.shared(warm_up(target, parallel.stream(seed))[0])
     tasks = [parallel.task(_run, transition, stages, seed, index) for index in range(_RUNS)]
-    return pool_runs(np.array(parallel.run(tasks, client)), "annealing")
+    return pool_runs(np.array(parallel.run(tasks, execution)), "annealing")

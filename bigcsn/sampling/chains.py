@@ -1,14 +1,13 @@
 """Independent chains as Dask tasks: one warm-up each, then a task per segment of draws."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from bigcsn import parallel
 from bigcsn.arrays import Array
-from bigcsn.parallel import stream
+from bigcsn.parallel import THREADS, Execution, stream
 from bigcsn.sampling import exact
 from bigcsn.sampling.transition import Sampler, State, Transition
 from bigcsn.store import Layout, Store
@@ -77,8 +76,7 @@ def run_chains(
     draws: int,
     chains: int,
     seed: int,
-    client: Any = None,
-    progress: str | None = None,
+    execution: Execution = THREADS,
 ) -> tuple[xr.Dataset, xr.Dataset]:
     """The draws (lazily, if stored) and the statistics of each transition."""
     layout = output.layout
@@ -97,7 +95,7 @@ def run_chains(
             )
             state = done[0]
             segments.append(done[1])
-    moves, values = zip(*parallel.run(segments, client, progress), strict=True)
+    moves, values = zip(*parallel.run(segments, execution, "Sampling"), strict=True)
 
     statistics = move_statistics(np.concatenate(moves).reshape(chains, draws, 2))
     if output.store is not None:

@@ -1,12 +1,10 @@
 """A target's moments, accumulated as the chains run, with no draws kept."""
 
-from typing import Any
-
 import numpy as np
 
 from bigcsn import parallel
 from bigcsn.arrays import Array
-from bigcsn.parallel import stream
+from bigcsn.parallel import THREADS, Execution, stream
 from bigcsn.sampling.warmup import warm_up
 from bigcsn.target import Target
 
@@ -41,8 +39,8 @@ def mean_and_draws(
     target: Target,
     draws: int,
     cells: Array,
-    client: Any = None,
-    progress: str | None = None,
+    execution: Execution = THREADS,
+    label: str | None = None,
     *,
     brief: bool = False,
 ) -> tuple[Array, Array]:
@@ -56,6 +54,6 @@ def mean_and_draws(
     tasks = [
         parallel.task(_accumulate, shared, chain, each, cells, brief) for chain in range(_CHAINS)
     ]
-    means, kept = zip(*parallel.run(tasks, client, progress), strict=True)
+    means, kept = zip(*parallel.run(tasks, execution, label), strict=True)
     origin = target.gaussian.mean
     return origin + np.mean(means, axis=0), origin[cells] + np.concatenate(kept)

@@ -13,6 +13,7 @@ from bigcsn import parallel
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.kernels.ranks import diagnose
+from bigcsn.parallel import THREADS, Execution
 from bigcsn.store import Layout, Store
 
 QUANTILES = {"p10": 0.1, "median": 0.5, "p90": 0.9}
@@ -56,12 +57,12 @@ def _quantiles(ascending: Array) -> Array:
 
 
 def summarise(
-    arrays: Mapping[str, Any], layout: Layout, client: Any = None, progress: str | None = None
+    arrays: Mapping[str, Any], layout: Layout, execution: Execution = THREADS
 ) -> xr.Dataset:
     """Every statistic of every cell of NumPy or Zarr arrays, a block of cells at a time."""
     chains, draws = next(iter(arrays.values())).shape[:2]
     blocks = layout.block(chains * draws)
-    results = parallel.map_cells(summarise_block, list(arrays.values()), blocks, client, progress)
+    results = parallel.map_cells(summarise_block, list(arrays.values()), blocks, execution)
     dimensions = ("statistic", *layout.sizes)
     return xr.Dataset(
         {name: (dimensions, result) for name, result in zip(arrays, results, strict=True)},
@@ -69,16 +70,14 @@ def summarise(
     )
 
 
-def summarise_store(
-    store: Store, layout: Layout, client: Any = None, progress: str | None = None
-) -> xr.Dataset:
+def summarise_store(store: Store, layout: Layout, execution: Execution = THREADS) -> xr.Dataset:
     """As `summarise`, from the store's draws into its group `summary`, which is returned lazily."""
     arrays = [store.array(name) for name in layout.names]
     chains, draws = arrays[0].shape[:2]
     block = layout.block(chains * draws)
     targets = list(store.add_statistics("summary", layout, STATISTICS, block).values())
     function = partial(_summarise_written, store.path)
-    parallel.map_cells_into(function, arrays, targets, block, client, progress)
+    parallel.map_cells_into(function, arrays, targets, block, execution, "Summarising")
     return store.open("summary")
 
 

@@ -22,6 +22,7 @@ from bigcsn.fitting.space import LOG, Parameter, Space, Values, covariance, slan
 from bigcsn.fitting.surface import Surface, skewed_start
 from bigcsn.normalisers.estimate import Estimate
 from bigcsn.normalisers.methods import Method
+from bigcsn.parallel import THREADS, Execution
 from bigcsn.seismic.estimates import STRONGEST_GAMMA, LogMoments
 from bigcsn.seismic.likelihood import Section
 from bigcsn.seismic.marginals import Marginals
@@ -261,16 +262,16 @@ class JointFit:
             curvature = curvature_at(objective, point, objective(point)[1], _STEP)
         return standard_errors(np.positive, replace(self.peak, curvature=curvature))
 
-    def loglik(self, particles: int | None = None, client: Any = None) -> Estimate:
+    def loglik(self, particles: int | None = None, execution: Execution = THREADS) -> Estimate:
         """At the peak, by SMC."""
-        method = Method.validate("smc", particles, None, 0, client)
+        method = Method.validate("smc", particles, None, 0, execution)
         return self.surface.likelihood.estimator(method.log_normaliser)(self.values)
 
 
-def shown_moments(fitted: Prior, grid: tuple[int, ...], client: Any = None) -> Prior:
+def shown_moments(fitted: Prior, grid: tuple[int, ...], execution: Execution = THREADS) -> Prior:
     """The covariance and ranges that a prior shows on the grid of its fit, with its gamma.
 
     These, unlike the parameters, describe the earth: `match_moments` gives them to another grid.
     """
     gamma = np.clip(fitted.gamma, -STRONGEST_GAMMA, STRONGEST_GAMMA)
-    return replace(Marginals.of(fitted, grid, client).twin(fitted), gamma=gamma)
+    return replace(Marginals.of(fitted, grid, execution).twin(fitted), gamma=gamma)

@@ -14,6 +14,7 @@ from scipy import special, stats
 
 from bigcsn.arrays import Array
 from bigcsn.gaussian.correlation import correlation_of, exponential_range
+from bigcsn.parallel import THREADS, Execution
 from bigcsn.sampling.moments import mean_and_draws
 from bigcsn.sampling.summary import QUANTILES
 from bigcsn.seismic.prior import Prior
@@ -55,8 +56,8 @@ class Marginals:
         cls,
         prior: Prior,
         grid: tuple[int, ...],
-        client: Any = None,
-        progress: str | None = None,
+        execution: Execution = THREADS,
+        label: str | None = None,
         *,
         rough: bool = False,
         sampled: tuple[int, ...] | None = None,
@@ -76,7 +77,7 @@ class Marginals:
         wanted = (_ROUGH_VALUES if rough else _FINAL_VALUES) / math.prod(sampled)
         count = int(np.clip(wanted, *((30, 400) if rough else (200, 1000))))
         flat_mean, draws = mean_and_draws(
-            prior.standard(sampled), count, cells, client, progress, brief=rough
+            prior.standard(sampled), count, cells, execution, label, brief=rough
         )
         mean = flat_mean.reshape(*sampled, variables)
         for axis in range(len(grid)):  # The law is the same mirrored along any axis.
@@ -141,11 +142,7 @@ def _probes(folds: list[Array], grid: tuple[int, ...]) -> Array:
 
 
 def match_moments(
-    wanted: Prior,
-    free: Collection[str],
-    grid: tuple[int, ...],
-    client: Any = None,
-    progress: bool = False,
+    wanted: Prior, free: Collection[str], grid: tuple[int, ...], execution: Execution = THREADS
 ) -> tuple[Prior, Marginals]:
     """The prior whose own covariance and ranges, on this grid, are the `free` fields of `wanted`.
 
@@ -153,8 +150,8 @@ def match_moments(
     """
     prior, sampled = wanted, stand_in(grid, wanted.ranges)
     for done in range(_MATCHING_ROUNDS if free and wanted.gamma.any() else 0):
-        label = f"Prior, try {done + 1}" if progress else None
-        seen = Marginals.of(prior, grid, client, label, rough=True, sampled=sampled)
+        label = f"Prior, try {done + 1}"
+        seen = Marginals.of(prior, grid, execution, label, rough=True, sampled=sampled)
         stretch = np.clip(
             np.divide(prior.ranges, np.maximum(seen.ranges, 1e-9)), 1, _MOST_SHORTENING
         )
@@ -167,8 +164,7 @@ def match_moments(
             "range_samples": range_samples,
         }
         prior = replace(prior, **{name: better[name] for name in free})
-    label = "Centring prior" if progress else None
-    marginals = Marginals.of(prior, grid, client, label, sampled=sampled)
+    marginals = Marginals.of(prior, grid, execution, "Centring prior", sampled=sampled)
     if "cov" in free:  # The law of z does not depend on the scale, so this much is exact.
         scale = wanted.sd / (prior.sd * marginals.sd)
         prior = replace(prior, cov=prior.cov * np.outer(scale, scale))

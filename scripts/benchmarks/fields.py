@@ -5,10 +5,10 @@ GSTools' correlation is exponential in distance and ours along each axis; on the
 
 import gstools
 import numpy as np
-from measuring import Targets, timed
 
 import bigcsn
 from bigcsn.arrays import Array
+from common.measuring import Targets, timed
 
 SIDE, RANGE = 1000, 10.0
 LAGS = np.array([1, 2, 5, 10, 20])

@@ -3,8 +3,6 @@
 from functools import partial
 
 import numpy as np
-from measuring import Targets, dense_genz, timed
-from studies import base_case_fields, first_entries
 
 import bigcsn
 from bigcsn import parallel
@@ -13,6 +11,8 @@ from bigcsn.fitting.problem import Problem
 from bigcsn.gaussian import kronecker
 from bigcsn.normalisers.methods import Method
 from bigcsn.target import Target
+from common.measuring import Targets, dense_genz, timed
+from common.studies import base_case_fields, first_entries
 
 
 class DenseGenz(Method):

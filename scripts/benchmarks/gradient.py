@@ -1,12 +1,12 @@
 """One Hamiltonian step beside the bare matrix products that its gradient needs, on one core."""
 
 import numpy as np
-from measuring import Targets, timed
-from surveys import seismic_posterior
 
 from bigcsn import parallel
 from bigcsn.arrays import Array
 from bigcsn.sampling.warmup import warm_up
+from common.measuring import Targets, timed
+from common.surveys import seismic_posterior
 
 
 def seconds_per_step(lateral: tuple[int, ...]) -> tuple[float, float]:

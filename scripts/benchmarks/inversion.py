@@ -11,16 +11,16 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from measuring import Targets, fastest
 from pylops.avo.prestack import PrestackInversion
-from studies import DATA
-from surveys import INTERVAL_MS, synthetic_survey
 
 from bigcsn import avo
 from bigcsn.arrays import Array
+from bigcsn.inversion.demo import SLEIPNER
+from bigcsn.inversion.read.from_files import read_files
 from bigcsn.seismic.survey import Survey
-from bigcsn.workflows.demo import SLEIPNER
-from bigcsn.workflows.load import load
+from common.measuring import Targets, fastest
+from common.studies import DATA
+from common.surveys import INTERVAL_MS, synthetic_survey
 
 DAMPINGS, SMOOTHINGS = (0.003, 0.01, 0.03, 0.1, 0.3), (0.03, 0.1, 0.3, 1.0, 3.0)
 
@@ -87,5 +87,5 @@ def run(targets: Targets) -> None:
     print("The Torosa-1 cube, scored at the well")
     project = DATA / "torosa1" / "project.toml"
     project.stat()  # An absent file is then reported as for any other job.
-    survey = load(project).survey
+    survey = read_files(project).survey
     compare(targets, survey, survey.wells[0].logs, survey.wells[0].cells)

@@ -4,17 +4,17 @@ import resource
 from dataclasses import replace
 
 import numpy as np
-from measuring import Targets, dense_genz, dense_latent_covariance, timed
-from surveys import NOISE, synthetic_survey
 
 from bigcsn import parallel
 from bigcsn.fitting.space import slants_of
+from bigcsn.inversion.demo import SLEIPNER
 from bigcsn.seismic.estimates import LogMoments, lateral_ranges
 from bigcsn.seismic.fitting import JointFit
 from bigcsn.seismic.prior import Prior
 from bigcsn.seismic.residuals import Match, fit_noise
 from bigcsn.seismic.survey import Survey
-from bigcsn.workflows.demo import SLEIPNER
+from common.measuring import Targets, dense_genz, dense_latent_covariance, timed
+from common.surveys import NOISE, synthetic_survey
 
 TRUTH = replace(SLEIPNER, mu=np.array([-0.2, -0.5, 0.1]))
 PRIOR_FIELDS = ("cov", "gamma", "range_traces", "range_samples")

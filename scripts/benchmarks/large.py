@@ -4,8 +4,9 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from cubes import BUDGET_GB, invert_cube, statistic, write_cube
-from measuring import Targets
+
+from common.cubes import BUDGET_GB, invert_cube, statistic, write_cube
+from common.measuring import Targets
 
 GRID, CHAINS, DRAWS = (100, 100, 125), 2, 150
 

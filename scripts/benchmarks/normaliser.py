@@ -5,7 +5,11 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from measuring import (
+from scipy import stats
+
+import bigcsn
+from bigcsn.inversion.demo import SLEIPNER
+from common.measuring import (
     Targets,
     dense_genz,
     dense_latent_covariance,
@@ -13,10 +17,6 @@ from measuring import (
     run_r,
     timed,
 )
-from scipy import stats
-
-import bigcsn
-from bigcsn.workflows.demo import SLEIPNER
 
 BASE = {"ranges": (3, 3), "gamma": 0.975}
 PAPER = {"ranges": (3.37, 13.76), "gamma": SLEIPNER.gamma.tolist(), "cov": SLEIPNER.cov.tolist()}

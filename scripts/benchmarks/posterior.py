@@ -5,7 +5,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from measuring import Targets, peak_memory_gb, timed
+from common.measuring import Targets, peak_memory_gb, timed
 
 
 def run(targets: Targets) -> None:

@@ -8,9 +8,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from measuring import Targets, dense_latent_covariance, run_r, timed
 from scipy import sparse
-from surveys import seismic_posterior
 from tmg_hmc import TMGSampler
 
 from bigcsn import parallel
@@ -19,6 +17,8 @@ from bigcsn.fields.standard import standard_field
 from bigcsn.sampling.methods import choose_sampler
 from bigcsn.sampling.summary import STATISTICS, summarise_block
 from bigcsn.target import Target
+from common.measuring import Targets, dense_latent_covariance, run_r, timed
+from common.surveys import seismic_posterior
 
 GAMMA, RANGE = 0.975, 3.0
 Run = Callable[[], tuple[Array, float]]  # Gives (draw, cell) values, and their seconds.

@@ -8,18 +8,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from cubes import PRIOR
-from measuring import Targets, fastest, timed
-from studies import FIGURES, panels, save
-from surveys import seismic_posterior
 
 import bigcsn
 from bigcsn import parallel
 from bigcsn.arrays import Array
+from bigcsn.inversion.demo import SLEIPNER
 from bigcsn.sampling.summary import STATISTICS, summarise_block
 from bigcsn.sampling.warmup import Tuning, warm_up
 from bigcsn.target import Target
-from bigcsn.workflows.demo import SLEIPNER
+from common.cubes import PRIOR
+from common.measuring import Targets, fastest, timed
+from common.studies import FIGURES, panels, save
+from common.surveys import seismic_posterior
 
 WORKERS = [2**power for power in range(max(parallel.CORES, 2).bit_length())]
 LATERALS = ((10, 10), (25, 40), (100, 100))  # Ten times the cells at each step.
@@ -48,7 +48,9 @@ def _multiply(repeats: int) -> None:
 
 def bare_products(units: int, client: Any, traces: int = 88) -> None:
     """Tasks that share nothing, to show what the machine's cores give together."""
-    parallel.run([parallel.task(_multiply, 40 * traces) for _ in range(units)], client)
+    parallel.run(
+        [parallel.task(_multiply, 40 * traces) for _ in range(units)], parallel.Execution(client)
+    )
 
 
 def over_workers(jobs: dict[str, Callable[..., None]]) -> dict[str, Array]:

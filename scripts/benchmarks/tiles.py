@@ -5,14 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from cubes import BUDGET_GB, PRIOR, invert_cube, statistic, write_cube
-from measuring import Targets
 
 from bigcsn import parallel
+from bigcsn.inversion.plan.memory_and_disk import Budget
+from bigcsn.inversion.plan.settings import Settings
+from bigcsn.inversion.read.from_files import read_files
 from bigcsn.seismic.tiles import Tiling
-from bigcsn.workflows.budget import Budget
-from bigcsn.workflows.load import load
-from bigcsn.workflows.settings import Settings
+from common.cubes import BUDGET_GB, PRIOR, invert_cube, statistic, write_cube
+from common.measuring import Targets
 
 QUARTERS = Tiling((40, 40), core=(20, 20), window=(28, 28))
 
@@ -23,7 +23,7 @@ def error_against_joint(targets: Targets, folder: Path) -> None:
     write_cube(folder, (*QUARTERS.lateral, 32), prior, condition=True)
     joint, tiled, sampling = folder / "joint", folder / "tiled", {"chains": 2, "draws": 300}
     settings = Settings(prior="skew", seed=0, **sampling)
-    budget = Budget(load(folder / "project.toml"), settings, parallel.Workers(1))
+    budget = Budget(read_files(folder / "project.toml"), settings, parallel.Execution(processes=1))
     invert_cube(folder, joint, seed=1, **sampling)
     memory_gb = (budget.worker_bytes(QUARTERS) + 1) / 1e9
     summary = invert_cube(folder, tiled, memory_gb=memory_gb, **sampling)[0]

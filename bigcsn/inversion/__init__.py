@@ -1,0 +1,1 @@
+"""Seismic inversion, from files to files. `pipeline.py` shows the whole way."""

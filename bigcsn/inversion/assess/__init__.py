@@ -1,0 +1,1 @@
+"""From `Sampled` to `Assessed`: how far to trust the result."""

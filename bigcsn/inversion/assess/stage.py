@@ -1,0 +1,98 @@
+"""Putting the summary together."""
+
+import math
+from dataclasses import dataclass
+from importlib.metadata import version
+from platform import python_version
+from typing import Any
+
+from bigcsn.inversion.assess import remarks, summary
+from bigcsn.inversion.assess.verdict import verdict
+from bigcsn.inversion.assess.well_scores import against_gaussian, score_wells
+from bigcsn.inversion.plan.folder import Folder
+from bigcsn.inversion.read.inputs import Inputs
+from bigcsn.inversion.run.stage import Sampled
+from bigcsn.seismic.model import Model
+
+_PACKAGES = ("bigcsn", "numpy", "scipy", "numba", "dask", "xarray", "zarr", "segyio", "lasio")
+
+
+@dataclass(frozen=True)
+class Assessed:
+    folder: Folder
+    summary: summary.Summary
+
+
+def assess(sampled: Sampled) -> Assessed:
+    job, model, warning = sampled.job, sampled.model, sampled.convergence.warning
+    inputs, settings, tiling = job.inputs, job.settings, job.plan.tiling
+    wells, comparison = score_wells(sampled), against_gaussian(sampled)
+    diagnostics = summary.Diagnostics(**sampled.convergence.as_dict(), warning=warning)
+    found = summary.Summary(
+        format_version=summary.FORMAT_VERSION,
+        title=inputs.title,
+        synthetic=inputs.synthetic,
+        grid=dict(job.layout.sizes),
+        unknowns=math.prod(inputs.survey.model_shape),
+        tiles=summary.Tiles(count=tiling.count, core=[*tiling.core], window=[*tiling.window]),
+        verdict=verdict(diagnostics, wells, comparison),
+        warnings=[*filter(None, [warning]), *job.warnings, *remarks.contradictions(model, inputs)],
+        notes=[*remarks.plan_notes(job.plan), *remarks.notes(model, inputs, skew=settings.skew)],
+        choices=inputs.choices,
+        diagnostics=diagnostics,
+        wells=wells,
+        skew_against_gaussian=comparison,
+        parameters=_parameters(model, inputs),
+        settings=summary.Options(
+            **{k: getattr(settings, k) for k in ("prior", "method", "draws", "chains", "seed")},
+            fit=inputs.fit.method,
+            thin=job.plan.thin,
+            memory_gb=job.execution.memory_gb,
+            store_gb=job.execution.store_gb,
+            bigcsn=version("bigcsn"),
+        ),
+        versions={"python": python_version(), **{name: version(name) for name in _PACKAGES}},
+        project=inputs.project_text,
+    )
+    return Assessed(job.folder, found)
+
+
+def _parameters(model: Model, inputs: Inputs) -> summary.Parameters:
+    prior, noise, marginals = model.prior, model.noise, model.marginals
+    interval_ms, offset = inputs.axes.interval_ms, 0 * prior.sd
+    located: dict[str, Any] = {}
+    if prior.mu is not None:
+        located["mu"] = prior.mu.tolist()
+        offset = prior.mu + prior.sd * marginals.mean.reshape(-1, len(offset)).mean(axis=0)
+    in_time = {"range_ms": noise.range_samples * interval_ms}
+    logged = {}
+    if logs := inputs.logs:
+        logged["log_moments"] = summary.Moments(
+            sd=logs.sd.tolist(),
+            skewness=logs.skewness.tolist(),
+            range_ms=logs.range_samples * interval_ms,
+        )
+    return summary.Parameters(
+        prior=summary.Prior(
+            gamma=prior.gamma.tolist(),
+            cov=prior.cov.tolist(),
+            range_traces=list(prior.range_traces),
+            range_ms=prior.range_samples * interval_ms,
+            **located,
+        ),
+        noise=summary.Noise(
+            model=noise.model,
+            sd=noise.sd.tolist(),
+            range_traces=list(noise.range_traces),
+            range_stacks=noise.range_stacks,
+            **({"white_share": noise.white_share} if noise.model == "wavelet" else in_time),
+        ),
+        prior_moments=summary.Moments(
+            mean_less_background=offset.tolist(),
+            sd=(prior.sd * marginals.sd).tolist(),
+            skewness=marginals.skewness.tolist(),
+            range_traces=list(marginals.ranges[:-1]),
+            range_ms=marginals.ranges[-1] * interval_ms,
+        ),
+        **logged,
+    )

@@ -1,0 +1,160 @@
+"""The content of summary.json. docs/outputs.md describes every key."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from bigcsn.seismic.forward import VARIABLES
+
+FORMAT_VERSION = 1
+Reply = Literal["yes", "no", "unclear", "untested"]
+
+
+class Record(BaseModel):
+    """A field that is never set is left out of the file."""
+
+    model_config = ConfigDict(frozen=True)
+
+    def as_dict(self) -> dict[str, Any]:
+        return self.model_dump(exclude_unset=True)
+
+
+class Tiles(Record):
+    count: int
+    core: list[int]
+    window: list[int]
+
+
+class Answer(Record):
+    question: str
+    answer: Reply
+    detail: str
+
+    def __str__(self) -> str:
+        return f"{self.question} {self.answer.capitalize()}. {self.detail}"
+
+
+class Diagnostics(Record):
+    converged: bool
+    exact: bool
+    acceptance: float
+    steps_per_draw: float
+    max_rhat: float | None
+    share_rhat_below_1_01: float | None
+    min_ess: float | None
+    median_ess: float | None
+    min_tail_ess: float | None
+    warning: str | None
+
+
+class Tie(Record):
+    shift_ms: float
+    polarity: int
+    phase_degrees: list[float]
+    correlation: list[float]
+
+    def __str__(self) -> str:
+        return (
+            f"shift {self.shift_ms:+g} ms, an impedance increase is a "
+            f"{'peak' if self.polarity > 0 else 'trough'}, phase "
+            f"{' / '.join(f'{round(phase):+d}' for phase in self.phase_degrees)} degrees, "
+            f"correlation {' / '.join(f'{value:.2f}' for value in self.correlation)}"
+        )
+
+
+class Score(Record):
+    mae: float | None
+    background_mae: float | None
+    coverage80: float | None
+    samples: int
+    prior_coverage80: float | None = None
+
+
+class Scores(Record):
+    log_vp: Score
+    log_vs: Score
+    log_density: Score
+
+    @property
+    def measured(self) -> dict[str, Score]:
+        """Those of the variables that the well has a log of."""
+        return {name: getattr(self, name) for name in VARIABLES if getattr(self, name).samples}
+
+
+class Well(Scores):
+    conditioned: bool
+    tie: Tie
+    left_out: Scores | None = None
+
+
+class Comparison(Record):
+    skew_loss: float
+    gaussian_loss: float
+    stderr: float
+
+
+class Prior(Record):
+    gamma: list[float]
+    cov: list[list[float]]
+    range_traces: list[float]
+    range_ms: float
+    mu: list[float] | None = None
+
+
+class Noise(Record):
+    model: str
+    sd: list[float]
+    range_traces: list[float]
+    range_stacks: float
+    white_share: float | None = None
+    range_ms: float | None = None
+
+
+class Moments(Record):
+    mean_less_background: list[float] | None = None
+    sd: list[float]
+    skewness: list[float]
+    range_traces: list[float] | None = None
+    range_ms: float
+
+
+class Parameters(Record):
+    """`prior` and `noise` use the project file's keys and units, so they can be pasted there."""
+
+    prior: Prior
+    noise: Noise
+    prior_moments: Moments
+    log_moments: Moments | None = None
+
+
+class Options(Record):
+    prior: str
+    method: str
+    fit: str
+    draws: int
+    chains: int
+    seed: int
+    thin: int
+    memory_gb: float | None
+    store_gb: float | None
+    bigcsn: str
+
+
+class Summary(Record):
+    format_version: int
+    title: str
+    synthetic: bool
+    grid: dict[str, int]
+    unknowns: int
+    tiles: Tiles
+    verdict: dict[str, Answer]
+    warnings: list[str]
+    notes: list[str]
+    choices: list[str]
+    diagnostics: Diagnostics
+    wells: dict[str, Well]
+    skew_against_gaussian: Comparison | None
+    parameters: Parameters
+    settings: Options
+    versions: dict[str, str]
+    project: str | None

@@ -1,0 +1,132 @@
+"""How well the posterior predicts the logs."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from bigcsn.arrays import Array
+from bigcsn.inversion.assess import summary
+from bigcsn.inversion.read.inputs import Inputs
+from bigcsn.inversion.run.stage import Sampled
+from bigcsn.sampling.summary import QUANTILES
+from bigcsn.seismic.forward import VARIABLES
+from bigcsn.seismic.model import Model
+from bigcsn.seismic.survey import Survey, Well
+from bigcsn.seismic.tie import polarity_and_phases
+from bigcsn.seismic.tiles import Tiling
+
+_LEVELS = np.array(list(QUANTILES.values()))[:, None, None]
+_BLOCK_SAMPLES = 10  # Neighbouring errors are alike, so the error bar counts blocks of them.
+
+
+def ties(inputs: Inputs) -> dict[str, summary.Tie]:
+    """By well."""
+    polarity, phases = polarity_and_phases(inputs.survey.wavelets)
+    rows = zip(inputs.survey.wells, inputs.shifts_ms, inputs.ties, strict=True)
+    return {
+        well.name: summary.Tie(
+            shift_ms=shift_ms,
+            polarity=polarity,
+            phase_degrees=[round(phase, 1) + 0.0 for phase in phases],
+            correlation=tie.correlations,
+        )
+        for well, shift_ms, tie in rows
+    }
+
+
+def score_wells(sampled: Sampled) -> dict[str, summary.Well]:
+    job, scores = sampled.job, {}
+    survey, tied = job.inputs.survey, ties(job.inputs)
+    prior, posterior = map(job.folder.store.open, ("prior_summary", "summary"))
+    for index, well in enumerate(survey.wells):
+        background = survey.background_volume[well.cells]
+        before = _score(_stored_bands(prior, well), well, background)
+        own = _score(_stored_bands(posterior, well), well, background)
+        for name in VARIABLES:
+            own[name]["prior_coverage80"] = before[name]["coverage80"]
+        if len(survey.wells) > 1:
+            own["left_out"] = _left_out(job.inputs, sampled.model, job.plan.tiling, index)
+        scores[well.name] = summary.Well(conditioned=well.condition, tie=tied[well.name], **own)
+    return scores
+
+
+def _stored_bands(stored: xr.Dataset, well: Well) -> Array:
+    """(p10 | median | p90, time, variable) along the well."""
+    axes = stored[VARIABLES[0]].dims[1:]
+    cells = {
+        axis: xr.Variable("sample", index) for axis, index in zip(axes, well.cells, strict=True)
+    }
+    bands = stored.isel(cells).compute().sel(statistic=list(QUANTILES))
+    return np.stack([bands[name].values for name in VARIABLES], -1)
+
+
+def _gaussian_bands(model: Model, survey: Survey, tiling: Tiling, wells: list[Well]) -> list[Array]:
+    """Likewise under the Gaussian twin, from the tiles that the wells pass through."""
+    bands = [np.empty((len(QUANTILES), *well.logs.shape)) for well in wells]
+    for tile in tiling.tiles:
+        if any(tile.keeps(well).any() for well in wells):
+            result = model.gaussian_twin(tile.crop(survey))
+            mean, sd = result.gaussian_mean, np.sqrt(result.gaussian_variance)
+            for well, band in zip(wells, bands, strict=True):
+                cells, kept = tile.place(well).cells, tile.keeps(well)
+                band[:, kept] = (mean[cells] + special.ndtri(_LEVELS) * sd[cells])[:, kept]
+            del result, mean, sd  # Before the next tile's are made.
+    return bands
+
+
+def _score(bands: Array, well: Well, background: Array) -> dict[str, Any]:
+    """Per variable, over the samples that the well measures; gaps are not scored."""
+    scores: dict[str, Any] = {}
+    for index, name in enumerate(VARIABLES):
+        known = np.isfinite(well.logs[:, index])
+        scores[name] = dict.fromkeys(("mae", "background_mae", "coverage80")) | {"samples": 0}
+        if known.any():
+            truth = well.logs[known, index].astype(bands.dtype)  # So that an exact log is covered.
+            low, median, high = bands[:, known, index]
+            scores[name] = {
+                "mae": float(np.abs(median - truth).mean()),
+                "background_mae": float(np.abs(background[known, index] - truth).mean()),
+                "coverage80": float(np.mean((low <= truth) & (truth <= high))),
+                "samples": int(known.sum()),
+            }
+    return scores
+
+
+def _left_out(inputs: Inputs, model: Model, tiling: Tiling, index: int) -> dict[str, Any]:
+    """With the well out of the background and the conditioning, under the Gaussian twin."""
+    survey, well = inputs.survey, inputs.survey.wells[index]
+    others = [other for other in range(len(survey.wells)) if other != index]
+    survey = replace(survey, wells=tuple(survey.wells[other] for other in others))
+    if inputs.background_from is not None:
+        trend, volume = inputs.background_from(others)
+        survey = replace(survey, background=trend, volume=volume)
+    (bands,) = _gaussian_bands(model, survey, tiling, [well])
+    return _score(bands, well, survey.background_volume[well.cells])
+
+
+def against_gaussian(sampled: Sampled) -> summary.Comparison | None:
+    """The mean quantile loss of p10, median and p90, in prior sds, at wells not conditioned on."""
+    job, model = sampled.job, sampled.model
+    survey, posterior = job.inputs.survey, job.folder.store.open("summary")
+    wells = [well for well in survey.wells if not well.condition]
+    if not wells or not model.prior.gamma.any():
+        return None
+    sd = model.prior.sd * model.marginals.sd
+
+    def losses(bands: list[Array]) -> Array:
+        errors = (
+            np.concatenate([w.logs - b for w, b in zip(wells, bands, strict=True)], axis=1) / sd
+        )
+        loss = np.maximum(_LEVELS * errors, (_LEVELS - 1) * errors).mean(axis=0)
+        return np.nanmean(loss[np.isfinite(loss).any(axis=1)], axis=1)
+
+    skew = losses([_stored_bands(posterior, well) for well in wells])
+    gaussian = losses(_gaussian_bands(model, survey, job.plan.tiling, wells))
+    blocks = [
+        part.mean() for part in np.array_split(skew - gaussian, max(2, len(skew) // _BLOCK_SAMPLES))
+    ]
+    stderr = np.std(blocks, ddof=1) / np.sqrt(len(blocks))
+    return summary.Comparison(skew_loss=skew.mean(), gaussian_loss=gaussian.mean(), stderr=stderr)

@@ -1,0 +1,1 @@
+"""From results to what users open: the summary, the report, SEG-Y, LAS and CSV."""

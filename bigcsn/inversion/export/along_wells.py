@@ -1,0 +1,61 @@
+"""Results along the wells, as LAS or CSV."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bigcsn.arrays import Array
+from bigcsn.files.las import write_las
+from bigcsn.files.table import write_csv
+from bigcsn.inversion.export.properties import ELASTIC, PROPERTIES, Product
+from bigcsn.inversion.export.results import Results
+from bigcsn.seismic.forward import VARIABLES
+
+
+def write_wells(
+    folder: Path,
+    run: Results,
+    products: list[Product],
+    volumes: Array,
+    formats: list[str],
+    origin: str,
+) -> list[Path]:
+    names, written = run.groups["wells"]["well"].values.tolist(), []
+    for index, (name, stem) in enumerate(zip(names, _file_stems(names), strict=True)):
+        curves = _along_well(run, index, products, volumes)
+        if "las" in formats:
+            written.append(folder / f"{stem}.las")
+            mnemonics = {key.upper().replace(".", "_"): curve for key, curve in curves.items()}
+            write_las(written[-1], name, mnemonics, f"From {' '.join(origin.split())}")
+        if "csv" in formats:
+            written.append(folder / f"{stem}.csv")
+            columns: dict[str, Any] = {
+                f"{key} ({unit})" if unit else key: values for key, (unit, values) in curves.items()
+            }
+            write_csv(written[-1], {"well": [name] * volumes.shape[-1], **columns})
+    return written
+
+
+def _file_stems(names: list[str]) -> list[str]:
+    """Safe on any system, and distinct even where letter case is not."""
+    stems = ["well_" + re.sub(r"[^\w-]+", "_", name).strip("_")[:60] for name in names]
+    if len({stem.casefold() for stem in stems}) < len(stems):
+        return [f"{stem}_{number}" for number, stem in enumerate(stems, start=1)]
+    return stems
+
+
+def _along_well(
+    run: Results, index: int, products: list[Product], volumes: Array
+) -> dict[str, tuple[str, Array]]:
+    well, delays_ms = run.groups["wells"].isel(well=index), run.groups["geometry"]["delay_ms"]
+    traces = tuple(well[f"{axis}_index"].values for axis in delays_ms.dims)
+    curves = {"twt": ("ms", well["time"].values + delays_ms.values[traces])}
+    if "measured_depth_m" in well:
+        curves["md"] = "m", well["measured_depth_m"].values
+    for name, variable in zip(ELASTIC, VARIABLES, strict=True):
+        curves[f"{name}_log"] = PROPERTIES[name][0], np.exp(well[variable].values)
+    for product, volume in zip(products, volumes, strict=True):
+        curves[product.name] = product.unit, volume[*traces, np.arange(well.sizes["time"])]
+    return curves

@@ -1,0 +1,17 @@
+"""What every run ends with: summary.json, a complete store, and the report."""
+
+import json
+
+from bigcsn.inversion.assess.stage import Assessed
+from bigcsn.inversion.assess.summary import Summary
+from bigcsn.inversion.export.report import write_report
+from bigcsn.inversion.plan.folder import SUMMARY
+
+
+def export(assessed: Assessed) -> Summary:
+    folder, summary = assessed.folder, assessed.summary
+    text = json.dumps(summary.as_dict(), indent=2, allow_nan=False)
+    (folder.path / SUMMARY).write_text(text + "\n", encoding="utf-8")
+    folder.store.finish({"seed": summary.settings.seed, "synthetic": summary.synthetic})
+    write_report(folder.path)
+    return summary

@@ -1,0 +1,1 @@
+"""From a `Job` to `Modelled`: the prior and the noise."""

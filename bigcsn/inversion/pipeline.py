@@ -1,0 +1,73 @@
+"""The whole way of an inversion: read, plan, model, run, assess, export."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+from bigcsn import parallel
+from bigcsn.errors import ConvergenceWarning
+from bigcsn.inversion.assess.stage import assess
+from bigcsn.inversion.assess.summary import Summary
+from bigcsn.inversion.export.stage import export
+from bigcsn.inversion.model.stage import model
+from bigcsn.inversion.plan.job import Job, plan
+from bigcsn.inversion.plan.settings import Settings
+from bigcsn.inversion.read.from_files import read_files
+from bigcsn.inversion.run.stage import run
+
+
+def invert(
+    project: str | Path,
+    out: str | Path,
+    *,
+    prior: str = "skew",
+    method: str = "hmc",
+    draws: int = 500,
+    chains: int = 4,
+    seed: int = 0,
+    resume: bool = False,
+    memory_gb: float | None = None,
+    store_gb: float | None = None,
+    client: Any = None,
+    progress: bool = False,
+) -> dict[str, Any]:
+    """Invert the survey that a project file describes, and return the content of summary.json.
+
+    Args:
+        project: The project file.
+        out: The folder that receives posterior.zarr, summary.json and report.html.
+        prior: "skew", or "gaussian" for gamma = 0, whose draws are exact.
+        method: The sampler: "hmc", or "mh" for the paper's block Metropolis-Hastings.
+        draws: Draws per chain.
+        chains: Independent chains.
+        seed: The same seed gives the same draws, whatever runs the chains.
+        resume: Whether to continue the run in `out`, if there is one, or extend it to `draws`.
+        memory_gb: The most for one worker; by default what it has. A survey that needs more is
+            inverted in overlapping tiles, which is an approximation.
+        store_gb: The most for posterior.zarr. Draws are thinned to fit.
+        client: A `distributed.Client` to run on, in place of local threads.
+        progress: Whether to show progress bars.
+    """
+    settings = Settings(
+        prior=prior, method=method, draws=draws, chains=chains, seed=seed, resume=resume
+    )
+    execution = parallel.Execution(client, progress, memory_gb, store_gb)
+    inputs = read_files(Path(project))
+    return with_warnings(complete(plan(inputs, Path(out), settings, execution)))
+
+
+def complete(planned: Job) -> Summary:
+    """The stages that take time and write files. A dry run stops before them."""
+    with planned.started() as job, parallel.one_thread():
+        modelled = model(job)
+        sampled = run(modelled)
+        assessed = assess(sampled)
+        return export(assessed)
+
+
+def with_warnings(summary: Summary) -> dict[str, Any]:
+    """Raise the summary's warnings at the caller of the public function."""
+    for message in summary.warnings:
+        unconverged = message == summary.diagnostics.warning
+        warnings.warn(message, ConvergenceWarning if unconverged else UserWarning, stacklevel=3)
+    return summary.as_dict()

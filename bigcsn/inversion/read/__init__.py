@@ -1,0 +1,1 @@
+"""From files or arrays to `Inputs`: a tied survey with its background."""

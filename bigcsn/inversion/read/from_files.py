@@ -1,0 +1,123 @@
+"""From a project's files to a tied survey of plain arrays."""
+
+from dataclasses import replace
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+
+from bigcsn import checks, parallel
+from bigcsn.arrays import Array
+from bigcsn.errors import InputError
+from bigcsn.files import project as schema
+from bigcsn.files.text import read_text
+from bigcsn.inversion.read import background
+from bigcsn.inversion.read.inputs import MAIN_VECTORS, Axes, Inputs
+from bigcsn.inversion.read.stacks import Stacks
+from bigcsn.inversion.read.tie import tie_doubts, tie_wells
+from bigcsn.inversion.read.wells import PlacedWell
+from bigcsn.inversion.read.window import given_window, logged_window
+from bigcsn.seismic.logs import TimedLogs
+from bigcsn.seismic.survey import Survey, Well
+from bigcsn.seismic.tie import FEWEST_SAMPLES
+
+
+@parallel.one_thread()
+def read_files(path: Path) -> Inputs:
+    project = schema.read_project(path)
+    stacks = Stacks(project.seismic)
+    placed = [PlacedWell.on(stacks.grid, well) for well in project.wells]
+    choices = [f"Well {w.given.name!r}: {choice}" for w in placed for choice in w.choices]
+    delays_ms, window_ms, horizon_choices = given_window(project, stacks)
+
+    calibration = tie_wells(project, stacks, placed, delays_ms, window_ms)
+    placed = [
+        _flattened(w, delays_ms, s) for w, s in zip(placed, calibration.shifts_ms, strict=True)
+    ]
+    times_ms = stacks.samples_within(*(window_ms or logged_window(placed, stacks, delays_ms)))
+    if len(times_ms) < FEWEST_SAMPLES:
+        raise InputError(f"{path}: the window holds under {FEWEST_SAMPLES} samples; widen it")
+    axes = Axes(stacks.grid, times_ms, delays_ms)
+    cells = delays_ms.size * len(times_ms)
+    checks.require_memory(
+        8.0 * MAIN_VECTORS * 3 * cells,
+        f"reading and reporting on {cells:,} cells",
+        "crop the survey with inlines, crosslines or time_ms, and invert it in parts",
+    )
+    amplitudes = stacks.read(times_ms[0] + delays_ms, len(times_ms))
+    live = np.isfinite(amplitudes[..., 0, 0])
+    if not live.any():
+        raise InputError(f"{path}: no trace is live in every stack; check that they overlap")
+    choices += [
+        f"Seismic: {axes.grid.describe()} from {stacks.files[0].numbering}; {np.sum(~live):,} of "
+        f"{live.size:,} traces are missing or dead in some stack",
+        *horizon_choices,
+        f"The window is {times_ms[0]:g} to {times_ms[-1]:g} ms{'' if window_ms else ', from the logs'}",
+    ]
+
+    wells = tuple(_well(well, axes, live, choices) for well in placed)
+    _require_distinct_cells(wells, axes)
+    background_from = None
+    if project.background.vp is None:
+        background_from = background.maker(project.background, axes, placed)
+        trend, volume = background_from(list(range(len(placed))))
+    else:
+        trend, volume = background.from_volumes(project.background, axes, stacks, live)
+    survey = Survey(
+        axes.squeeze(amplitudes), stacks.angles_degrees, calibration.wavelets, trend, wells, volume
+    )
+    return Inputs(
+        title=project.title or path.name,
+        survey=survey,
+        axes=axes,
+        prior=project.prior,
+        noise=project.noise,
+        fit=project.fit,
+        shifts_ms=calibration.shifts_ms,
+        synthetic=project.synthetic,
+        depths_m=tuple(
+            np.interp(times_ms, w.logs.times_ms, w.depths_m, np.nan, np.nan) for w in placed
+        ),
+        background_from=background_from,
+        header_words=stacks.header_words(),
+        project_text=read_text(path),
+        choices=choices,
+        warnings=tie_doubts(project, calibration),
+    )
+
+
+def _flattened(well: PlacedWell, delays_ms: Array, shift_ms: float) -> PlacedWell:
+    """In the window's own time: shifted, and less the delay of each trace on the way."""
+    times_ms = well.logs.times_ms + shift_ms - delays_ms[tuple(well.traces.T)]
+    kept = np.append(True, np.diff(np.maximum.accumulate(times_ms)) > 0)
+    logs = TimedLogs(times_ms[kept], well.logs.values[kept])
+    return replace(well, logs=logs, depths_m=well.depths_m[kept], traces=well.traces[kept])
+
+
+def _well(well: PlacedWell, axes: Axes, live: Array, choices: list[str]) -> Well:
+    given, traces = well.given, well.traces_at(axes.times_ms)
+    logs = well.logs.sampled(axes.times_ms)
+    dead = ~live[tuple(traces.T)]
+    if lost := np.isfinite(logs[dead, 0]).sum():
+        choices.append(f"Well {given.name!r}: dropped {lost} samples that lie on missing traces")
+    logs[dead] = np.nan
+    if np.isfinite(logs[:, 0]).sum() < FEWEST_SAMPLES:
+        raise InputError(
+            f"well {given.name!r} has under {FEWEST_SAMPLES} samples of Vp on live traces in the window; "
+            "check the window, shift_ms and time_depth"
+        )
+    flat = np.ravel_multi_index(tuple(traces.T), live.shape)
+    path = np.column_stack(np.unravel_index(flat, axes.grid.lateral_shape))
+    trace = tuple(path[len(path) // 2].tolist())
+    return Well(given.name, trace, logs, given.condition, path, np.array(given.error or 0.0))
+
+
+def _require_distinct_cells(wells: tuple[Well, ...], axes: Axes) -> None:
+    for one, other in combinations([well for well in wells if well.condition], 2):
+        exact = np.isfinite(one.logs + other.logs) & (one.error + other.error == 0)
+        shared = (np.array(one.cells) == other.cells).all(axis=0) & exact.any(axis=1)
+        if shared.any():
+            raise InputError(
+                f"wells {one.name!r} and {other.name!r} share a trace at {axes.times_ms[shared][0]:g} ms, "
+                "so both cannot be exact; give one an error"
+            )

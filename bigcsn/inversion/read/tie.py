@@ -1,0 +1,70 @@
+"""Tying a project's wells to its stacks."""
+
+import numpy as np
+
+from bigcsn.arrays import Array
+from bigcsn.errors import InputError
+from bigcsn.files import project as schema
+from bigcsn.files.wavelet import read_wavelet
+from bigcsn.inversion.read.stacks import Stacks
+from bigcsn.inversion.read.wells import PlacedWell
+from bigcsn.seismic.tie import FEWEST_SAMPLES, Calibration, Site, calibrate
+
+_CLEAR_POLARITY = 2.0  # Log odds.
+
+
+def tie_wells(
+    project: schema.Project,
+    stacks: Stacks,
+    wells: list[PlacedWell],
+    delays_ms: Array,
+    window_ms: list[float] | None,
+) -> Calibration:
+    given, settings = project.seismic.stacks, project.tie
+    wavelets = [
+        None if s.wavelet is None else read_wavelet(s.wavelet, stacks.interval_ms) for s in given
+    ]
+    if not wells:
+        return Calibration(tuple(w for w in wavelets if w is not None), ())
+    sites = []
+    for well in wells:
+        shift_ms = well.given.shift_ms or 0
+        first, last = np.add(well.logs.span_ms, shift_ms)
+        margin_ms = settings.max_shift_ms + settings.wavelet_ms
+        times_ms = stacks.samples_within(
+            max(first - margin_ms, stacks.span_ms[0]), min(last + margin_ms, stacks.span_ms[1])
+        )
+        if len(times_ms) < FEWEST_SAMPLES:
+            raise InputError(
+                f"well {well.given.name!r}: its logs span {first:.0f} to {last:.0f} ms and the seismic "
+                f"{stacks.span_ms[0]:g} to {stacks.span_ms[1]:g}; check time_depth"
+            )
+        traces = tuple(well.traces_at(times_ms - shift_ms).T)
+        crossed = np.zeros(stacks.grid.shape, dtype=bool)
+        crossed[traces] = True
+        rows = np.cumsum(crossed).reshape(crossed.shape)[traces] - 1
+        seismic = stacks.read(times_ms[0], len(times_ms), crossed)[rows, np.arange(len(times_ms))]
+        if window_ms is not None:
+            first, last = (limit + delays_ms[traces] for limit in window_ms)
+        window = (times_ms >= first) & (times_ms <= last)
+        sites.append(
+            Site(well.given.name, well.logs, times_ms, seismic, window, well.given.shift_ms)
+        )
+    rescale = [stack.scale_wavelet for stack in given]
+    return calibrate(sites, stacks.angles_degrees, wavelets, rescale=rescale, **dict(settings))
+
+
+def tie_doubts(project: schema.Project, calibration: Calibration) -> list[str]:
+    limit = project.tie.max_shift_ms
+    doubts = [
+        f"Well {well.name!r} needs a shift of {shift_ms:+g} ms, at the end of the search. Check its "
+        "time-depth data and the seismic datum, or raise tie.max_shift_ms."
+        for well, shift_ms in zip(project.wells, calibration.shifts_ms, strict=True)
+        if well.shift_ms is None and abs(shift_ms) > 0.9 * limit
+    ]
+    if calibration.polarity_margin < _CLEAR_POLARITY:
+        doubts.append(
+            "The opposite polarity, with another shift, ties almost as well. Set tie.polarity from "
+            "the processing report, or shift_ms from a known marker."
+        )
+    return doubts

@@ -1,0 +1,68 @@
+"""Checks that need the data: what cannot be used, and what may not be as it was meant."""
+
+import numpy as np
+
+from bigcsn.errors import InputError
+from bigcsn.inversion.read.inputs import Inputs
+from bigcsn.seismic.survey import Survey
+
+POOR_TIE = 0.6
+_WRONG_GAIN = 2.5
+
+
+def per_axis(key: str, ranges: list[float], survey: Survey) -> tuple[float, ...]:
+    axes = len(survey.grid) - 1
+    if len(ranges) > axes:
+        raise InputError(f"{key} has two values and the survey is a 2D section; give one")
+    return tuple(ranges * (axes // len(ranges)))
+
+
+def check_parameters(inputs: Inputs, *, skew: bool) -> None:
+    """What the project file's reader cannot check, since it depends on the data or the run."""
+    for key, table in (("prior", inputs.prior), ("noise", inputs.noise)):
+        if table.range_traces is not None:
+            per_axis(f"{key}.range_traces", table.range_traces, inputs.survey)
+    stacks = len(inputs.survey.wavelets)
+    if inputs.noise.sd is not None and len(inputs.noise.sd) not in (1, stacks):
+        raise InputError(f"noise.sd needs one number, or one for each of the {stacks} stacks")
+    if skew and inputs.prior.gamma is None and inputs.logs is None:
+        raise InputError(
+            "with no wells the skewness is unknown; add prior.gamma, or use the Gaussian prior"
+        )
+    if inputs.fit.method != "moments" and (inputs.logs is None or inputs.logs.assumed):
+        raise InputError(
+            f"fit.method {inputs.fit.method!r} needs wells with Vp, Vs and density; use 'moments'"
+        )
+
+
+def require_live(inputs: Inputs, purpose: str) -> None:
+    """Missing traces add coordinates that only Hamiltonian Monte Carlo and exact draws know of."""
+    if missing := np.sum(~inputs.survey.live):
+        raise InputError(
+            f"{purpose} cannot take missing traces, and there are {missing:,}; crop them away"
+        )
+
+
+def input_warnings(inputs: Inputs) -> list[str]:
+    """Those that are known before any long work."""
+    found = list(inputs.warnings)
+    for well, tie in zip(inputs.survey.wells, inputs.ties, strict=True):
+        if np.mean(tie.correlations) < POOR_TIE:
+            found.append(
+                f"Well {well.name!r} ties poorly (mean correlation {np.mean(tie.correlations):.2f}). "
+                "Check its position, its time-depth data, shift_ms and the wavelets before trusting "
+                "the result."
+            )
+        elif np.abs(np.log(tie.gains)).max() > np.log(_WRONG_GAIN):
+            gains = " / ".join(f"{gain:.2g}" for gain in tie.gains)
+            found.append(
+                f"At well {well.name!r} the seismic is {gains} times as strong as the synthetic. If the "
+                "wavelets are not at their true scale, set scale_wavelet = true on each stack."
+            )
+    if inputs.logs and inputs.logs.assumed and (inputs.prior.cov is None or inputs.background_from):
+        found.append(
+            f"No well measures enough of {' or '.join(inputs.logs.assumed)}, so its prior comes from Vp "
+            "by rules of thumb for brine-filled clastics, and nothing checks the result. If you know "
+            "better, give prior.cov and background volumes."
+        )
+    return found

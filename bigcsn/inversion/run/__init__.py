@@ -1,0 +1,1 @@
+"""From `Modelled` to `Sampled`: a store of draws and their statistics."""

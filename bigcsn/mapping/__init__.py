@@ -1,0 +1,1 @@
+"""Maps of plain spatial data, from files to files."""

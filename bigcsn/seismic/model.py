@@ -1,0 +1,26 @@
+"""A prior and a noise, ready to meet a survey."""
+
+from dataclasses import dataclass
+
+from bigcsn.seismic.marginals import Marginals
+from bigcsn.seismic.noise import Noise
+from bigcsn.seismic.posterior import Posterior, posterior
+from bigcsn.seismic.prior import Prior
+from bigcsn.seismic.survey import Survey
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    prior: Prior
+    marginals: Marginals
+    noise: Noise
+
+    def posterior(self, survey: Survey) -> Posterior:
+        location = self.marginals.location(self.prior, survey.background_volume)
+        return posterior(survey, self.prior, self.noise, location)
+
+    def gaussian_twin(self, survey: Survey) -> Posterior:
+        """Under the Gaussian prior that has this one's mean, covariance and ranges."""
+        location = self.marginals.location(self.prior, survey.background_volume)
+        mean = location + self.prior.sd * self.marginals.mean
+        return posterior(survey, self.marginals.twin(self.prior), self.noise, mean)

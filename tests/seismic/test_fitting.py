@@ -1,0 +1,196 @@
+"""Maximum likelihood for the seismic model, and the samplers and normalisers on its posterior."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import xarray as xr
+from scipy import stats
+
+import bigcsn
+import dense_algebra
+from bigcsn import avo
+from bigcsn.fitting.likelihood import Likelihood
+from bigcsn.fitting.search import field_parameters
+from bigcsn.fitting.space import LOG, Parameter, Space, jacobian, slants_of
+from bigcsn.fitting.surface import Surface
+from bigcsn.inversion.demo import SLEIPNER, write_survey
+from bigcsn.seismic.fitting import section_at_well
+from bigcsn.seismic.likelihood import Section
+from bigcsn.seismic.marginals import Marginals
+from bigcsn.seismic.noise import Noise
+from bigcsn.seismic.posterior import leakage_covariance, posterior
+from bigcsn.seismic.survey import Well
+from bigcsn.seismic.synthetic import draw_earth, draw_noise, ricker
+from dense_seismic import dense, problem
+
+
+def section(model, gamma):
+    survey, prior, noise = problem((4,), 8, 3, model, noise_range=5.0, gamma=gamma)
+    logs = survey.background + 0.03 * np.random.default_rng(0).standard_normal((8, 3))
+    logs[2:5, 1] = np.nan
+    survey = replace(survey, wells=(Well("A", (1,), logs, True, error=np.array([0, 0.01, 0])),))
+    values = {
+        "mu": np.array([-0.02, 0.01, 0.0]),
+        "variance": prior.sd**2,
+        "slants": slants_of(prior.cov),
+        "gamma": prior.gamma,
+        "nu": np.zeros(3),
+        "ranges": np.array(prior.ranges),
+    }
+    names = ("sd", "range_traces", "range_stacks", "range_samples", "white_share")
+    values |= {name: np.atleast_1d(getattr(noise, name)) for name in names}
+    return (
+        Section(survey, noise, leakage_covariance(survey, prior.cov, prior.range_samples)),
+        prior,
+        values,
+    )
+
+
+@pytest.mark.parametrize("model", ["wavelet", "exponential"])
+def test_the_gaussian_marginal_likelihood_is_the_dense_one(model):
+    data, prior, values = section(model, (0, 0, 0))
+    survey, (well,) = data.survey, data.survey.wells
+    cov, forward, errors = dense(survey, prior, data.noise)
+    known = np.isfinite(well.logs)
+    rows = np.vstack([forward, np.eye(len(cov)).reshape(*survey.model_shape, -1)[1][known]])
+    total = rows @ cov @ rows.T + np.diag(
+        np.append(np.zeros(len(errors)), np.broadcast_to(well.error**2, known.shape)[known])
+    )
+    total[: len(errors), : len(errors)] += errors
+    residuals = (
+        np.append(survey.amplitudes, well.logs[known])
+        - rows @ (survey.background_volume + values["mu"]).ravel()
+    )
+    expected = stats.multivariate_normal.logpdf(residuals, cov=total)
+    assert Likelihood(data).with_slopes(values)[0] == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("model", "in_time"), [("wavelet", "white_share"), ("exponential", "range_samples")]
+)
+def test_the_analytic_gradient_is_that_of_the_likelihood(model, in_time):
+    data, prior, values = section(model, (0.9, 0.5, -0.8))
+    free = np.full(3, np.nan)
+    parameters = field_parameters(data.grid, prior.sd, free, None, free, np.zeros(3), free[:2])
+    for name in values.keys() - parameters.keys():
+        used = name in ("sd", "range_traces", "range_stacks", in_time)
+        parameters[name] = Parameter(values[name] * (np.nan if used else 1), LOG, (1e-4, 100))
+    surface = Surface(Likelihood(data, 1e-10), Space(parameters))
+    point = surface.space.point(values)
+    expected = jacobian(lambda point: np.array(surface.objective(point)[0]), point, 1e-5)
+    np.testing.assert_allclose(surface.objective(point)[1], expected, atol=1e-4)
+
+
+def test_the_section_stops_at_missing_traces_and_follows_a_deviated_well():
+    survey, _, _ = problem((3, 12), 6, 2)
+    survey.amplitudes[1, 2] = np.nan
+    path = np.array([[1, 5], [1, 5], [1, 6], [2, 6], [1, 9], [1, 11]])
+    survey = replace(survey, wells=(Well("A", (1, 5), survey.background, path=path),))
+    cut, axis = section_at_well(survey, 4)
+    assert axis == 1
+    np.testing.assert_array_equal(cut.amplitudes, survey.amplitudes[1, 3:10])
+    known = np.isfinite(cut.wells[0].logs[:, 0])
+    assert known.tolist() == [True, True, True, False, True, False]
+    assert cut.wells[0].cells[0][known].tolist() == [2, 2, 3, 6]
+
+
+@pytest.fixture(scope="module")
+def cube():
+    """An earth of 9 x 9 traces from the skew prior, its seismic, and the moments that it has."""
+    truth = replace(SLEIPNER, range_traces=(6.0, 6.0), range_samples=2.0)
+    grid, random, angles = (9, 9, 40), np.random.default_rng(0), [10, 22, 34]
+    background, wavelets = np.tile(np.log([3000, 1600, 2.3]), (40, 1)), (ricker(35, 4, 20),) * 3
+    marginals = Marginals.of(truth, grid)
+    earth = draw_earth(truth, marginals.location(truth, background), random)
+    noise = draw_noise(
+        Noise("wavelet", np.full(3, 0.01), (3.0, 3.0), white_share=0.1), wavelets, grid, random
+    )
+    seismic = avo.synthetic(earth, angles, wavelets) + noise
+    return (seismic, 4.0 * np.arange(40), angles, wavelets, background), earth, truth, marginals
+
+
+@pytest.mark.filterwarnings("ignore::bigcsn.ConvergenceWarning")  # The scores pool every cell.
+@pytest.mark.parametrize("method", ["wells", "joint"])
+def test_a_fit_on_a_trace_or_a_section_is_right_for_the_cube(cube, method, tmp_path):
+    arrays, earth, truth, marginals = cube
+    wells = {trace: earth[trace] for trace in ((4, 4), (0, 4), (8, 4), (4, 0), (4, 8))}
+    parameters = {"fit": {"method": method}, "prior": {"gamma": truth.gamma}}
+    summary = avo.invert(*arrays, tmp_path, wells=wells, parameters=parameters, draws=100, chains=2)
+    shown = summary["parameters"]["prior_moments"]
+    np.testing.assert_allclose(shown["sd"], truth.sd * marginals.sd, rtol=0.15)
+    assert shown["range_ms"] == pytest.approx(4 * marginals.ranges[-1], rel=0.25)
+    for group in ("prior_summary", "summary"):
+        bands = (
+            xr.open_zarr(tmp_path / "posterior.zarr", group=group)
+            .to_dataarray()
+            .transpose(..., "variable")
+        )
+        bands = bands.sel(variable=["log_vp", "log_vs", "log_density"])
+        low, high = bands.sel(statistic=["p10", "p90"]).values
+        np.testing.assert_allclose(
+            ((low < earth) & (earth < high)).mean(axis=(0, 1, 2)), 0.8, atol=0.08
+        )
+
+
+@pytest.mark.parametrize(
+    ("change", "said"),
+    [([3, 3, 3], "its sd of log_vp"), ([1, -1, 1], "its correlation of log_vp and log_vs is -0")],
+)
+def test_a_prior_that_contradicts_the_logs_is_warned_of(cube, tmp_path, change, said):
+    arrays, earth, truth, _ = cube
+    parameters = {"prior": {"cov": np.outer(change, change) * truth.cov}}
+    with pytest.warns(UserWarning, match=f"contradicts the logs: {said}"):
+        avo.invert(
+            *arrays,
+            tmp_path,
+            wells={(4, 4): earth[4, 4]},
+            parameters=parameters,
+            prior="gaussian",
+            draws=2,
+        )
+
+
+def test_both_samplers_and_all_normalisers_agree_on_a_seismic_posterior():
+    data, prior, _ = section("wavelet", (0.9, 0.5, -0.8))
+    location = data.survey.background_volume - prior.sd * prior.gamma
+    result = posterior(data.survey, prior, data.noise, location)
+    field = bigcsn.SkewField(
+        data.grid, prior.ranges, prior.gamma, mu=location, cov=prior.cov
+    )._with(result.target.gaussian)
+    one, other = (
+        field.sample(4000, chains=2, seed=0, **options)["field"].values - location
+        for options in ({}, {"method": "mh", "block_size": 24})
+    )
+    for power in (1, 2):
+        error = np.hypot(*(dense_algebra.standard_error(draws**power) for draws in (one, other)))
+        assert (np.abs((one**power - other**power).mean(axis=(0, 1))) < 4.5 * error + 1e-12).all()
+
+    factor, smc = result.target.factor, field.log_normalizer(seed=0)
+    mean, cov = dense_algebra.moments(result.target.gaussian)
+    latent = (
+        -factor.gain * mean - factor.offset,
+        cov * np.outer(factor.gain, factor.gain) + np.eye(len(mean)),
+    )
+    logs = dense_algebra.genz_log_weights(
+        *latent, 0, np.random.default_rng(0).random((len(mean), 40_000))
+    )
+    weights = np.exp(logs - smc.value)
+    assert weights.mean() == pytest.approx(1, abs=4 * np.hypot(stats.sem(weights), smc.stderr))
+    assert field.log_normalizer("ep").value == pytest.approx(smc.value, rel=0.015)
+
+
+@pytest.mark.filterwarnings("ignore::bigcsn.ConvergenceWarning")
+def test_a_project_posterior_is_a_field_and_runs_under_mh(tmp_path):
+    project = write_survey(tmp_path / "survey", traces=3)
+    project.write_text(
+        project.read_text().replace("2496", "2120").replace("condition = false", "condition = true")
+    )
+    field = avo.posterior(project)
+    draws = field.sample(200, chains=2, seed=0)["field"].values
+    assert draws.shape == (2, 200, 3, 31, 3)
+    assert np.ptp(draws[:, :, 1], axis=(0, 1)).max() == 0
+    assert field.logpdf(draws[0, -1], seed=0).stderr < 0.05
+    summary = bigcsn.invert(project, tmp_path / "out", method="mh", draws=100, chains=2)
+    assert 0 < summary["diagnostics"]["acceptance"] < 1
+    assert summary["wells"]["Demo-1"]["log_vp"]["mae"] < 1e-6
