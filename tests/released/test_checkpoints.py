@@ -1,0 +1,49 @@
+"""Runs that commit f7d05a7 began go on, with the model that they began with.
+
+`stored/checkpoints-1.zip` is never written again. It holds a 3 x 4 cube with a horizon, a missing
+trace and two wells, and three runs of 2 x 6 draws: `gaussian` has finished, `skew` met a full disk
+in its second chain, and `arrays` is from `avo.invert`. `mean_and_sd.npz` is what that commit gave
+on extending each to 8,000 draws. Another BLAS gives other draws, so the law is what is compared.
+"""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import bigcsn
+from bigcsn import avo
+
+VARIABLES = ["log_vp", "log_vs", "log_density"]
+
+
+def group(out, name):
+    found = xr.open_zarr(out / "posterior.zarr", group=name, consolidated=False, chunks=None)
+    return found[VARIABLES].to_dataarray().transpose(..., "variable").load()
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("run", ["gaussian", "skew", "arrays"])
+def test_a_run_of_format_1_resumes(tmp_path, run):
+    shutil.unpack_archive(Path(__file__).parent / "stored" / "checkpoints-1.zip", tmp_path)
+    out, settings = tmp_path / run, {"chains": 2, "resume": True}
+    before = group(out, "posterior").values
+    for draws in (10, 400):  # The second time, from what this version has written.
+        if run == "arrays":
+            arrays = dict(np.load(tmp_path / "arrays.npz"))
+            wells = dict(zip([(0,), (3,)], arrays.pop("logs"), strict=True))
+            avo.invert(**arrays, out=out, wells=wells, prior="gaussian", draws=draws, **settings)
+        else:
+            bigcsn.invert(tmp_path / "project.toml", out, prior=run, draws=draws, **settings)
+
+    written = np.isfinite(before)
+    assert written[0].all()
+    np.testing.assert_array_equal(group(out, "posterior").values[:, :6][written], before[written])
+    mean, sd = np.load(tmp_path / "mean_and_sd.npz")[run]
+    free, found = sd > 1e-5, group(out, "summary")
+    chance = np.sqrt(np.mean(1 / found.sel(statistic="ess_bulk").values[free]) + 1 / 8000)
+    error = (found.sel(statistic="mean").values - mean)[free] / sd[free]
+    assert np.sqrt(np.mean(error**2)) < 1.5 * chance
+    assert np.mean(found.sel(statistic="sd").values[free] / sd[free]) == pytest.approx(1, abs=0.02)
