@@ -8,7 +8,7 @@ are two-way, in ms.
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,22 +21,27 @@ from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.fields.field import SkewField
 from bigcsn.files import project as schema
-from bigcsn.inversion.model.parameters import choose_model
+from bigcsn.inversion.model.background import carried_volume
+from bigcsn.inversion.model.layers import find_layers
+from bigcsn.inversion.model.stage import build
 from bigcsn.inversion.pipeline import complete, with_warnings
-from bigcsn.inversion.plan.job import plan
+from bigcsn.inversion.plan.job import plan, resumes_first_format
 from bigcsn.inversion.plan.settings import Settings
 from bigcsn.inversion.read import background as backgrounds
 from bigcsn.inversion.read import from_arrays
 from bigcsn.inversion.read.from_arrays import Wells
 from bigcsn.inversion.read.from_files import read_files
-from bigcsn.inversion.read.inputs import Axes
+from bigcsn.inversion.read.inputs import Axes, Inputs
 from bigcsn.inversion.read.stacks import Stacks
+from bigcsn.inversion.read.tie import Tied
 from bigcsn.inversion.read.validation import check_parameters, input_warnings, require_live
 from bigcsn.inversion.read.wells import read_borehole
 from bigcsn.seismic.background import without_gaps
 from bigcsn.seismic.forward import forward_matrix
 from bigcsn.seismic.logs import TimedLogs
-from bigcsn.seismic.tie import Site, calibrate, polarity_and_phases
+from bigcsn.seismic.survey import Survey
+from bigcsn.seismic.tie import Settings as TieSettings
+from bigcsn.seismic.tie import Site, polarity_and_phases
 
 __all__ = [
     "Tie",
@@ -53,7 +58,10 @@ __all__ = [
 
 @dataclass(frozen=True, eq=False)
 class Tie:
-    """`logs` are shifted and averaged to the seismic's samples. Sequences are per stack."""
+    """`logs` are tied, and averaged to the seismic's samples. Sequences are per stack.
+
+    `stretch_ms` is what was added to the time of each row of the given logs, besides the shift.
+    """
 
     shift_ms: float
     polarity: int
@@ -61,6 +69,7 @@ class Tie:
     correlation: list[float]
     wavelets: tuple[Array, ...]
     logs: Array
+    stretch_ms: Array | float = 0.0
 
 
 def read_seismic(stacks: Sequence[Mapping[str, Any]], **keys: Any) -> xr.DataArray:
@@ -104,8 +113,9 @@ def tie(
         raise InputError("log_times_ms does not rise; give one later time for each row of logs")
     timed = TimedLogs(log_times, from_arrays.model_of("logs", logs, len(log_times), lateral=(0,)))
     site = Site("logs", timed, times, trace, np.ones(len(times), dtype=bool))
-    found = calibrate([site], degrees, [None] * len(degrees), **dict(settings))
-    sampled = timed.sampled(times, found.shifts_ms[0])
+    tied = Tied.of([site], degrees, [None] * len(degrees), TieSettings(**dict(settings)))
+    found, stretched = tied.calibration, tied.sites[0].logs
+    sampled = stretched.sampled(times, found.shifts_ms[0])
     scored = np.isfinite(sampled[:, 0] + trace.sum(axis=1))
     pairs = zip(
         trace[scored].T,
@@ -119,24 +129,39 @@ def tie(
         correlation,
         found.wavelets,
         sampled,
+        stretched.times_ms - log_times,
     )
 
 
-def background(wells: Wells, times_ms: ArrayLike, shape: Sequence[int], **keys: Any) -> Array:
+def background(
+    wells: Wells,
+    times_ms: ArrayLike,
+    shape: Sequence[int],
+    *,
+    seismic: ArrayLike | None = None,
+    **keys: Any,
+) -> Array:
     """Low-passed logs, kriged over a lateral `shape`. `keys` are those of `[background]`.
 
-    `wells` maps each well's trace, a tuple of indices, to its logs at `times_ms`.
+    `wells` maps each well's trace, a tuple of indices, to its logs at `times_ms`. With `seismic`
+    the logs follow its layers, as in a project. Without it the background is flat in time.
     """
     given = schema.validate(schema.Background, from_arrays.plain(keys), "background")
     axes = from_arrays.axes_of(tuple(shape), from_arrays.times_of(times_ms))
     if not (placed := from_arrays.wells_of(wells, axes, condition=False)) or given.vp is not None:
         raise InputError("a background is made from wells; give at least one, and no volumes")
-    margin = backgrounds.margin_samples(given, axes.interval_ms)
-    logs = [
-        np.pad(well.logs, ((margin, margin), (0, 0)), constant_values=np.nan) for well in placed
-    ]
-    traces = np.array([(0, *well.trace)[-2:] for well in placed])
-    trend, volume = backgrounds.from_wells(given, axes, logs, traces)
+    if given.error_sd is not None:
+        raise InputError(
+            "error_sd has no effect on the background itself; give it in the parameters of invert"
+        )
+    long_wells = from_arrays.long_wells_of(placed, axes, given)
+    trend, volume = backgrounds.of_long_wells(given, axes, long_wells)
+    if seismic is not None and given.model == "lowpass":
+        amplitudes = from_arrays.amplitudes_of(seismic, axes)
+        survey = Survey(amplitudes, np.zeros(amplitudes.shape[-1]), (), trend, placed)
+        inputs = Inputs("", survey, axes, schema.Parameters(background=given), (), long_wells)
+        with parallel.one_thread():
+            volume = carried_volume(inputs, find_layers(inputs))
     return np.broadcast_to(trend if volume is None else volume, (*shape, *trend.shape)).copy()
 
 
@@ -180,14 +205,16 @@ def invert(
 ) -> dict[str, Any]:
     """As `bigcsn.invert`, from arrays. `background` is one trace or a whole volume.
 
-    `wells` maps traces to tied logs. `parameters` may hold the tables "prior", "noise" and "fit" of
-    a project file; what they leave out is estimated from the wells.
+    `wells` maps traces to tied logs. `parameters` may hold the tables "prior", "noise", "fit" and
+    "layers" of a project file, and "background" with `error_sd` alone; what they leave out is
+    estimated from the wells. If the background fits the wells, its error between them is added.
     """
     inputs = from_arrays.read_arrays(
         seismic, times_ms, angles, wavelets, background, wells, condition, parameters
     )
     settings = Settings(prior=prior, draws=draws, chains=chains, seed=seed, resume=resume)
     execution = parallel.Execution(client, progress, memory_gb, store_gb)
+    inputs = replace(inputs, first_format=resumes_first_format(Path(out), settings))
     return with_warnings(complete(plan(inputs, Path(out), settings, execution)))
 
 
@@ -213,22 +240,25 @@ def invert_gaussian(
         check_parameters(inputs, skew=False)
         for message in input_warnings(inputs):
             warnings.warn(message, stacklevel=2)
-        result = choose_model(inputs, skew=False).posterior(inputs.survey)
-        return result.gaussian_mean, np.sqrt(result.gaussian_variance)
+        setting, model = build(inputs, skew=False)
+        survey = setting.of(inputs.survey)
+        result = model.posterior(survey)
+        return result.gaussian_mean, np.sqrt(result.gaussian_variance + survey.error_variance)
 
 
 def posterior(project: str | Path, *, prior: str = "skew", client: Any = None) -> SkewField:
     """A project's posterior as a field over (*lateral, time, 3), with nothing yet drawn.
 
-    It has a field's `sample`, `condition`, `log_normalizer` and `logpdf`.
+    It has a field's `sample`, `condition`, `log_normalizer` and `logpdf`. It is the posterior given the
+    background, whose own error is no part of a field; `bigcsn.invert` adds that to its draws.
     """
     skew = checks.choice("prior", prior, ("skew", "gaussian")) == "skew"
     inputs, execution = read_files(Path(project)), parallel.Execution(client)
     require_live(inputs, "a posterior as a field")
     with parallel.one_thread():
         check_parameters(inputs, skew=skew)
-        model = choose_model(inputs, skew=skew, execution=execution)
-        result = model.posterior(inputs.survey)
+        setting, model = build(inputs, skew=skew, execution=execution)
+        result = model.posterior(setting.of(inputs.survey))
     fitted = model.prior
     field = SkewField(
         inputs.survey.grid, fitted.ranges, fitted.gamma, mu=result.location, cov=fitted.cov

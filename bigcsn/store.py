@@ -160,7 +160,8 @@ class Store:
 
     def finish(self, attributes: Mapping[str, Any]) -> None:
         zarr.open_group(self.path, mode="r+").attrs.update({**attributes, "complete": True})
-        with warnings.catch_warnings():
+        # Indentation would more than double this copy of all the metadata.
+        with warnings.catch_warnings(), zarr.config.set({"json_indent": None}):
             # Not yet in the Zarr 3 specification, but xarray warns on every open without it.
             warnings.filterwarnings("ignore", "Consolidated metadata")
             zarr.consolidate_metadata(self.path)

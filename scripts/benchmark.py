@@ -12,14 +12,14 @@ import bigcsn
 from common.measuring import Targets, timed
 
 BESIDE_PEERS = ("normaliser", "sampling", "gradient", "inversion", "fields", "fit", "joint_fit")
-AT_SCALE = ("posterior", "scaling", "large", "tiles")
+ON_REQUEST = ("blind", "blind_skew", "posterior", "scaling", "large", "tiles")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("jobs", nargs="*", help=f"of {', '.join(BESIDE_PEERS + AT_SCALE)}")
+    parser.add_argument("jobs", nargs="*", help=f"of {', '.join(BESIDE_PEERS + ON_REQUEST)}")
     jobs = parser.parse_args().jobs or BESIDE_PEERS
-    if unknown := set(jobs) - {*BESIDE_PEERS, *AT_SCALE}:
+    if unknown := set(jobs) - {*BESIDE_PEERS, *ON_REQUEST}:
         parser.error(f"there is no job {min(unknown)!r}; see --help")
     warnings.simplefilter("ignore", bigcsn.ConvergenceWarning)  # Accuracy is printed instead.
     targets = Targets()

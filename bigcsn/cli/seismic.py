@@ -97,6 +97,9 @@ def _add_export(commands: Any) -> None:
     export.add_argument(
         "--out", type=Path, metavar="DIR", help="default: export, inside the results"
     )
+    export.add_argument(
+        "--layers", action="store_true", help="the relative geologic time, and its doubt"
+    )
     add = functools.partial(export.add_argument, nargs="+", action="extend")
     add(
         "--property",
@@ -128,7 +131,7 @@ def _invert(options: argparse.Namespace) -> None:
     from bigcsn.cli.inspection import describe_inputs
     from bigcsn.inversion.assess.remarks import plan_notes
     from bigcsn.inversion.pipeline import complete
-    from bigcsn.inversion.plan.job import plan
+    from bigcsn.inversion.plan.job import plan, resumes_first_format
     from bigcsn.inversion.plan.settings import Settings
     from bigcsn.inversion.read.from_files import read_files
 
@@ -139,7 +142,8 @@ def _invert(options: argparse.Namespace) -> None:
     # A scheduler's workers shape the plan. Our own start only once the input is known to be sound.
     where = nullcontext(local) if options.scheduler is None else local.started(options.scheduler)
     with where as execution:
-        job = plan(read_files(options.project), out, settings, execution)
+        inputs = read_files(options.project, first_format=resumes_first_format(out, settings))
+        job = plan(inputs, out, settings, execution)
         print(*describe_inputs(job.inputs), *plan_notes(job.plan), sep="\n", flush=True)
         print_warnings(job.warnings)
         if options.dry_run:
@@ -177,6 +181,7 @@ def _export(options: argparse.Namespace) -> None:
         realizations=options.realization or (),
         probabilities=options.probability or (),
         formats=options.format,
+        layers=options.layers,
         progress=True,
     )
     print(*written, sep="\n")
@@ -188,11 +193,10 @@ def _report(options: argparse.Namespace) -> None:
 
 def _print_findings(summary: "Summary") -> None:
     for name, well in summary.wells.items():
-        print(
-            f"Well {name!r}: mean absolute error, the background's, and share inside the 80% band"
-        )
-        for variable, own in well.measured.items():
-            print(f"  {variable:<12} {own.mae:.4f}  {own.background_mae:.4f}  {own.coverage80:.2f}")
+        where = f"Well {name!r}{', left out' if well.left_out else ''}"
+        print(f"{where}: mean absolute error, the background's, and share inside the 80% band")
+        for variable, own in (well.left_out or well).measured.items():
+            print(f"  {variable:<16} {own.mae:.4f}  {own.background_mae:.4f}  {own.coverage80:.2f}")
     print(*summary.verdict.values(), *(f"Note: {note}" for note in summary.notes), sep="\n")
     print_warnings(summary.warnings)
 

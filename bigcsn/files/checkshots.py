@@ -36,12 +36,13 @@ class Checkshots:
     choice: str
 
 
-def read_checkshots(given: TimeDepth, depth_unit: str) -> Checkshots:
+def read_checkshots(given: TimeDepth, depth_unit: str, *, vertical: bool) -> Checkshots:
     """A depth with no unit is taken to be in `depth_unit`, that of the logs."""
     table = read_curves(given.file)
     depth, time = _columns(table, given)
     by_name = next((k for k in _DEPTHS if depth in table.find(_DEPTHS[k])), None)
-    kind = given.depth_kind or by_name
+    # In a vertical well MD is TVD. In another, nothing says which an unnamed depth is.
+    kind = given.depth_kind or by_name or ("md" if vertical and not table.names[depth] else None)
     if kind is None:
         raise InputError(
             f"{table.path}: cannot tell what depth {table.label(depth)} is; set "
@@ -65,7 +66,8 @@ def read_checkshots(given: TimeDepth, depth_unit: str) -> Checkshots:
         for name, size in known.MILLISECONDS.items()
         if time_unit in ("", name)
     }
-    choice = f"time is {table.label(time)} against {table.label(depth)} ({kind.upper()}, {unit})"
+    taken = kind.upper() if given.depth_kind or by_name else "taken as MD"
+    choice = f"time is {table.label(time)} against {table.label(depth)} ({taken}, {unit})"
     return Checkshots(depths * known.METRES[unit], kind, times, readings, choice)
 
 
@@ -75,6 +77,15 @@ def _columns(table: Table, given: TimeDepth) -> tuple[int, int]:
     times = table.find(_TWO_WAY) or table.find(_ONE_WAY) or table.find(("TIME", "T"))
     depths = depths[:1] if given.depth is None else [table.index(given.depth)]
     times = times if given.time is None else [table.index(given.time)]
+    if not any(table.names) and len(table.numeric) == 2 and not (depths and times):
+        # Of two unnamed columns, only a time can be as small as seconds are.
+        small = [
+            i
+            for i in table.numeric
+            if np.nanmax(np.abs(table.column(i)), initial=0) < known.LONGEST_SECONDS
+        ]
+        times = times or [i for i in (table.numeric if depths else small) if i not in depths]
+        depths = depths or [i for i in table.numeric if i not in times]
     if len(depths) != 1 or len(times) != 1:
         names = ", ".join(map(table.label, table.numeric))
         raise InputError(

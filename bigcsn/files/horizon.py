@@ -3,13 +3,14 @@
 from pathlib import Path
 
 import numpy as np
-from scipy import interpolate, spatial
+from scipy import spatial
 
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.files import units as known
 from bigcsn.files.grid import Grid
 from bigcsn.files.table import Table, read_table
+from bigcsn.seismic.layers.horizons import interpolated
 
 _NAMES = {
     "inline": ("inline", "il", "iline", "inl"),
@@ -19,12 +20,11 @@ _NAMES = {
     "y": ("y", "northing", "cdpy", "utmy"),
     "time": ("twt", "time", "two way time", "t", "z"),
 }
-_LONGEST_SECONDS = 20
 _NEAR_TRACES = 10  # A trace further than this from every pick is not covered by the horizon.
 
 
-def read_horizon(path: Path, grid: Grid) -> tuple[Array, str]:
-    """Two-way ms over (inline, crossline), linear between picks; and how the file was read."""
+def read_horizon(path: Path, grid: Grid) -> tuple[Array, Array, str]:
+    """Two-way ms over (inline, crossline), linear between picks; where picks are; how it was read."""
     table = read_table(path)
     named = {key: found[0] for key, names in _NAMES.items() if (found := table.find(names))}
     numeric = table.numeric
@@ -37,7 +37,7 @@ def read_horizon(path: Path, grid: Grid) -> tuple[Array, str]:
         raise InputError(
             f"{path}: {table.label(time)} holds no times; give two-way time in ms or s"
         )
-    unit = unit or ("s" if np.abs(times[picked]).max() < _LONGEST_SECONDS else "ms")
+    unit = unit or ("s" if np.abs(times[picked]).max() < known.LONGEST_SECONDS else "ms")
     times_ms = np.abs(times) * known.MILLISECONDS[unit]  # Some systems count time upwards.
 
     cells = np.argwhere(np.ones(grid.shape))
@@ -50,12 +50,13 @@ def read_horizon(path: Path, grid: Grid) -> tuple[Array, str]:
             continue
         places, values = places[near], times_ms[usable][near]
         distances = spatial.KDTree(places).query(cells)[0]
+        picked_cells = (distances <= max(0.71, distances.min())).reshape(grid.shape)
         choice = (
             f"the horizon is {table.label(time)} in {unit} by {' and '.join(keys)}; "
             f"{np.sum(distances > 0.71):,} of {len(cells):,} traces have no pick and are interpolated, "
             f"at most {distances.max():.0f} traces from one"
         )
-        return _interpolated(places, values, cells).reshape(grid.shape), choice
+        return interpolated(places, values, cells).reshape(grid.shape), picked_cells, choice
     raise InputError(
         f"{path}: no pick lies on the survey; name the columns inline, crossline (or cdp, or x, y) and time"
     )
@@ -79,17 +80,3 @@ def _readings(
         for keys in systems
         if len(others) in (len(keys), len(keys) + 2)
     ]
-
-
-def _interpolated(places: Array, values: Array, cells: Array) -> Array:
-    """Held level beyond the outermost picks."""
-    nearest = interpolate.griddata(places, values, cells, method="nearest")
-    for axis in range(2):
-        if np.ptp(places[:, 1 - axis]) < 1e-9:  # All picks are on one line.
-            order = np.argsort(places[:, axis])
-            return np.interp(cells[:, axis], places[order, axis], values[order])
-    try:
-        linear = interpolate.griddata(places, values, cells)
-    except spatial.QhullError:
-        return nearest
-    return np.where(np.isnan(linear), nearest, linear)

@@ -9,6 +9,7 @@ from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.files import units as known
 from bigcsn.files.las import read_curves
+from bigcsn.files.log_faults import fills, spikes
 from bigcsn.files.project import Curves, Units
 from bigcsn.files.table import Table
 
@@ -43,7 +44,8 @@ class Logs:
     choices: list[str]
 
 
-def read_logs(path: Path, curves: Curves, units: Units) -> Logs:
+def read_logs(path: Path, curves: Curves, units: Units, *, clean: bool = True) -> Logs:
+    """With `clean`, fills and spikes become gaps."""
     table, choices = read_curves(path), []
     depths_m, depth_unit, choice = _depths(table, curves.depth, units.depth)
     choices.append(choice)
@@ -63,7 +65,23 @@ def read_logs(path: Path, curves: Curves, units: Units) -> Logs:
     if len(kept) < len(depths_m):
         choices.append(f"dropped {len(depths_m) - len(kept)} rows with no depth")
     order = kept[np.argsort(depths_m[kept], kind="stable")]
-    return Logs(depths_m[order], depth_unit, values[order], choices)
+    depths_m, values = depths_m[order], values[order]
+    for kind, log in zip(PHYSICAL, values.T, strict=True) if clean else ():
+        choices += _drop_faults(kind, depths_m, log)
+    return Logs(depths_m, depth_unit, values, choices)
+
+
+def _drop_faults(kind: str, depths_m: Array, log: Array) -> list[str]:
+    """In place; and what was dropped, in words."""
+    said = []
+    for find, what in ((fills, "in straight-line fills"), (spikes, "that are spikes")):
+        if (bad := find(depths_m, log)).any():
+            log[bad] = np.nan
+            first, last = depths_m[bad][[0, -1]]
+            said.append(
+                f"dropped {bad.sum():,} samples of {kind} {what}, between {first:.0f} and {last:.0f} m"
+            )
+    return said
 
 
 def _depths(table: Table, name: str | int | None, unit: str | None) -> tuple[Array, str, str]:

@@ -195,6 +195,7 @@ class Well(Table):
 
 class Tie(Table):
     max_shift_ms: Annotated[float, Field(ge=0, le=500)] = 40.0
+    max_stretch_ms: Annotated[float, Field(ge=0, le=100)] | None = None
     wavelet_ms: Annotated[float, Field(ge=20, le=1000)] = 160.0
     polarity: Literal[1, -1] | None = None
     phase_degrees: Annotated[float, Field(ge=-90, le=90)] | None = None
@@ -204,6 +205,7 @@ class Background(Table):
     model: Annotated[Literal["lowpass", "linear"], _LOWER] = "lowpass"
     high_cut_hz: Annotated[float, Field(ge=0.1)] = 6.0
     range_traces: Positive | None = None
+    error_sd: Annotated[list[Range], BeforeValidator(_as_list)] | None = None
     vp: Volume | None = None
     vs: Volume | None = None
     density: Volume | None = None
@@ -211,9 +213,20 @@ class Background(Table):
     @model_validator(mode="after")
     def _one_source(self) -> "Background":
         volumes = {"vp", "vs", "density"}
-        if self.model_fields_set & volumes and self.model_fields_set != volumes:
-            raise ValueError("give vp, vs and density together, and then no other key")
+        if self.model_fields_set & volumes and self.model_fields_set - {"error_sd"} != volumes:
+            raise ValueError("give vp, vs and density together, and then no other key but error_sd")
+        if self.error_sd is not None and len(self.error_sd) not in (1, 3):
+            raise ValueError("error_sd needs one number or three")
         return self
+
+    @property
+    def stated_cut_hz(self) -> float | None:
+        return self.high_cut_hz if "high_cut_hz" in self.model_fields_set else None
+
+
+class Layers(Table):
+    from_seismic: bool = True
+    horizons: Annotated[list[File], BeforeValidator(_as_list)] = Field(default_factory=list)
 
 
 class Prior(Table):
@@ -259,6 +272,8 @@ class Parameters(Table):
     fit: Fit = Fit()
     prior: Prior = Prior()
     noise: Noise = Noise()
+    background: Background = Background()
+    layers: Layers = Layers()
 
     def needed_without_wells(self) -> list[str]:
         given = {
@@ -276,7 +291,6 @@ class Project(Parameters):
     horizon: Horizon | None = None
     wells: list[Well] = Field(default_factory=list)
     tie: Tie = Tie()
-    background: Background = Background()
 
     @model_validator(mode="after")
     def _tables_agree(self) -> "Project":

@@ -6,6 +6,7 @@ import unicodedata
 FOOT = 0.3048
 METRES = {"m": 1.0, "ft": FOOT, "km": 1000.0}
 MILLISECONDS = {"ms": 1.0, "s": 1000.0}
+LONGEST_SECONDS = 20  # No seismic record is longer, so larger times are in ms.
 VELOCITY = {"m/s": 1.0, "km/s": 1000.0, "ft/s": FOOT, "kft/s": 1000 * FOOT}
 SLOWNESS = {"us/ft": 1 / FOOT, "us/m": 1.0}  # In us/m.
 DENSITY = {"g/cm3": 1.0, "kg/m3": 1e-3}
@@ -24,12 +25,17 @@ _SPELLINGS = {
     "rad": "radian radians",
 }
 _WORDS = {other: word for word, others in _SPELLINGS.items() for other in others.split()}
+# A depth's unit may name its datum, as in "m RKB" or "ftMD".
+_DATUM = re.compile(
+    r"^(m|ft|feet|metres|meters)(?:[\s_(\[]*(?:md|tvd|ss|b?r?kb|b?rt|df|msl)[)\]]?)+$"
+)
 _WHOLES = {"uspf": "us/ft", "usft": "us/ft", "gcc": "g/cm3", "mps": "m/s", "kg/m": "kg/m3"}
 
 
 def standard_unit(unit: str) -> str:
     """The spelling that the tables above use."""
     unit = unicodedata.normalize("NFKC", unit).lower().replace("\u03bc", "u")
+    unit = _DATUM.sub(r"\1", unit.strip())
     unit = "/".join(
         _WORDS.get(part, part) for part in re.sub(r"[\s^.*()\[\]]", "", unit).split("/")
     )

@@ -10,7 +10,7 @@ from bigcsn.inversion.assess.stage import assess
 from bigcsn.inversion.assess.summary import Summary
 from bigcsn.inversion.export.stage import export
 from bigcsn.inversion.model.stage import model
-from bigcsn.inversion.plan.job import Job, plan
+from bigcsn.inversion.plan.job import Job, plan, resumes_first_format
 from bigcsn.inversion.plan.settings import Settings
 from bigcsn.inversion.read.from_files import read_files
 from bigcsn.inversion.run.stage import run
@@ -52,7 +52,7 @@ def invert(
         prior=prior, method=method, draws=draws, chains=chains, seed=seed, resume=resume
     )
     execution = parallel.Execution(client, progress, memory_gb, store_gb)
-    inputs = read_files(Path(project))
+    inputs = read_files(Path(project), first_format=resumes_first_format(Path(out), settings))
     return with_warnings(complete(plan(inputs, Path(out), settings, execution)))
 
 

@@ -14,7 +14,19 @@ from bigcsn.errors import InputError
 Groups = Mapping[str, xr.Dataset]
 LABELS = {"log_vp": "Vp (m/s)", "log_vs": "Vs (m/s)", "log_density": "Density (g/cm³)"}
 SYMBOLS = {"log_vp": "ln Vp", "log_vs": "ln Vs", "log_density": "ln density"}
-CUTS = ("seismic", "residual", "background", "median", "sd")
+SCORED = {"log_p_impedance": "ln P-impedance", **SYMBOLS}
+# Each kind of cut, and the group of the store that it needs.
+CUTS = {
+    "seismic": "observed_data",
+    "residual": "residual",
+    "background": "background",
+    "median": "summary",
+    "sd": "summary",
+    "layers": "layers",
+    "background_error": "background_error",
+    "impedance": "derived_summary",
+}
+_LAYERS_DRAWN = 16
 _AXES = {"inline": "Inline", "crossline": "Crossline", "cdp": "CDP"}
 _HALO = [patheffects.withStroke(linewidth=2.2, foreground="white")]
 
@@ -59,9 +71,23 @@ def _cubes(groups: Groups, kind: str) -> list[tuple[str, str, xr.DataArray]]:
         amplitude = groups["observed_data" if kind == "seismic" else kind]["amplitude"]
         stacks = amplitude.transpose("angle", ...)
         return [(f"{stack['angle'].item():.3g}° stack", "Amplitude", stack) for stack in stacks]
-    if kind == "sd":
-        sd = groups["summary"].sel(statistic="sd")
-        return [(f"sd of {text}", "", sd[name]) for name, text in SYMBOLS.items()]
+    if kind == "layers":
+        stack = groups["observed_data"]["amplitude"].isel(angle=0)
+        return [
+            ("Layers over the seismic", "Amplitude", stack),
+            ("Doubt in the layers", "", groups[kind]["doubt"]),
+        ]
+    if kind == "impedance":
+        median, sd = (
+            groups["derived_summary"]["log_p_impedance"].sel(statistic=s) for s in ("median", "sd")
+        )
+        return [
+            ("Median P-impedance (m/s · g/cm³)", "", xr.ufuncs.exp(median)),
+            ("sd of ln P-impedance", "", sd),
+        ]
+    if kind in ("sd", "background_error"):
+        sds = groups["summary"].sel(statistic="sd") if kind == "sd" else groups[kind]
+        return [(f"sd of {text}", "", sds[name]) for name, text in SYMBOLS.items()]
     values = groups["background"] if kind == "background" else groups["summary"].sel(statistic=kind)
     return [(label, "", xr.ufuncs.exp(values[name])) for name, label in LABELS.items()]
 
@@ -94,17 +120,11 @@ def _limits(centres: Any) -> tuple[float, float]:
 
 def cut(groups: Groups, kind: str, well: int = 0, **place: float) -> Figure:
     """A section through a well, or the section or time slice at `place`. Missing traces are grey."""
-    where, cubes = _where(groups, well, place), _cubes(groups, kind)
-    style: dict[str, Any] = {"cmap": "magma" if kind == "sd" else "viridis"}
-    if kind in ("seismic", "residual"):  # On one scale, so that the two can be compared.
-        limit = float(
-            np.quantile(abs(groups["observed_data"]["amplitude"].isel(where)).fillna(0), 0.995)
+    if CUTS[kind] not in groups:
+        raise InputError(
+            f"this run has no {kind.replace('_', ' ')} to show; choose another kind of figure"
         )
-        style = {
-            "cmap": colormaps["RdBu_r"].with_extremes(bad="0.6"),
-            "vmin": -limit,
-            "vmax": limit,
-        }
+    where, cubes = _where(groups, well, place), _cubes(groups, kind)
     figure, axes = _panels(len(cubes), 3.5 if "time" in where else 4.4)
     for axis, (title, label, cube) in zip(axes, cubes, strict=True):
         plane = cube.isel(where)
@@ -115,8 +135,12 @@ def cut(groups: Groups, kind: str, well: int = 0, **place: float) -> Figure:
             extent=extent,
             aspect="auto",
             interpolation="nearest",
-            **style,
+            **_style(groups, kind, where, title, label),
         )
+        if kind == "layers" and label:
+            _draw_layers(
+                axis, groups["layers"]["relative_time_ms"].isel(where).transpose(down, across)
+            )
         figure.colorbar(image, ax=axis, label=label, pad=0.02)
         _mark_wells(axis, groups, where, across, down)
         axis.locator_params(integer=True, nbins=5, min_n_ticks=1)
@@ -128,6 +152,34 @@ def cut(groups: Groups, kind: str, well: int = 0, **place: float) -> Figure:
         if axis.get_subplotspec().is_first_col():
             axis.set_ylabel(_label(groups, down))
     return figure
+
+
+def _style(
+    groups: Groups, kind: str, where: dict[Any, int], title: str, label: str
+) -> dict[str, Any]:
+    if label == "Amplitude":  # On one scale, so that seismic and residual can be compared.
+        limit = float(
+            np.quantile(abs(groups["observed_data"]["amplitude"].isel(where)).fillna(0), 0.995)
+        )
+        colours = colormaps["gray_r" if kind == "layers" else "RdBu_r"]
+        return {"cmap": colours.with_extremes(bad="0.6"), "vmin": -limit, "vmax": limit}
+    if kind == "layers":
+        return {"cmap": "magma", "vmin": 0, "vmax": 1}
+    return {"cmap": "magma" if title.startswith("sd") else "viridis"}
+
+
+def _draw_layers(axis: Any, ages: xr.DataArray) -> None:
+    if min(ages.shape) > 1 and ages.max() > ages.min():
+        down, across = (ages[name].values for name in ages.dims)
+        axis.contour(
+            across,
+            down,
+            ages.values,
+            _LAYERS_DRAWN,
+            colors="tab:orange",
+            linewidths=0.8,
+            linestyles="-",
+        )
 
 
 def _mark_wells(axis: Any, groups: Groups, where: dict[Any, int], across: Any, down: Any) -> None:

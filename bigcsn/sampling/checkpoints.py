@@ -11,7 +11,7 @@ import numpy as np
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # Format 1 has no layers, and its runs have none when they resume.
 
 
 def save(path: Path, arrays: Mapping[str, Any]) -> None:
@@ -28,9 +28,13 @@ def load(path: Path, *names: str, remedy: str) -> dict[str, Array]:
     """The named arrays, or else all. `remedy` is for a file that cannot be read."""
     try:
         with path.open("rb") as file, np.load(file) as saved:
-            version = saved["format_version"]
-            if version <= FORMAT_VERSION:
-                return {name: saved[name] for name in names or saved if name != "format_version"}
+            if saved["format_version"] <= FORMAT_VERSION:
+                others = [name for name in saved if name != "format_version"]
+                return {name: saved[name] for name in names or others}
     except (FileNotFoundError, EOFError, KeyError, ValueError, zipfile.BadZipFile):
         raise InputError(f"{path} is missing or damaged; {remedy}") from None
     raise InputError(f"{path} was written by a newer bigcsn; upgrade")
+
+
+def version(path: Path, *, remedy: str) -> int:
+    return int(load(path, "format_version", remedy=remedy)["format_version"])

@@ -1,6 +1,7 @@
 """What the draws say of each cell: moments, quantiles, R-hat and effective sizes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -79,6 +80,27 @@ def summarise_store(store: Store, layout: Layout, execution: Execution = THREADS
     function = partial(_summarise_written, store.path)
     parallel.map_cells_into(function, arrays, targets, block, execution, "Summarising")
     return store.open("summary")
+
+
+def summarise_sum(
+    store: Store, layout: Layout, terms: Sequence[str], name: str, execution: Execution
+) -> None:
+    """Likewise for the sum of some of its arrays, into the group `derived_summary`."""
+    total = _Sum([store.array(term) for term in terms])
+    block, named = layout.block(total.shape[0] * total.shape[1]), replace(layout, names=(name,))
+    targets = list(store.add_statistics("derived_summary", named, STATISTICS, block).values())
+    parallel.map_cells_into(summarise_block, [total], targets, block, execution, "Summarising")
+
+
+class _Sum:
+    """Of stored arrays, read a block at a time."""
+
+    def __init__(self, terms: Sequence[Any]) -> None:
+        self._terms = terms
+        self.shape, self.dtype, self.ndim = terms[0].shape, terms[0].dtype, terms[0].ndim
+
+    def __getitem__(self, cells: Any) -> Array:
+        return np.sum([term[cells] for term in self._terms], axis=0)
 
 
 def _summarise_written(path: Path, draws: Array) -> Array:

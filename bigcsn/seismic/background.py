@@ -8,6 +8,7 @@ from scipy import ndimage, signal, spatial
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 
+LOW_CUT_HZ = 6.0  # Seismic has next to nothing below this.
 _FILTER_ORDER = 2  # Run both ways, so 24 dB per octave; steeper filters ring at layer boundaries.
 
 
@@ -109,3 +110,8 @@ def krige(departures: Array, wells: Array, places: Array, length: float | None =
         inverse = np.linalg.pinv(np.exp(-between[np.ix_(has, has)] / length), hermitian=True)
         spread[..., variable] = towards[:, has] @ inverse @ departures[has, :, variable]
     return spread
+
+
+def high_pass(values: Array, interval_ms: float) -> Array:
+    """(time, variable) departures less their low frequencies, with their gaps kept."""
+    return values - low_pass([np.nan_to_num(values)], interval_ms, LOW_CUT_HZ)

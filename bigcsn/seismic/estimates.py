@@ -32,7 +32,12 @@ class LogMoments:
     @classmethod
     def of(cls, survey: Survey) -> "LogMoments":
         background = survey.background_volume
-        residuals = np.ma.masked_invalid([w.logs - background[w.cells] for w in survey.wells])
+        return cls.about(np.array([well.logs - background[well.cells] for well in survey.wells]))
+
+    @classmethod
+    def about(cls, departures: Array) -> "LogMoments":
+        """From (well, time, variable)."""
+        residuals = np.ma.masked_invalid(departures)
         pooled = residuals.reshape(-1, len(VARIABLES))
         sd = pooled.std(axis=0).filled(0)
         measured = (pooled.count(axis=0) >= _FEWEST_SAMPLES) & (sd > 1e-6)

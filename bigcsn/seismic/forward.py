@@ -11,6 +11,7 @@ import numpy as np
 from bigcsn.arrays import Array
 
 VARIABLES = ("log_vp", "log_vs", "log_density")
+IMPEDANCE = "log_p_impedance"  # The sum of the first and the last.
 
 
 def contrasts(samples: int) -> Array:

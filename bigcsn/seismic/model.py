@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from bigcsn.arrays import Array
+from bigcsn.seismic.background_error import ErrorField
 from bigcsn.seismic.marginals import Marginals
 from bigcsn.seismic.noise import Noise
 from bigcsn.seismic.posterior import Posterior, posterior
@@ -14,6 +16,16 @@ class Model:
     prior: Prior
     marginals: Marginals
     noise: Noise
+    error: ErrorField | None = None
+
+    @property
+    def offset(self) -> Array:
+        """The prior's mean less the background, on average over the cells."""
+        if self.prior.mu is None:
+            return 0 * self.prior.sd
+        return self.prior.mu + self.prior.sd * self.marginals.mean.reshape(
+            -1, len(self.prior.mu)
+        ).mean(axis=0)
 
     def posterior(self, survey: Survey) -> Posterior:
         location = self.marginals.location(self.prior, survey.background_volume)

@@ -1,11 +1,14 @@
 """Seismic stacks and well logs on one grid, as plain arrays."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from bigcsn.arrays import Array
 from bigcsn.seismic.forward import VARIABLES, forward_matrix
+
+VOLUMES = ("amplitudes", "volume", "error_sd", "ages")  # A survey's arrays with lateral axes.
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,7 @@ class Survey:
     Each wavelet has odd length, with time zero in the middle, and turns reflection coefficients
     into amplitudes. A missing trace is NaN. Where the background varies sideways, `volume` has it
     over (*lateral, time, variable), and `background` is the trend that sets Vs/Vp in G.
+    `error_sd` is that of the background's own error, which follows the cells' `ages`.
     """
 
     amplitudes: Array
@@ -46,6 +50,8 @@ class Survey:
     background: Array
     wells: tuple[Well, ...] = ()
     volume: Array | None = None
+    error_sd: Array | None = None
+    ages: Array | None = None
 
     @property
     def background_volume(self) -> Array:
@@ -53,6 +59,14 @@ class Survey:
         return np.broadcast_to(
             self.background if self.volume is None else self.volume, self.model_shape
         )
+
+    @property
+    def volumes(self) -> dict[str, Any]:
+        return {name: values for name in VOLUMES if (values := getattr(self, name)) is not None}
+
+    @property
+    def error_variance(self) -> Array:
+        return np.broadcast_to(0.0 if self.error_sd is None else self.error_sd**2, self.model_shape)
 
     @property
     def live(self) -> Array:

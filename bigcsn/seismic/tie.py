@@ -17,15 +17,17 @@ from bigcsn.seismic.forward import aki_richards
 from bigcsn.seismic.logs import TimedLogs
 
 FEWEST_SAMPLES = 10
-_SHIFTS_PER_SAMPLE = 8
-_PHASES = np.radians(np.arange(-180, 180, 2.0))
+POOR_TIE, GOOD_TIE = 0.6, 0.7  # Mean correlations.
+SHIFTS_PER_SAMPLE = 8
+PHASES = np.radians(np.arange(-180, 180, 2.0))
+_SIGNS = np.where(np.cos(PHASES) >= 0, 1, -1)
 # Phase and shift trade off. Processing aims at zero phase, and matches the stacks to one another,
 # so these standard deviations settle what the data leave open.
 _PHASE_SD, _STACK_PHASE_SD = np.radians(30), np.radians(20)
+_USUAL_SHIFT_MS = 10.0
 _FREQUENCIES = 1024
-_NOISE_QUANTILE = (
-    0.15  # Outside its band, seismic is a floor of noise that is no part of the wavelet.
-)
+# Outside its band, seismic is a floor of noise that is no part of the wavelet.
+_NOISE_QUANTILE = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,10 @@ class Site:
     window: Array
     shift_ms: float | None = None
 
+    @property
+    def interval_ms(self) -> float:
+        return float(self.times_ms[1] - self.times_ms[0])
+
     def reflectivity(self, shift_ms: float, angles_degrees: Array) -> tuple[Array, Array]:
         """Over (time, stack); and the samples on which to score it."""
         logs = self.logs.sampled(self.times_ms, shift_ms)
@@ -54,15 +60,29 @@ class Site:
         return np.gradient(logs, axis=0) @ aki_richards(angles_degrees, ratio)[0].T, scored
 
 
+@dataclass(frozen=True)
+class Settings:
+    """The keys of `[tie]`; which given wavelets to `rescale`; and whether to `weigh` wells by their ties."""
+
+    max_shift_ms: float
+    max_stretch_ms: float | None
+    wavelet_ms: float
+    polarity: int | None
+    phase_degrees: float | None
+    rescale: Sequence[bool] = ()
+    weigh: bool = True
+
+
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """Wavelets per stack, and shifts per well.
+    """Wavelets per stack; and per well its shift, and its weight in the wavelets, which is at most 1.
 
     `polarity_margin` is the log odds of the polarity over its opposite, if that was a choice.
     """
 
     wavelets: tuple[Array, ...]
     shifts_ms: tuple[float, ...]
+    weights: tuple[float, ...] = ()
     polarity_margin: float = np.inf
 
 
@@ -105,7 +125,7 @@ def _zero_phase(seismic: Sequence[Array], half: int) -> Array:
     return wavelet / wavelet[half]
 
 
-def _synthetic(reflectivity: Array, wavelet: Array) -> Array:
+def synthetic_of(reflectivity: Array, wavelet: Array) -> Array:
     return ndimage.convolve1d(reflectivity, wavelet, mode="constant")
 
 
@@ -115,34 +135,28 @@ def _evidence(site: Site, shift_ms: float, angles: Array, pairs: Sequence[Array]
     A stack's wavelet at a phase is (cos, sin) @ pair; a pair of one row is a wavelet held fixed.
     """
     reflectivity, scored = site.reflectivity(shift_ms, angles)
-    evidence = np.zeros((len(_PHASES), len(pairs)))
-    turns = np.column_stack([np.cos(_PHASES), np.sin(_PHASES)])
+    evidence = np.zeros((len(PHASES), len(pairs)))
+    turns = np.column_stack([np.cos(PHASES), np.sin(PHASES)])
     for stack, pair in enumerate(pairs if scored.any() else ()):
-        parts = np.array([_synthetic(reflectivity[:, stack], part)[scored] for part in pair])
+        parts = np.array([synthetic_of(reflectivity[:, stack], part)[scored] for part in pair])
         synthetics, seismic = (
             (turns @ parts if len(pair) == 2 else parts),
             site.seismic[scored, stack],
         )
         sizes = np.linalg.norm(synthetics, axis=1) * np.linalg.norm(seismic)
-        correlation = np.clip(synthetics @ seismic / np.maximum(sizes, 1e-300), 0, 1 - 1e-9)
-        evidence[:, stack] = -np.log1p(-(correlation**2)) / 2
+        alike = np.clip(synthetics @ seismic / np.maximum(sizes, 1e-300), 0, 1 - 1e-9)
+        evidence[:, stack] = -np.log1p(-(alike**2)) / 2
     return evidence
 
 
-def calibrate(
+def wavelet_pairs(
     sites: Sequence[Site],
     angles_degrees: Array,
     wavelets: Sequence[Array | None],
-    *,
-    rescale: Sequence[bool] = (),
-    max_shift_ms: float = 40.0,
-    wavelet_ms: float = 160.0,
-    polarity: int | None = None,
-    phase_degrees: float | None = None,
-) -> Calibration:
-    """Estimate the shifts that are None, the wavelets that are None, and the scales to `rescale`."""
-    interval_ms = sites[0].times_ms[1] - sites[0].times_ms[0]
-    half = max(2, round(wavelet_ms / 2 / interval_ms))
+    wavelet_ms: float,
+) -> tuple[list[Array], list[float]]:
+    """Per stack, a pair as `_evidence` takes it; and per site, its count of independent samples."""
+    half = max(2, round(wavelet_ms / 2 / sites[0].interval_ms))
     nominal = [site.reflectivity(site.shift_ms or 0, angles_degrees) for site in sites]
     for site, (reflectivity, scored) in zip(sites, nominal, strict=True):
         if (
@@ -164,65 +178,106 @@ def calibrate(
             pairs.append(np.array([shape, rotated(shape, np.pi / 2)]))
         else:
             pairs.append(given[None])
+    return pairs, [independent_samples(part, half) for part in seismic]
 
-    step_ms = interval_ms / _SHIFTS_PER_SAMPLE
+
+def independent_samples(seismic: Array, half: int) -> float:
+    """Bartlett's count for (time, stack). The stacks share most of their noise, so they count once."""
+    return float(len(seismic) / np.sum(_autocorrelation(list(seismic.T), half) ** 2))
+
+
+def calibrate(
+    sites: Sequence[Site],
+    angles_degrees: Array,
+    wavelets: Sequence[Array | None],
+    settings: Settings,
+) -> Calibration:
+    """Estimate the shifts that are None, the wavelets that are None, and the scales to `rescale`."""
+    pairs, counts = wavelet_pairs(sites, angles_degrees, wavelets, settings.wavelet_ms)
+    interval_ms, max_shift_ms = sites[0].interval_ms, settings.max_shift_ms
+    step_ms = interval_ms / SHIFTS_PER_SAMPLE
     scan = step_ms * np.arange(-int(max_shift_ms / step_ms), int(max_shift_ms / step_ms) + 1)
     shifts = [scan if site.shift_ms is None else np.array([site.shift_ms]) for site in sites]
     tables, totals = [], []
-    for site, options, part in zip(sites, shifts, seismic, strict=True):
-        # Bartlett's count. The stacks share most of their noise, so together they count once.
-        independent = len(part) / np.sum(_autocorrelation(list(part.T), half) ** 2)
+    for site, options, independent in zip(sites, shifts, counts, strict=True):
         tables.append(
             independent * np.array([_evidence(site, s, angles_degrees, pairs) for s in options])
         )
         doubt = 2 * (options / max(max_shift_ms, step_ms)) ** 2 * (site.shift_ms is None)
+        if settings.weigh:  # Most shifts are small, and a weak tie finds a false one somewhere.
+            doubt += np.log1p((options / _USUAL_SHIFT_MS) ** 2)
         totals.append(tables[-1].mean(axis=2) - doubt[:, None])
 
-    phase, margin = _common_phase(
-        np.sum([total.max(axis=0) for total in totals], axis=0), polarity, phase_degrees
-    )
+    phase, margin = _common_phase(np.sum([total.max(axis=0) for total in totals], axis=0), settings)
     best = [total[:, phase].argmax() for total in totals]
     shifts_ms = tuple(float(options[index]) for options, index in zip(shifts, best, strict=True))
     by_stack = sum(table[index] for table, index in zip(tables, best, strict=True))
-    nearness = np.cos(_PHASES - _PHASES[phase]) / _STACK_PHASE_SD**2
-    phases = _PHASES[(by_stack + nearness[:, None]).argmax(axis=0)]
-    if phase_degrees is not None:
-        phases[:] = _PHASES[phase]
+    nearness = np.cos(PHASES - PHASES[phase]) / _STACK_PHASE_SD**2
+    phases = PHASES[(by_stack + nearness[:, None]).argmax(axis=0)]
+    if settings.phase_degrees is not None:
+        phases[:] = PHASES[phase]
 
     tied = [site.reflectivity(s, angles_degrees) for site, s in zip(sites, shifts_ms, strict=True)]
-    found = []
-    for stack, (pair, turn) in enumerate(zip(pairs, phases, strict=True)):
-        wavelet = pair[0] if len(pair) == 1 else np.array([np.cos(turn), np.sin(turn)]) @ pair
-        if len(pair) == 2 or (rescale and rescale[stack]):
-            wavelet = wavelet * _scale(sites, tied, stack, wavelet)
-        found.append(wavelet)
+    found = [
+        pair[0] if len(pair) == 1 else np.array([np.cos(turn), np.sin(turn)]) @ pair
+        for pair, turn in zip(pairs, phases, strict=True)
+    ]
+    matches = [
+        [
+            (site.seismic[scored, stack], synthetic_of(r[:, stack], one)[scored])
+            for stack, one in enumerate(found)
+        ]
+        for site, (r, scored) in zip(sites, tied, strict=True)
+    ]
+    weights = _weights(matches) if settings.weigh else np.ones(len(sites))
+    for stack, pair in enumerate(pairs):
+        if len(pair) == 2 or (settings.rescale and settings.rescale[stack]):
+            found[stack] = found[stack] * _scale([own[stack] for own in matches], weights)
     free = any(given is None for given in wavelets)
-    return Calibration(tuple(found), shifts_ms, margin if free else np.inf)
+    return Calibration(tuple(found), shifts_ms, tuple(weights.tolist()), margin if free else np.inf)
 
 
-def _common_phase(
-    evidence: Array, polarity: int | None, degrees: float | None
-) -> tuple[int, float]:
+def phase_prior(settings: Settings) -> Array:
+    """The log prior of each of `PHASES`; minus infinity for those that the settings rule out."""
+    prior = np.cos(2 * PHASES) / (2 * _PHASE_SD) ** 2
+    if settings.phase_degrees is not None:
+        nearness = np.cos(2 * (PHASES - np.radians(settings.phase_degrees)))
+        prior[nearness < nearness.max() - 1e-9] = -np.inf
+    if settings.polarity is not None:
+        prior[settings.polarity != _SIGNS] = -np.inf
+    return prior
+
+
+def _common_phase(evidence: Array, settings: Settings) -> tuple[int, float]:
     """The index of the likeliest phase, polarity included; and the log odds of its polarity."""
-    score = evidence + np.cos(2 * _PHASES) / (2 * _PHASE_SD) ** 2
-    if degrees is not None:
-        nearness = np.cos(2 * (_PHASES - np.radians(degrees)))
-        score[nearness < nearness.max() - 1e-9] = -np.inf
-    signs = np.where(np.cos(_PHASES) >= 0, 1, -1)
-    if polarity is not None:
-        score[signs != polarity] = -np.inf
+    score = evidence + phase_prior(settings)
     best = int(score.argmax())
-    opposite = np.cos(_PHASES - _PHASES[best]) < 0
-    return best, float(score[best] - score[opposite & (signs != signs[best])].max())
+    opposite = (np.cos(PHASES - PHASES[best]) < 0) & (_SIGNS[best] != _SIGNS)
+    return best, float(score[best] - score[opposite].max())
 
 
-def _scale(
-    sites: Sequence[Site], tied: Sequence[tuple[Array, Array]], stack: int, wavelet: Array
-) -> float:
-    """By least squares over all wells, so a weak tie gives a weak wavelet and wide intervals."""
-    seismic = np.concatenate(
-        [s.seismic[scored, stack] for s, (_, scored) in zip(sites, tied, strict=True)]
+def correlation(seismic: Array, synthetic: Array) -> float:
+    return float(
+        seismic @ synthetic / max(np.linalg.norm(seismic) * np.linalg.norm(synthetic), 1e-300)
     )
-    synthetic = np.concatenate([_synthetic(r[:, stack], wavelet)[scored] for r, scored in tied])
+
+
+def _weights(matches: Sequence[Sequence[tuple[Array, Array]]]) -> Array:
+    """Per well: its signal-to-noise ratio over that of a good tie, or of the best, and at most 1.
+
+    A well that is in the wrong place or time would otherwise shrink the wavelets.
+    """
+    means = np.clip(
+        [np.mean([correlation(*pair) for pair in own]) for own in matches], 0.01, GOOD_TIE
+    )
+    ratios = means**2 / (1 - means**2)
+    return ratios / ratios.max()
+
+
+def _scale(matches: Sequence[tuple[Array, Array]], weights: Array) -> float:
+    """By least squares over all wells, so a weak tie gives a weak wavelet and wide intervals."""
+    seismic, synthetic = np.hstack(
+        [np.sqrt(w) * np.array(m) for w, m in zip(weights, matches, strict=True)]
+    )
     least = 0.05 * np.linalg.norm(seismic) / np.linalg.norm(synthetic)
     return max(seismic @ synthetic / (synthetic @ synthetic), least)

@@ -42,8 +42,7 @@ class Tile:
     def crop(self, survey: Survey) -> Survey:
         return replace(
             survey,
-            amplitudes=survey.amplitudes[self.window],
-            volume=None if survey.volume is None else survey.background_volume[self.window],
+            **{name: values[self.window] for name, values in survey.volumes.items()},
             wells=tuple(self.place(w) for w in survey.wells if _within(w, self.window).any()),
         )
 

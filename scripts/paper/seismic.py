@@ -42,7 +42,9 @@ def from_arrays(survey: Survey) -> Runner:
             survey.background,
         )
         wells = {well.trace: well.logs for well in survey.wells}
-        return bigcsn.avo.invert(*arrays, out, wells=wells, parameters={"fit": fit}, **options)
+        # The paper takes the background as known.
+        parameters = {"fit": fit, "background": {"error_sd": 0}}
+        return bigcsn.avo.invert(*arrays, out, wells=wells, parameters=parameters, **options)
 
     return run
 

@@ -4,8 +4,10 @@ import pytest
 
 from bigcsn import InputError, avo
 from bigcsn.files.las import read_curves
+from bigcsn.files.log_faults import computed_density
 from bigcsn.files.logs import read_logs
 from bigcsn.files.project import Curves, Units
+from bigcsn.files.units import standard_unit
 from bigcsn.seismic.logs import average_to_samples
 from bigcsn.seismic.trajectory import offsets
 from synthetic_files import SD, TREND, correlated, in_depth, write_table
@@ -168,3 +170,55 @@ def test_logs_are_averaged_and_absent_rows_are_a_gap():
     found = average_to_samples(times[kept], values[kept], np.arange(2, 40, 4.0))
     np.testing.assert_allclose(found[[0, 1, 8, 9]], [0, 1, 8, 9], atol=1e-12)
     assert np.isnan(found[3:7]).all()
+
+
+@pytest.mark.parametrize("columns", [(DEPTH, TIME / 1000), (TIME / 1000, DEPTH)])
+def test_unnamed_checkshots_in_seconds(tmp_path, columns):
+    np.savetxt(tmp_path / "shots.txt", np.transpose(columns)[[160, *SHOTS]])
+    times, _ = avo.read_well(
+        write_table(tmp_path / "logs.csv", CLEAN), time_depth=tmp_path / "shots.txt"
+    )
+    np.testing.assert_allclose(times[[0, -1]], TIME[[0, -1]], atol=0.6)
+
+
+@pytest.mark.parametrize("unit", ["m RKB", "mMD", "m (KB)", "m TVDSS", "metres_RT"])
+def test_a_unit_may_name_its_datum(unit):
+    assert (
+        standard_unit(unit),
+        standard_unit(unit.replace("metres", "m").replace("m", "ft", 1)),
+    ) == ("m", "ft")
+    assert (standard_unit("ms"), standard_unit("m/s")) == ("ms", "m/s")
+
+
+def rough_logs():
+    values = np.exp(
+        TREND + SD * correlated(np.random.default_rng(0), (2000, 3), (10,)) * [1, 0.5, 1]
+    )
+    return dict(zip(CLEAN, [1000 + 0.15 * np.arange(2000), *values.T.round(3)], strict=True))
+
+
+def test_fills_and_spikes_become_gaps_and_nothing_else_does(tmp_path):
+    columns = rough_logs()
+    vp, density = columns["VP (m/s)"], columns["RHOB (g/cc)"]
+    vp[:400] = (1 / np.linspace(1 / 1900, 1 / vp[399], 400)).round(1)
+    density[900:1050], vp[[700, 1500, 1501]] = 2.2, [5200, 1500, 1550]
+    vp[1200:1210] *= 1.5  # A thin hard bed is rock.
+    logs = logs_of(tmp_path, columns)
+    gaps = [set(np.flatnonzero(np.isnan(log))) for log in logs.values.T]
+    assert len(gaps[0] ^ {*range(400), 700, 1500, 1501}) <= 2
+    assert len(gaps[2] ^ set(range(900, 1050))) <= 2
+    assert "vp in straight-line fills, between 1000 and 1060 m" in " ".join(logs.choices)
+    assert "3 samples of vp that are spikes" in " ".join(logs.choices)
+
+
+def test_a_blocked_log_keeps_its_thick_beds(tmp_path):
+    beds = np.minimum(np.arange(2000) // 20, 60)
+    columns = {name: v if name[:2] == "MD" else v[20 * beds] for name, v in rough_logs().items()}
+    assert np.isfinite(logs_of(tmp_path, columns).values).all()
+
+
+def test_a_density_computed_from_the_sonic_is_noticed():
+    _, vp, _, density = rough_logs().values()
+    assert computed_density(vp, density) == 0
+    density[:1000] = 0.31 * vp[:1000] ** 0.25
+    assert computed_density(vp, density) == pytest.approx(0.5, abs=0.1)

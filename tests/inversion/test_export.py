@@ -128,7 +128,7 @@ def test_the_report_stands_alone_and_keeps_names_as_text(run):
     parser.feed(before)
     assert not {"script", "link"} & {tag for tag, _ in tags}
     images = [attributes["src"] for tag, attributes in tags if tag == "img"]
-    assert len(images) == 14
+    assert len(images) == 17
     assert all(image.startswith("data:image/png") for image in images)
     assert NAME in texts
     assert (

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import bigcsn
 from bigcsn import InputError, parallel
 from bigcsn.cli import main
-from bigcsn.inversion.model.parameters import choose_model
+from bigcsn.inversion.model.stage import build
 from bigcsn.inversion.plan.memory_and_disk import Budget
 from bigcsn.inversion.plan.settings import Settings
 from bigcsn.inversion.read.from_files import read_files
@@ -82,9 +82,10 @@ def test_gaussian_tiles_agree_with_the_exact_joint_posterior(tmp_path):
     assert "approximation" in summary["notes"][0]
 
     inputs = read_files(project)
-    joint = choose_model(inputs, skew=False).posterior(inputs.survey)
+    setting, model = build(inputs, skew=False)
+    joint = model.posterior(setting.of(inputs.survey))
     free = joint.gaussian_variance > 0
-    sd = np.sqrt(joint.gaussian_variance[free])
+    sd = np.sqrt((joint.gaussian_variance + setting.error_sd**2)[free])
     error = (statistic(out, "mean") - joint.gaussian_mean)[free] / sd
     assert np.mean(error**2) - 1 / count < 0.03**2
     assert np.sqrt(np.mean((statistic(out, "sd")[free] / sd - 1) ** 2)) < 1.2 / np.sqrt(2 * count)

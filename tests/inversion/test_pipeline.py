@@ -7,7 +7,7 @@ import xarray as xr
 
 import bigcsn
 from bigcsn import avo
-from bigcsn.inversion.model.parameters import choose_model
+from bigcsn.inversion.model.stage import build
 from bigcsn.inversion.read.from_files import read_files
 from synthetic_files import ANGLES, COV, TIMES, TREND, Synthetic
 
@@ -48,7 +48,8 @@ def test_raw_files_give_a_better_and_calibrated_answer(tmp_path):
     assert 0.7 < coverage(values[:, live], truth[live]) < 0.92
     assert 0.7 < coverage(values[:, ~live], truth[~live]) < 0.92
     inputs = read_files(tmp_path / "project.toml")
-    exact = choose_model(inputs, skew=False).posterior(inputs.survey).gaussian_variance[..., 0]
+    setting, model = build(inputs, skew=False)
+    exact = (model.posterior(inputs.survey).gaussian_variance + setting.error_sd**2)[..., 0]
     drawn = values[..., 0].var(axis=0)
     widening = drawn[~live].mean() / drawn[live].mean()
     assert widening - 1 == pytest.approx(exact[~live].mean() / exact[live].mean() - 1, rel=0.3)

@@ -62,3 +62,16 @@ def test_every_public_sample_can_be_inspected(data, capsys):
     paths = sorted((data / "formats").glob("*/*"))
     assert [main(["inspect", str(path)]) for path in paths] == [0] * 22
     assert "WARNING" not in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(("name", "wells", "computed"), [("f3", 4, 3), ("volve_line", 2, 0)])
+def test_the_field_lines_are_read_as_they_are_written(data, name, wells, computed):
+    inputs = read_files(data / name / "project.toml")
+    assert (len(inputs.survey.wells), inputs.post_stack) == (wells, True)
+    assert sum("computed from the sonic" in note for note in inputs.notes) == computed
+    if name == "f3":
+        assert "'F06-1': dropped 3,762 samples of vp in straight-line fills" in " ".join(
+            inputs.choices
+        )
+    else:
+        assert min(tie.correlations[0] for tie in inputs.ties) > 0.85

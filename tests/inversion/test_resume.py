@@ -82,10 +82,16 @@ def gone(process):
 
 def test_checkpointed_chains_are_those_of_the_plain_sampler(project, undisturbed):
     inputs = read_files(project)
-    result = Folder(undisturbed).model().posterior(inputs.survey)
+    _, setting, model = Folder(undisturbed).model()
+    result = model.posterior(setting.of(inputs.survey))
     output = Output(inputs.axes.layout, result.gaussian_mean.reshape(-1), result.sd)
     plain, _ = run_chains(result.target, choose_sampler("hmc"), output, draws=120, chains=2, seed=0)
-    np.testing.assert_array_equal(plain["log_vp"], draws(undisturbed)[:, :120])
+    # The background's error is added to them, and is nothing at the well.
+    added = draws(undisturbed)[:, :120] - plain["log_vp"].values
+    np.testing.assert_array_equal(added[:, :, 0, 0], 0)
+    assert added[:, :, -1, -1].std() == pytest.approx(
+        setting.error_sd[-1, -1, :, 0].mean(), rel=0.15
+    )
 
 
 @pytest.mark.skipif(os.name == "nt", reason="needs process groups")
@@ -203,6 +209,8 @@ def test_a_change_is_refused_by_name_and_nothing_is_touched(tmp_path):
     refused("ask for 10 or more", draws=9)
     refused("noise.sd was left out and is now", tables={"noise": {"sd": 0.1}})
     refused("the background has changed|a wavelet", tables={"background": {"model": "linear"}})
+    refused("layers.from_seismic was left out", tables={"layers": {"from_seismic": False}})
+    refused("background.error_sd was left out", tables={"background": {"error_sd": 0}})
     refused("condition at well 'W00' was false", well={**well, "condition": True})
     made.seismic[1, 1, 25, 0] *= 1.001
     made.write_stacks()

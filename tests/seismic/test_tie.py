@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 
@@ -62,3 +64,57 @@ def test_a_wavelet_of_the_wrong_scale_is_noticed_and_can_be_scaled(tmp_path):
 def test_arrays_in_the_wrong_units_are_refused():
     with pytest.raises(InputError, match="logarithms"):
         avo.tie(np.ones((130, 3)), TIMES, ANGLES, TIMES, np.full((130, 3), 2500.0))
+
+
+def drifted(made, phase=0.0, drift_ms=8):
+    _, times, *logs = surveys.in_depth(made.earth[0, 0])
+    return times, times + drift_ms * np.sin(times / 110 + phase), np.log(logs).T
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_drift_is_recovered_and_none_is_invented(tmp_path, seed):
+    made = Synthetic.make(tmp_path, (1, 2), seed=seed, phase=180 * seed)
+    true, wrong, logs = drifted(made, seed)
+    tie = avo.tie(made.seismic[0, 0], TIMES, ANGLES, wrong, logs)
+    assert np.sqrt(np.mean((wrong + tie.stretch_ms + tie.shift_ms - true) ** 2)) < 2
+    assert tie.polarity == (-1) ** seed
+    assert not avo.tie(made.seismic[0, 0], TIMES, ANGLES, true, logs).stretch_ms.any()
+    bounded = avo.tie(made.seismic[0, 0], TIMES, ANGLES, wrong, logs, max_stretch_ms=3)
+    assert np.abs(bounded.stretch_ms).max() <= 3 + 1e-9
+
+
+def test_stretching_does_not_tie_a_well_to_another_place(tmp_path):
+    made = [Synthetic.make(tmp_path, (1, 2), seed=seed) for seed in range(9)]
+    for here, there in itertools.pairwise(made):
+        times, _, logs = drifted(here)
+        tie = avo.tie(there.seismic[0, 0], TIMES, ANGLES, times, logs)
+        assert np.mean(tie.correlation) < 0.6
+        assert not tie.stretch_ms.any()
+
+
+def test_a_stretch_is_reported_as_velocity_unless_the_shift_is_stated(tmp_path):
+    made = Synthetic.make(tmp_path, (1, 2))
+    depth, times, *_ = surveys.in_depth(made.earth[0, 0])
+    surveys.write_table(tmp_path / "shots.csv", {"MD": depth, "TWT": drifted(made)[1]})
+    well = made.well(0, 0, time_depth="shots.csv")
+    inputs = read_files(made.project(well))
+    assert ties(inputs)["W00"].velocity_change_percent == pytest.approx(100 * 8 / 110, rel=0.3)
+    np.testing.assert_allclose(
+        inputs.depths_m[0][5:-5], np.interp(inputs.axes.times_ms, times, depth)[5:-5], atol=5
+    )
+    assert ties(read_files(made.project({**well, "shift_ms": 0})))["W00"].stretch_ms == 0
+
+
+def test_a_well_that_ties_poorly_hardly_counts_in_the_wavelet_and_is_named(tmp_path):
+    stranger = Synthetic.make(tmp_path, (1, 4), seed=1).well(0, 3)
+    made = Synthetic.make(tmp_path, (1, 4))
+    alone, both = (read_files(made.project(made.well(0, 0), *more)) for more in ((), (stranger,)))
+    assert both.survey.wavelets[0].max() == pytest.approx(alone.survey.wavelets[0].max(), rel=0.15)
+    assert [note[:20] for note in both.notes] == ["Well 'W03' ties less"]
+
+
+def test_an_unclear_tie_is_a_warning(tmp_path):
+    made = Synthetic.make(tmp_path, (1, 2), noise=1.15)
+    inputs = read_files(made.project(made.well(0, 0), wavelets=True))
+    assert 0.6 <= np.mean(inputs.ties[0].correlations) < 0.7
+    assert "unclear" in input_warnings(inputs)[0]

@@ -5,25 +5,36 @@ from itertools import combinations
 import numpy as np
 
 from bigcsn.gaussian.correlation import correlation_of
+from bigcsn.inversion.assess.summary import Parameters
+from bigcsn.inversion.model.background import has_error, is_fitted
+from bigcsn.inversion.model.stage import Modelled
 from bigcsn.inversion.plan.memory_and_disk import Plan
-from bigcsn.inversion.read.inputs import Inputs
 from bigcsn.seismic.forward import VARIABLES
-from bigcsn.seismic.model import Model
 
 _SKEWNESS_SHORTFALL = 0.5
+_NOTABLE_WIDENING = 0.05
 _WRONG_SD, _WRONG_CORRELATION, _CLEAR_GAMMA = 1.5, 0.6, 0.5
 
 
-def notes(model: Model, inputs: Inputs, *, skew: bool) -> list[str]:
-    found = []
-    if skew and inputs.prior.gamma is None and not model.prior.gamma.any():
+def notes(modelled: Modelled) -> list[str]:
+    model, inputs, logs, found = modelled.model, modelled.job.inputs, modelled.logs, []
+    if inputs.post_stack:
+        found.append(
+            "Seismic at zero angle resolves P-impedance alone. Vs, density, and Vp's share of the "
+            "impedance come from the prior: the background, and how the logs go together."
+        )
+    if (
+        modelled.job.settings.skew
+        and inputs.given.prior.gamma is None
+        and not model.prior.gamma.any()
+    ):
         found.append("The logs show no clear skewness, so gamma is 0 and the prior is Gaussian.")
-    if model.prior.gamma.any() and inputs.logs is not None:
+    if model.prior.gamma.any() and logs is not None:
         found += [
             f"The logs of {name} have skewness {wanted:.2f} and the prior has {given:.2f}: "
             "spatial correlation caps the skewness that this model can give."
             for name, wanted, given in zip(
-                VARIABLES, inputs.logs.skewness, model.marginals.skewness, strict=True
+                VARIABLES, logs.skewness, model.marginals.skewness, strict=True
             )
             if abs(wanted - given) > _SKEWNESS_SHORTFALL
         ]
@@ -37,7 +48,46 @@ def notes(model: Model, inputs: Inputs, *, skew: bool) -> list[str]:
                 else "As prior and noise differ in lateral range, this is an approximation."
             )
         )
+    return found + inputs.notes
+
+
+def background_notes(modelled: Modelled, parameters: Parameters) -> list[str]:
+    inputs, found = modelled.job.inputs, []
+    if inputs.first_format:
+        found.append(
+            "An earlier bigcsn began this run, so it goes on with that model: a background that is "
+            "flat in time, and none of its error in the bands. A new run would follow the layers."
+        )
+    elif is_fitted(inputs) and not has_error(inputs) and inputs.given.background.error_sd is None:
+        found.append(
+            "The background fits the wells, and prior.cov is given, so the bands add nothing for the "
+            "background's error between them. Set background.error_sd if prior.cov does not cover it."
+        )
+    if is_fitted(inputs) and len(inputs.survey.wells) > 1:
+        found.append(
+            "The given background fits the wells, so where one is left out, a background from the "
+            "other wells stands in for it."
+        )
+    if (doubt := parameters.wavelet_doubt) and doubt.band_widening > _NOTABLE_WIDENING:
+        found.append(
+            f"The wells fix the wavelets' scale to {doubt.scale_sd:.0%} and their phase to "
+            f"{doubt.phase_sd_degrees:.0f} degrees. The bands leave that out, and would be up to "
+            f"{doubt.band_widening:.0%} wider with it."
+        )
     return found
+
+
+def assumption(modelled: Modelled) -> str:
+    """What sets the bands where no well tests them."""
+    if modelled.model.error is None:
+        return "that the earth strays from the background as far everywhere as the prior says"
+    if modelled.job.inputs.given.background.error_sd is not None:
+        return "that the background is off by the stated background.error_sd"
+    return (
+        "that the background's error is a share of the logs' own spread, which grows with distance, "
+        "with the layers' relief, and as their seismic grows unlike the well's; background.error_sd "
+        "sets another size"
+    )
 
 
 def plan_notes(plan: Plan) -> list[str]:
@@ -58,9 +108,9 @@ def plan_notes(plan: Plan) -> list[str]:
     return found
 
 
-def contradictions(model: Model, inputs: Inputs) -> list[str]:
+def contradictions(modelled: Modelled) -> list[str]:
     """Where the prior, given or fitted, is not what the logs show."""
-    logs, found = inputs.logs, []
+    model, inputs, logs, found = modelled.model, modelled.job.inputs, modelled.logs, []
     if logs is None:
         return []
     ratios = model.prior.sd * model.marginals.sd / logs.sd
@@ -82,6 +132,8 @@ def contradictions(model: Model, inputs: Inputs) -> list[str]:
         if abs(shown[pair] - logged[pair]) > _WRONG_CORRELATION
     ]
     remedy = (
-        "Check [prior]" if inputs.fit.method == "moments" else 'Compare with fit.method = "moments"'
+        "Check [prior]"
+        if inputs.given.fit.method == "moments"
+        else 'Compare with fit.method = "moments"'
     )
     return [f"The prior contradicts the logs: {'; '.join(found)}. {remedy}."] if found else []

@@ -8,11 +8,10 @@ from typing import Any
 
 from bigcsn.inversion.assess import remarks, summary
 from bigcsn.inversion.assess.verdict import verdict
+from bigcsn.inversion.assess.wavelet_doubt import wavelet_doubt
 from bigcsn.inversion.assess.well_scores import against_gaussian, score_wells
 from bigcsn.inversion.plan.folder import Folder
-from bigcsn.inversion.read.inputs import Inputs
 from bigcsn.inversion.run.stage import Sampled
-from bigcsn.seismic.model import Model
 
 _PACKAGES = ("bigcsn", "numpy", "scipy", "numba", "dask", "xarray", "zarr", "segyio", "lasio")
 
@@ -24,7 +23,7 @@ class Assessed:
 
 
 def assess(sampled: Sampled) -> Assessed:
-    job, model, warning = sampled.job, sampled.model, sampled.convergence.warning
+    job, warning, parameters = sampled.job, sampled.convergence.warning, _parameters(sampled)
     inputs, settings, tiling = job.inputs, job.settings, job.plan.tiling
     wells, comparison = score_wells(sampled), against_gaussian(sampled)
     diagnostics = summary.Diagnostics(**sampled.convergence.as_dict(), warning=warning)
@@ -35,17 +34,21 @@ def assess(sampled: Sampled) -> Assessed:
         grid=dict(job.layout.sizes),
         unknowns=math.prod(inputs.survey.model_shape),
         tiles=summary.Tiles(count=tiling.count, core=[*tiling.core], window=[*tiling.window]),
-        verdict=verdict(diagnostics, wells, comparison),
-        warnings=[*filter(None, [warning]), *job.warnings, *remarks.contradictions(model, inputs)],
-        notes=[*remarks.plan_notes(job.plan), *remarks.notes(model, inputs, skew=settings.skew)],
+        verdict=verdict(diagnostics, wells, comparison, remarks.assumption(sampled)),
+        warnings=[*filter(None, [warning]), *job.warnings, *remarks.contradictions(sampled)],
+        notes=[
+            *remarks.plan_notes(job.plan),
+            *remarks.notes(sampled),
+            *remarks.background_notes(sampled, parameters),
+        ],
         choices=inputs.choices,
         diagnostics=diagnostics,
         wells=wells,
         skew_against_gaussian=comparison,
-        parameters=_parameters(model, inputs),
+        parameters=parameters,
         settings=summary.Options(
             **{k: getattr(settings, k) for k in ("prior", "method", "draws", "chains", "seed")},
-            fit=inputs.fit.method,
+            fit=inputs.given.fit.method,
             thin=job.plan.thin,
             memory_gb=job.execution.memory_gb,
             store_gb=job.execution.store_gb,
@@ -53,21 +56,29 @@ def assess(sampled: Sampled) -> Assessed:
         ),
         versions={"python": python_version(), **{name: version(name) for name in _PACKAGES}},
         project=inputs.project_text,
+        post_stack=inputs.post_stack,
     )
     return Assessed(job.folder, found)
 
 
-def _parameters(model: Model, inputs: Inputs) -> summary.Parameters:
+def _parameters(sampled: Sampled) -> summary.Parameters:
+    model, inputs = sampled.model, sampled.job.inputs
     prior, noise, marginals = model.prior, model.noise, model.marginals
-    interval_ms, offset = inputs.axes.interval_ms, 0 * prior.sd
-    located: dict[str, Any] = {}
-    if prior.mu is not None:
-        located["mu"] = prior.mu.tolist()
-        offset = prior.mu + prior.sd * marginals.mean.reshape(-1, len(offset)).mean(axis=0)
+    interval_ms = inputs.axes.interval_ms
+    located: dict[str, Any] = {} if prior.mu is None else {"mu": prior.mu.tolist()}
     in_time = {"range_ms": noise.range_samples * interval_ms}
-    logged = {}
-    if logs := inputs.logs:
-        logged["log_moments"] = summary.Moments(
+    others: dict[str, Any] = {
+        "background": sampled.setting.values,
+        "wavelet_doubt": wavelet_doubt(sampled),
+    }
+    if layers := sampled.layers:
+        ranges = zip(layers.range_traces, layers.ages.shape, strict=False)
+        others["layers"] = summary.Layers(
+            range_traces=[length for length, size in ranges if size > 1],
+            mean_doubt=layers.doubt[..., layers.window].mean(),
+        )
+    if logs := sampled.logs:
+        others["log_moments"] = summary.Moments(
             sd=logs.sd.tolist(),
             skewness=logs.skewness.tolist(),
             range_ms=logs.range_samples * interval_ms,
@@ -88,11 +99,11 @@ def _parameters(model: Model, inputs: Inputs) -> summary.Parameters:
             **({"white_share": noise.white_share} if noise.model == "wavelet" else in_time),
         ),
         prior_moments=summary.Moments(
-            mean_less_background=offset.tolist(),
+            mean_less_background=model.offset.tolist(),
             sd=(prior.sd * marginals.sd).tolist(),
             skewness=marginals.skewness.tolist(),
             range_traces=list(marginals.ranges[:-1]),
             range_ms=marginals.ranges[-1] * interval_ms,
         ),
-        **logged,
+        **{name: value for name, value in others.items() if value},
     )

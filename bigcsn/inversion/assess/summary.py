@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
-from bigcsn.seismic.forward import VARIABLES
+from bigcsn.seismic.forward import IMPEDANCE, VARIABLES
 
 FORMAT_VERSION = 1
 Reply = Literal["yes", "no", "unclear", "untested"]
@@ -52,10 +52,13 @@ class Tie(Record):
     polarity: int
     phase_degrees: list[float]
     correlation: list[float]
+    stretch_ms: float = 0.0
+    velocity_change_percent: float = 0.0
 
     def __str__(self) -> str:
+        stretch = f" and stretch up to {self.stretch_ms:g} ms ({self.velocity_change_percent:g}% in velocity)"
         return (
-            f"shift {self.shift_ms:+g} ms, an impedance increase is a "
+            f"shift {self.shift_ms:+g} ms{stretch if self.stretch_ms else ''}, an impedance increase is a "
             f"{'peak' if self.polarity > 0 else 'trough'}, phase "
             f"{' / '.join(f'{round(phase):+d}' for phase in self.phase_degrees)} degrees, "
             f"correlation {' / '.join(f'{value:.2f}' for value in self.correlation)}"
@@ -71,6 +74,7 @@ class Score(Record):
 
 
 class Scores(Record):
+    log_p_impedance: Score | None = None
     log_vp: Score
     log_vs: Score
     log_density: Score
@@ -78,7 +82,8 @@ class Scores(Record):
     @property
     def measured(self) -> dict[str, Score]:
         """Those of the variables that the well has a log of."""
-        return {name: getattr(self, name) for name in VARIABLES if getattr(self, name).samples}
+        scores = {name: getattr(self, name) for name in (IMPEDANCE, *VARIABLES)}
+        return {name: score for name, score in scores.items() if score and score.samples}
 
 
 class Well(Scores):
@@ -118,6 +123,25 @@ class Moments(Record):
     range_ms: float
 
 
+class Background(Record):
+    error_sd: list[float]
+    high_cut_hz: float | None = None
+    range_traces: float | None = None
+    along_layers: float | None = None
+    compaction: float | None = None
+
+
+class Layers(Record):
+    range_traces: list[float]
+    mean_doubt: float
+
+
+class WaveletDoubt(Record):
+    scale_sd: float
+    phase_sd_degrees: float
+    band_widening: float
+
+
 class Parameters(Record):
     """`prior` and `noise` use the project file's keys and units, so they can be pasted there."""
 
@@ -125,6 +149,9 @@ class Parameters(Record):
     noise: Noise
     prior_moments: Moments
     log_moments: Moments | None = None
+    background: Background | None = None
+    layers: Layers | None = None
+    wavelet_doubt: WaveletDoubt | None = None
 
 
 class Options(Record):
@@ -158,3 +185,4 @@ class Summary(Record):
     settings: Options
     versions: dict[str, str]
     project: str | None
+    post_stack: bool = False

@@ -1,23 +1,26 @@
-"""Four questions to ask of a run. Each answer is "yes", "no", "unclear" or "untested"."""
+"""Five questions to ask of a run. Each answer is "yes", "no", "unclear" or "untested"."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from bigcsn.inversion.assess.summary import Answer, Comparison, Diagnostics, Reply, Scores, Well
-from bigcsn.inversion.read.validation import POOR_TIE
-from bigcsn.seismic.forward import VARIABLES
+from bigcsn.seismic.forward import IMPEDANCE, VARIABLES
+from bigcsn.seismic.tie import GOOD_TIE, POOR_TIE
 
-_GOOD_TIE = 0.7
 _CALIBRATED = (0.70, 0.92)
+_CLEAR_GAIN = 0.05
 
 
 def verdict(
-    diagnostics: Diagnostics, wells: dict[str, Well], comparison: Comparison | None
+    diagnostics: Diagnostics, wells: dict[str, Well], comparison: Comparison | None, assumption: str
 ) -> dict[str, Answer]:
     answers = {
         "converged": ("Have the chains converged?", *_converged(diagnostics)),
         "tie": ("Is the tie good?", *_tie(wells)),
         "skew": ("Is the skew prior better than a Gaussian one?", *_skew(comparison)),
-        "calibrated": ("Are the intervals calibrated?", *_calibrated(wells)),
+        "calibrated": ("Are the intervals calibrated?", *_calibrated(wells, assumption)),
+        "seismic": ("Does the seismic add to the background between wells?", *_seismic(wells)),
     }
     return {
         key: Answer(question=question, answer=answer, detail=detail)
@@ -42,8 +45,8 @@ def _tie(wells: dict[str, Well]) -> tuple[Reply, str]:
     means = {name: np.mean(well.tie.correlation) for name, well in wells.items()}
     worst = min(means.values())
     listing = ", ".join(f"{mean:.2f} at {name}" for name, mean in means.items())
-    answer: Reply = "yes" if worst >= _GOOD_TIE else "no" if worst < POOR_TIE else "unclear"
-    return answer, f"The mean correlation is {listing}; {_GOOD_TIE} or more is good."
+    answer: Reply = "yes" if worst >= GOOD_TIE else "no" if worst < POOR_TIE else "unclear"
+    return answer, f"The mean correlation is {listing}; {GOOD_TIE} or more is good."
 
 
 def _skew(comparison: Comparison | None) -> tuple[Reply, str]:
@@ -58,20 +61,47 @@ def _skew(comparison: Comparison | None) -> tuple[Reply, str]:
     )
 
 
-def _calibrated(wells: dict[str, Well]) -> tuple[Reply, str]:
-    tests: list[Scores] = [well.left_out for well in wells.values() if well.left_out]
-    where = "at wells left out in turn"
-    if not tests:
-        tests = [well for well in wells.values() if not well.conditioned]
-        where = "at the well, which also shaped the model"
-    if not tests:
-        return "untested", "That takes a well that is not conditioned on, or several wells."
-    shares = {}
-    for name in VARIABLES:
+def _pooled(tests: Sequence[Scores], figure: str) -> dict[str, float]:
+    """By variable, over all the samples that are scored."""
+    pooled = {}
+    for name in (IMPEDANCE, *VARIABLES):
         if scores := [test.measured[name] for test in tests if name in test.measured]:
-            counts = [score.samples for score in scores]
-            shares[name] = np.average([score.coverage80 or 0 for score in scores], weights=counts)
-    low, high = _CALIBRATED
-    listing = ", ".join(f"{share:.0%} of {name}" for name, share in shares.items())
-    answer: Reply = "yes" if all(low <= share <= high for share in shares.values()) else "no"
-    return answer, f"The 80% bands hold {listing} {where}; {low:.0%} to {high:.0%} passes."
+            values = [getattr(score, figure) for score in scores]
+            pooled[name] = float(np.average(values, weights=[score.samples for score in scores]))
+    return pooled
+
+
+def _calibrated(wells: dict[str, Well], assumption: str) -> tuple[Reply, str]:
+    def listed(shares: dict[str, float]) -> str:
+        return ", ".join(f"{share:.0%} of {name}" for name, share in shares.items())
+
+    if shares := _pooled([well.left_out for well in wells.values() if well.left_out], "coverage80"):
+        low, high = _CALIBRATED
+        answer: Reply = "yes" if all(low <= share <= high for share in shares.values()) else "no"
+        return (
+            answer,
+            f"The 80% bands hold {listed(shares)} at wells left out in turn; {low:.0%} to {high:.0%} passes.",
+        )
+    having = ("no well", "one well", "such short logs")[min(len(wells), 2)]
+    detail = f"With {having} nothing was tested. The bands assume {assumption}."
+    if shares := _pooled([well for well in wells.values() if not well.conditioned], "coverage80"):
+        detail += f" At the well, which shaped the model, the 80% bands hold {listed(shares)}."
+    return "untested", detail
+
+
+def _seismic(wells: dict[str, Well]) -> tuple[Reply, str]:
+    tests = [well.left_out for well in wells.values() if well.left_out]
+    if not tests:
+        return "untested", "That takes two wells or more, so that one can be left out."
+    errors, before = _pooled(tests, "mae"), _pooled(tests, "background_mae")
+    gains = {name: 1 - errors[name] / max(before[name], 1e-12) for name in errors}
+    gain = next(iter(gains.values()))
+    listing = ", ".join(
+        f"{abs(share):.0%} {'below' if share >= 0 else 'above'} it in {name}"
+        for name, share in gains.items()
+    )
+    answer: Reply = "unclear" if abs(gain) < _CLEAR_GAIN else "yes" if gain > 0 else "no"
+    return (
+        answer,
+        f"Against the background's error at wells left out in turn, the result's is {listing}.",
+    )

@@ -1,6 +1,6 @@
 """How well the posterior predicts the logs."""
 
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,11 @@ from scipy import special
 
 from bigcsn.arrays import Array
 from bigcsn.inversion.assess import summary
+from bigcsn.inversion.assess.blind_test import predict_left_out
 from bigcsn.inversion.read.inputs import Inputs
 from bigcsn.inversion.run.stage import Sampled
 from bigcsn.sampling.summary import QUANTILES
-from bigcsn.seismic.forward import VARIABLES
+from bigcsn.seismic.forward import IMPEDANCE, VARIABLES
 from bigcsn.seismic.model import Model
 from bigcsn.seismic.survey import Survey, Well
 from bigcsn.seismic.tie import polarity_and_phases
@@ -25,42 +26,62 @@ _BLOCK_SAMPLES = 10  # Neighbouring errors are alike, so the error bar counts bl
 def ties(inputs: Inputs) -> dict[str, summary.Tie]:
     """By well."""
     polarity, phases = polarity_and_phases(inputs.survey.wavelets)
-    rows = zip(inputs.survey.wells, inputs.shifts_ms, inputs.ties, strict=True)
-    return {
-        well.name: summary.Tie(
+    found = {}
+    for index, (well, tie) in enumerate(zip(inputs.survey.wells, inputs.ties, strict=True)):
+        shift_ms, interval_ms = inputs.shifts_ms[index], inputs.axes.interval_ms
+        added_ms = (
+            inputs.corrections_ms[index] if inputs.corrections_ms else 0 * inputs.axes.times_ms
+        )
+        found[well.name] = summary.Tie(
             shift_ms=shift_ms,
             polarity=polarity,
             phase_degrees=[round(phase, 1) + 0.0 for phase in phases],
             correlation=tie.correlations,
+            stretch_ms=round(np.abs(added_ms - shift_ms)[tie.logged].max(), 1),
+            velocity_change_percent=round(
+                100 * np.abs(np.gradient(added_ms, interval_ms))[tie.logged].max(), 1
+            ),
         )
-        for well, shift_ms, tie in rows
-    }
+    return found
 
 
 def score_wells(sampled: Sampled) -> dict[str, summary.Well]:
-    job, scores = sampled.job, {}
-    survey, tied = job.inputs.survey, ties(job.inputs)
-    prior, posterior = map(job.folder.store.open, ("prior_summary", "summary"))
+    inputs, survey, scores = sampled.job.inputs, sampled.survey, {}
+    store, tied = sampled.job.folder.store, ties(inputs)
+    prior, posterior = map(store.open, ("prior_summary", "summary"))
+    if inputs.post_stack:
+        posterior = posterior.merge(store.open("derived_summary"), compat="override")
+    names = (*VARIABLES, IMPEDANCE)[: 3 + inputs.post_stack]
+    # From the variables to those that are scored.
+    sums = np.vstack([np.eye(3), [1, 0, 1]])[: len(names)]
+    blind = predict_left_out(sampled)
+
+    def named(values: Array) -> Array:
+        return np.stack([values[..., row > 0].sum(axis=-1) for row in sums], axis=-1)
+
     for index, well in enumerate(survey.wells):
-        background = survey.background_volume[well.cells]
-        before = _score(_stored_bands(prior, well), well, background)
-        own = _score(_stored_bands(posterior, well), well, background)
-        for name in VARIABLES:
-            own[name]["prior_coverage80"] = before[name]["coverage80"]
-        if len(survey.wells) > 1:
-            own["left_out"] = _left_out(job.inputs, sampled.model, job.plan.tiling, index)
+        logs, background = named(well.logs), named(survey.background_volume[well.cells])
+        own = _score(_stored_bands(posterior, well, names), logs, background, names)
+        for name, before in _score(_stored_bands(prior, well), logs, background, VARIABLES).items():
+            own[name]["prior_coverage80"] = before["coverage80"]
+        if predicted := blind[index]:
+            background, mean, cov = predicted
+            sd = np.sqrt(np.einsum("nv,tvw,nw->tn", sums, cov, sums))
+            own["left_out"] = _score(
+                named(mean) + special.ndtri(_LEVELS) * sd, logs, named(background), names
+            )
         scores[well.name] = summary.Well(conditioned=well.condition, tie=tied[well.name], **own)
     return scores
 
 
-def _stored_bands(stored: xr.Dataset, well: Well) -> Array:
+def _stored_bands(stored: xr.Dataset, well: Well, names: Sequence[str] = VARIABLES) -> Array:
     """(p10 | median | p90, time, variable) along the well."""
     axes = stored[VARIABLES[0]].dims[1:]
     cells = {
         axis: xr.Variable("sample", index) for axis, index in zip(axes, well.cells, strict=True)
     }
     bands = stored.isel(cells).compute().sel(statistic=list(QUANTILES))
-    return np.stack([bands[name].values for name in VARIABLES], -1)
+    return np.stack([bands[name].values for name in names], -1)
 
 
 def _gaussian_bands(model: Model, survey: Survey, tiling: Tiling, wells: list[Well]) -> list[Array]:
@@ -77,14 +98,14 @@ def _gaussian_bands(model: Model, survey: Survey, tiling: Tiling, wells: list[We
     return bands
 
 
-def _score(bands: Array, well: Well, background: Array) -> dict[str, Any]:
+def _score(bands: Array, logs: Array, background: Array, names: Sequence[str]) -> dict[str, Any]:
     """Per variable, over the samples that the well measures; gaps are not scored."""
     scores: dict[str, Any] = {}
-    for index, name in enumerate(VARIABLES):
-        known = np.isfinite(well.logs[:, index])
+    for index, name in enumerate(names):
+        known = np.isfinite(logs[:, index])
         scores[name] = dict.fromkeys(("mae", "background_mae", "coverage80")) | {"samples": 0}
         if known.any():
-            truth = well.logs[known, index].astype(bands.dtype)  # So that an exact log is covered.
+            truth = logs[known, index].astype(bands.dtype)  # So that an exact log is covered.
             low, median, high = bands[:, known, index]
             scores[name] = {
                 "mae": float(np.abs(median - truth).mean()),
@@ -95,22 +116,10 @@ def _score(bands: Array, well: Well, background: Array) -> dict[str, Any]:
     return scores
 
 
-def _left_out(inputs: Inputs, model: Model, tiling: Tiling, index: int) -> dict[str, Any]:
-    """With the well out of the background and the conditioning, under the Gaussian twin."""
-    survey, well = inputs.survey, inputs.survey.wells[index]
-    others = [other for other in range(len(survey.wells)) if other != index]
-    survey = replace(survey, wells=tuple(survey.wells[other] for other in others))
-    if inputs.background_from is not None:
-        trend, volume = inputs.background_from(others)
-        survey = replace(survey, background=trend, volume=volume)
-    (bands,) = _gaussian_bands(model, survey, tiling, [well])
-    return _score(bands, well, survey.background_volume[well.cells])
-
-
 def against_gaussian(sampled: Sampled) -> summary.Comparison | None:
     """The mean quantile loss of p10, median and p90, in prior sds, at wells not conditioned on."""
     job, model = sampled.job, sampled.model
-    survey, posterior = job.inputs.survey, job.folder.store.open("summary")
+    survey, posterior = sampled.survey, job.folder.store.open("summary")
     wells = [well for well in survey.wells if not well.condition]
     if not wells or not model.prior.gamma.any():
         return None

@@ -9,7 +9,7 @@ import numpy as np
 from bigcsn.arrays import Array
 from bigcsn.files.las import write_las
 from bigcsn.files.table import write_csv
-from bigcsn.inversion.export.properties import ELASTIC, PROPERTIES, Product
+from bigcsn.inversion.export.properties import ELASTIC, PROPERTIES, Label
 from bigcsn.inversion.export.results import Results
 from bigcsn.seismic.forward import VARIABLES
 
@@ -17,8 +17,8 @@ from bigcsn.seismic.forward import VARIABLES
 def write_wells(
     folder: Path,
     run: Results,
-    products: list[Product],
-    volumes: Array,
+    products: list[Label],
+    volumes: list[Array],
     formats: list[str],
     origin: str,
 ) -> list[Path]:
@@ -34,7 +34,7 @@ def write_wells(
             columns: dict[str, Any] = {
                 f"{key} ({unit})" if unit else key: values for key, (unit, values) in curves.items()
             }
-            write_csv(written[-1], {"well": [name] * volumes.shape[-1], **columns})
+            write_csv(written[-1], {"well": [name] * volumes[0].shape[-1], **columns})
     return written
 
 
@@ -47,7 +47,7 @@ def _file_stems(names: list[str]) -> list[str]:
 
 
 def _along_well(
-    run: Results, index: int, products: list[Product], volumes: Array
+    run: Results, index: int, products: list[Label], volumes: list[Array]
 ) -> dict[str, tuple[str, Array]]:
     well, delays_ms = run.groups["wells"].isel(well=index), run.groups["geometry"]["delay_ms"]
     traces = tuple(well[f"{axis}_index"].values for axis in delays_ms.dims)

@@ -28,12 +28,16 @@ Draws = Callable[[str], Array]  # From a property's name to its (draw, *cells) v
 
 
 @dataclass(frozen=True)
-class Product:
-    """One output volume. Its `name` is safe as a file name."""
+class Label:
+    """Of one output volume. Its `name` is safe as a file name."""
 
     name: str
     unit: str
     description: str
+
+
+@dataclass(frozen=True)
+class Product(Label):
     compute: Callable[[Draws], Array]
 
 

@@ -24,8 +24,9 @@ def plot(results: str | Path, kind: str, *, well: str | None = None, **place: fl
 
     Args:
         results: The folder of a finished inversion.
-        kind: A section or slice: "seismic", "residual", "background", "median" or "sd". Or "tie"
-            or "well", for one well. Or "wavelets" or "histograms".
+        kind: A section or slice: "seismic", "residual", "background", "median", "sd", "layers",
+            "background_error" or, for post-stack data, "impedance". Or "tie" or "well", for one well.
+            Or "wavelets" or "histograms".
         well: The well to show, or to cut sections through. By default the first.
         **place: One of `inline=`, `crossline=` or `time=` (ms), to cut there instead.
     """

@@ -12,11 +12,22 @@ from bigcsn import checks, parallel
 from bigcsn.arrays import Array
 from bigcsn.errors import ConvergenceWarning, InputError
 from bigcsn.inversion.export.along_wells import write_wells
-from bigcsn.inversion.export.properties import ELASTIC, Product, choose_products, property_draws
+from bigcsn.inversion.export.properties import (
+    ELASTIC,
+    Label,
+    Product,
+    choose_products,
+    property_draws,
+)
 from bigcsn.inversion.export.results import Results
 from bigcsn.inversion.export.segy import write_volume
 from bigcsn.seismic.forward import VARIABLES
 from bigcsn.store import Layout, Store
+
+_LAYERS = {
+    "relative_time_ms": Label("layers", "ms", "relative geologic time"),
+    "doubt": Label("layers_doubt", "", "doubt in the layers, from 0 to 1"),
+}
 
 
 def export(
@@ -28,6 +39,7 @@ def export(
     realizations: Sequence[int] = (),
     probabilities: Sequence[str] = (),
     formats: Sequence[str] | None = None,
+    layers: bool = False,
     progress: bool = False,
 ) -> list[Path]:
     """Compute volumes from an inversion's draws, write them, and return the files' paths.
@@ -37,23 +49,28 @@ def export(
         out: The folder to write to; by default `export` inside `results`. Files of the same
             names are replaced.
         properties: Of "vp", "vs" (m/s), "density" (g/cm3), "p_impedance", "s_impedance"
-            (m/s * g/cm3) and "vp_vs". By default the first three.
+            (m/s * g/cm3) and "vp_vs". By default the first three, after "p_impedance" for post-stack data.
         statistics: Of "median", "mean", "sd", and percentiles such as "p10", the value that 10% of
-            draws are below. By default the median and sd, unless only realizations or
-            probabilities are asked for.
+            draws are below. By default the median and sd, unless only realizations,
+            probabilities or layers are asked for.
         realizations: Draws, counted from 0 through one chain after another.
         probabilities: Conditions such as "vp_vs < 1.8 and density < 2.3".
         formats: Of "segy" for volumes, and "las" and "csv" along wells. By default "segy", and
             "las" if there are wells.
+        layers: Whether to write the layers' relative geologic time, in ms, and their doubt.
         progress: Whether to show a progress bar.
     """
     run = Results.open(results)
     sizes, has_wells = run.groups["posterior"].sizes, "wells" in run.groups
     realizations, probabilities = _listed(realizations), _listed(probabilities)
     if statistics is None:
-        statistics = () if realizations or (probabilities and not properties) else ("median", "sd")
+        statistics = (
+            ()
+            if realizations or ((probabilities or layers) and not properties)
+            else ("median", "sd")
+        )
     products = choose_products(
-        _listed(properties or ELASTIC),
+        _listed(properties or ("p_impedance",) * run.summary.post_stack + ELASTIC),
         _listed(statistics),
         realizations,
         probabilities,
@@ -61,7 +78,11 @@ def export(
     )
     formats = _listed(formats or ("segy", "las")[: 1 + has_wells])
     formats = [checks.choice("format", name, ("segy", "las", "csv")) for name in formats]
-    if not products:
+    if layers and "layers" not in run.groups:
+        raise InputError(
+            f"{run.store.path} has no layers, since an earlier bigcsn began it; invert again"
+        )
+    if not products and not layers:
         raise InputError("nothing to export; ask for a statistic, a realization or a probability")
     if not has_wells and set(formats) != {"segy"}:
         raise InputError("this run has no wells to write LAS or CSV along; export SEG-Y")
@@ -70,17 +91,23 @@ def export(
     folder = run.folder / "export" if out is None else Path(out)
     folder.mkdir(parents=True, exist_ok=True)
 
-    volumes = _compute(run, products, parallel.Execution(progress=progress))
+    volumes = (
+        list(_compute(run, products, parallel.Execution(progress=progress))) if products else []
+    )
+    labels: list[Label] = [*products]
+    for name, label in _LAYERS.items() if layers else ():
+        labels.append(label)
+        volumes.append(run.groups["layers"][name].values)
     title = run.summary.title + " (SYNTHETIC)" * run.summary.synthetic
     origin = f"{title}, bigcsn {run.summary.settings.bigcsn}"
     written = []
     if "segy" in formats:
-        for product, volume in zip(products, volumes, strict=True):
+        for product, volume in zip(labels, volumes, strict=True):
             written.append(folder / f"{product.name}.sgy")
             notes = [origin, product.description, f"Unit: {product.unit or 'none'}"]
             write_volume(written[-1], run, volume, notes)
     if has_wells:
-        written += write_wells(folder, run, products, volumes, formats, origin)
+        written += write_wells(folder, run, labels, volumes, formats, origin)
     return written
 
 

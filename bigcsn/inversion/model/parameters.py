@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from bigcsn.arrays import Array
 from bigcsn.inversion.read.inputs import Inputs
 from bigcsn.inversion.read.validation import per_axis
 from bigcsn.parallel import THREADS, Execution
-from bigcsn.seismic.estimates import lateral_ranges
+from bigcsn.seismic.estimates import LogMoments, lateral_ranges
 from bigcsn.seismic.fitting import JointFit, fit_logs, section_at_well, shown_moments
 from bigcsn.seismic.forward import VARIABLES
 from bigcsn.seismic.marginals import match_moments
@@ -23,10 +24,22 @@ def choose_model(
     *,
     skew: bool,
     execution: Execution = THREADS,
+    departures: Array | None = None,
     grid: tuple[int, ...] | None = None,
 ) -> Model:
-    """The model for the survey's grid, or for the given `grid` of a tile."""
-    given, logs, survey = inputs.prior, inputs.logs, inputs.survey
+    """The model for the survey's grid, or for the given `grid` of a tile.
+
+    `departures` are the logs' from the background, over (well, time, variable). By default they are
+    from that of the inputs.
+    """
+    given, survey, reference = inputs.given.prior, inputs.survey, inputs.reference
+    if departures is not None:
+        volume = reference.background_volume
+        wells = zip(reference.wells, departures, strict=True)
+        reference = replace(
+            reference, wells=tuple(replace(w, logs=volume[w.cells] + d) for w, d in wells)
+        )
+    logs = LogMoments.of(reference) if survey.wells else None
     stated: dict[str, Any] = {}
     if given.cov is not None:
         stated["cov"] = np.array(given.cov)
@@ -48,12 +61,12 @@ def choose_model(
     free = [name for name in estimated if name not in stated]
     fitted = [*free, "gamma"] if skew and given.gamma is None else free
     noise = None
-    if inputs.fit.method == "wells":
+    if inputs.given.fit.method == "wells":
         shown = shown_moments(
-            *fit_logs(inputs.reference, wanted, set(fitted) - {"range_traces"}), execution
+            *fit_logs(reference, wanted, set(fitted) - {"range_traces"}), execution
         )
         wanted = _taking(wanted, replace(shown, range_traces=wanted.range_traces), fitted)
-    elif inputs.fit.method == "joint":
+    elif inputs.given.fit.method == "joint":
         wanted, noise = _fit_jointly(inputs, wanted, fitted, execution)
     prior, marginals = match_moments(wanted, free, grid or survey.grid, execution)
     return Model(prior, marginals, noise or _choose_noise(inputs, marginals.ranges[:-1])[0])
@@ -67,11 +80,11 @@ def _fit_jointly(
     inputs: Inputs, wanted: Prior, free: list[str], execution: Execution
 ) -> tuple[Prior, Noise]:
     """The moments that the section's fitted prior shows, and its noise, for the whole survey."""
-    section, axis = section_at_well(inputs.reference, inputs.fit.traces)
+    section, axis = section_at_well(inputs.reference, inputs.given.fit.traces)
     noise, free_noise = _choose_noise(inputs, wanted.range_traces)
     if section.grid[0] == 1:  # One trace tells no lateral range.
         free = [name for name in free if name != "range_traces"]
-    elif inputs.noise.range_traces is None:
+    elif inputs.given.noise.range_traces is None:
         free_noise.append("range_traces")
 
     def along(ranges: tuple[float, ...]) -> tuple[float, ...]:
@@ -98,7 +111,7 @@ def _fit_jointly(
 
 def _choose_noise(inputs: Inputs, range_traces: tuple[float, ...]) -> tuple[Noise, list[str]]:
     """The noise, and which of its fields came from the ties."""
-    given, survey = inputs.noise, inputs.survey
+    given, survey = inputs.given.noise, inputs.survey
     stacks = len(survey.wavelets)
     fields: dict[str, Any] = {
         "sd": None if given.sd is None else np.resize(given.sd, stacks),

@@ -22,17 +22,27 @@ def fingerprint(inputs: Inputs, settings: Settings) -> dict[str, Array]:
         f"--{name}": getattr(settings, name) for name in ("prior", "method", "chains", "seed")
     }
     for table in ("prior", "noise", "fit"):
-        shown |= {f"{table}.{key}": value for key, value in getattr(inputs, table)}
+        shown |= {f"{table}.{key}": value for key, value in getattr(inputs.given, table)}
     shown |= {
         "the grid": axes.grid.describe(),
         "the window in ms": axes.times_ms[[0, -1]].tolist(),
         "the list of angles": survey.angles_degrees.tolist(),
         "the list of wells": [well.name for well in survey.wells],
     }
+    given = inputs.given
+    if not inputs.first_format:
+        shown |= {
+            "background.high_cut_hz": given.background.stated_cut_hz,
+            "background.range_traces": given.background.range_traces,
+        }
+    shown["background.error_sd"] = given.background.error_sd
+    shown["layers.from_seismic"] = None if given.layers.from_seismic else False
     digest = hashlib.sha256()
     for traces in survey.amplitudes:
         digest.update(np.nan_to_num(traces).astype("<f4").tobytes())
     compared = {"the horizon": axes.delays_ms, "the seismic": list(digest.digest())}
+    if given.layers.horizons:
+        compared["layers.horizons"] = [horizon.samples for horizon in inputs.horizons]
     for well in survey.wells:
         shown[f"condition at well {well.name!r}"] = well.condition
         shown[f"error at well {well.name!r}"] = np.ravel(well.error).tolist()

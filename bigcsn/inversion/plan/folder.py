@@ -17,16 +17,26 @@ from bigcsn.errors import InputError
 from bigcsn.inversion.plan.fingerprint import first_change
 from bigcsn.inversion.plan.memory_and_disk import Plan
 from bigcsn.sampling import checkpoints
+from bigcsn.seismic.background_error import ErrorField
+from bigcsn.seismic.layers.volume import Layers
 from bigcsn.seismic.marginals import Marginals
 from bigcsn.seismic.model import Model
 from bigcsn.seismic.noise import Noise
 from bigcsn.seismic.prior import Prior
+from bigcsn.seismic.setting import Setting
 from bigcsn.seismic.tiles import Tiling
 from bigcsn.store import Layout, Store
 
 STORE, SUMMARY, REPORT = "posterior.zarr", "summary.json", "report.html"
 CHECKPOINTS, _LOCK = "posterior.checkpoints", ".lock"
-_PARTS: dict[str, Any] = {"prior": Prior, "marginals": Marginals, "noise": Noise}
+_PARTS: dict[str, Any] = {
+    "prior": Prior,
+    "marginals": Marginals,
+    "noise": Noise,
+    "error": ErrorField,
+    "layers": Layers,
+    "setting": Setting,
+}
 _START_AGAIN = "this run cannot be resumed, so choose another folder"
 
 
@@ -77,20 +87,30 @@ class Folder:
                 total += path.stat().st_size
         return total
 
-    def model(self) -> Model:
+    @property
+    def first_format(self) -> bool:
+        """Whether the run here began with checkpoints of format 1."""
+        path = self.checkpoints / "inputs.npz"
+        return (
+            self.store.exists
+            and path.exists()
+            and checkpoints.version(path, remedy=_START_AGAIN) == 1
+        )
+
+    def model(self) -> tuple[Layers | None, Setting, Model]:
         saved = self._load("model")
         parts = {}
-        for part, kind in _PARTS.items():
+        for part in _PARTS.keys() & saved.keys():
             values = {name: _tuples(v) for name, v in json.loads(str(saved[part])).items()}
             arrays = {k.split(".")[1]: v for k, v in saved.items() if k.startswith(f"{part}.")}
-            parts[part] = kind(**values, **arrays)
-        return Model(**parts)
+            parts[part] = _PARTS[part](**values, **arrays)
+        return parts.pop("layers", None), parts.pop("setting", Setting()), Model(**parts)
 
     def begin(
         self,
         fingerprint: Mapping[str, Array],
         plan: Plan,
-        model: Model,
+        modelled: tuple[Layers | None, Setting, Model],
         layout: Layout,
         counts: tuple[int, int],
     ) -> None:
@@ -98,8 +118,9 @@ class Folder:
         for stale in self.checkpoints.glob("*.npz"):  # Of a store that has since been removed.
             stale.unlink()
         saved: dict[str, Any] = {}
-        for part in _PARTS:
-            fields = vars(getattr(model, part))
+        layers, setting, model = modelled
+        parts = vars(model) | {"layers": layers, "setting": setting}
+        for part, fields in ((part, vars(value)) for part, value in parts.items() if value):
             arrays = {name for name, value in fields.items() if isinstance(value, np.ndarray)}
             saved[part] = json.dumps({name: fields[name] for name in fields.keys() - arrays})
             saved |= {f"{part}.{name}": fields[name] for name in arrays}

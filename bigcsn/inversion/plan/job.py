@@ -53,6 +53,10 @@ def plan(inputs: Inputs, out: Path, settings: Settings, execution: parallel.Exec
     return Job(inputs, warnings, settings, execution, folder, marks, budget, chosen)
 
 
+def resumes_first_format(out: Path, settings: Settings) -> bool:
+    return settings.resume and Folder(out).first_format
+
+
 def _fitting(budget: Budget, folder: Folder, marks: dict[str, Array]) -> Plan:
     begun = folder.begun(marks, resume=budget.settings.resume)
     chosen = budget.plan(begun)

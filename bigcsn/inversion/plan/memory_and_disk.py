@@ -24,7 +24,7 @@ _PROCESS_BYTES = 350e6  # Python with numba and Dask, and a block of cells to su
 _SKEW_VECTORS, _GAUSSIAN_VECTORS = 40, 24
 _TRACE_MATRICES = 15
 # In draws: the store's other groups, the workers' copy of the input, and a chain's checkpoint.
-_SUMMARY_GRIDS, _INPUT_GRIDS, _CHECKPOINT_GRIDS = 15, 6, 12
+_SUMMARY_GRIDS, _INPUT_GRIDS, _CHECKPOINT_GRIDS = 17, 12, 12
 _OVERLAP_RANGES, _LEAST_OVERLAP = 2, 2
 _GRADIENTS_PER_DRAW, _WARM_UP_DRAWS, _PRIOR_DRAWS = 20, 110, 700
 _SUMMARY_OPERATIONS = 6000  # Sorting, ranking and storing a value, as so many multiplications.
@@ -173,8 +173,8 @@ class Budget:
     def _reach(self) -> tuple[float, ...]:
         """Per lateral axis, the longer of the prior's range and the noise's, before any fit."""
         inputs = self.inputs
-        prior = inputs.prior.range_traces or lateral_ranges(inputs.survey.amplitudes)
-        longer = np.maximum(prior, inputs.noise.range_traces or 0)
+        prior = inputs.given.prior.range_traces or lateral_ranges(inputs.survey.amplitudes)
+        longer = np.maximum(prior, inputs.given.noise.range_traces or 0)
         return tuple(np.resize(longer, len(inputs.survey.grid) - 1).tolist())
 
     def _operations(self, plan: Plan) -> float:

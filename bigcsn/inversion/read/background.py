@@ -1,6 +1,6 @@
 """A project's background: from its wells, or from the user's own volumes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -9,10 +9,12 @@ from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.files import project as schema
 from bigcsn.files.logs import PHYSICAL
-from bigcsn.inversion.read.inputs import Axes, BackgroundMaker
+from bigcsn.inversion.read.inputs import Axes
 from bigcsn.inversion.read.stacks import Stacks
-from bigcsn.inversion.read.wells import PlacedWell
 from bigcsn.seismic import background
+from bigcsn.seismic.layers.wells import LongWell
+
+_LAYER_REACH_MS = 500
 
 
 def margin_samples(given: schema.Background, interval_ms: float) -> int:
@@ -37,10 +39,7 @@ def from_wells(
     departures = [
         background.departure(log, trend, axes.interval_ms, given.high_cut_hz) for log in logs
     ]
-    grid = axes.grid
-    places: Array = np.moveaxis(np.indices(grid.shape), 0, -1)
-    if grid.spacing_m:
-        places = grid.coordinates * grid.unit_m / grid.spacing_m
+    grid, places = axes.grid, axes.places
     spread = background.krige(
         np.array(departures)[:, window],
         places[tuple(traces.T)],
@@ -48,6 +47,16 @@ def from_wells(
         given.range_traces,
     )
     return trend[window], trend[window] + spread.reshape(*grid.lateral_shape, *spread.shape[1:])
+
+
+def of_long_wells(
+    given: schema.Background, axes: Axes, wells: Sequence[LongWell]
+) -> tuple[Array, Array | None]:
+    """As `from_wells`, with each well at its trace in the middle of the window."""
+    extra = wells[0].margin - margin_samples(given, axes.interval_ms)
+    logs = [well.logs[extra : len(well.logs) - extra] for well in wells]
+    middles = [well.path[len(well.path) // 2] for well in wells]
+    return from_wells(given, axes, logs, np.transpose(np.unravel_index(middles, axes.grid.shape)))
 
 
 def from_volumes(
@@ -83,9 +92,14 @@ def from_volumes(
     return trend, axes.squeeze(np.where(np.isnan(volume), trend, volume))
 
 
-def maker(given: schema.Background, axes: Axes, wells: list[PlacedWell]) -> BackgroundMaker:
-    margin = margin_samples(given, axes.interval_ms)
+def long_well(
+    given: schema.Background,
+    axes: Axes,
+    logs_at: Callable[[Array], Array],
+    traces_at: Callable[[Array], Array],
+) -> LongWell:
+    """With logs beyond the window, where its layers may meet the well. The functions take times."""
+    margin = round(max(2000 / given.high_cut_hz, _LAYER_REACH_MS) / axes.interval_ms)
     wide_ms = axes.times_ms[0] + axes.interval_ms * np.arange(-margin, len(axes.times_ms) + margin)
-    logs = [well.logs.sampled(wide_ms) for well in wells]
-    traces = np.array([well.traces_at(axes.times_ms)[len(axes.times_ms) // 2] for well in wells])
-    return lambda chosen: from_wells(given, axes, [logs[i] for i in chosen], traces[chosen])
+    path = np.ravel_multi_index(tuple(traces_at(wide_ms).T), axes.grid.shape)
+    return LongWell(logs_at(wide_ms), path, margin, axes.interval_ms)

@@ -13,7 +13,10 @@ from bigcsn.errors import InputError
 from bigcsn.files import project as schema
 from bigcsn.files.grid import Grid
 from bigcsn.files.logs import PHYSICAL
+from bigcsn.inversion.read.background import long_well
 from bigcsn.inversion.read.inputs import Axes, Inputs
+from bigcsn.inversion.read.window import picked_horizons
+from bigcsn.seismic.layers.wells import LongWell
 from bigcsn.seismic.survey import Survey, Well
 from bigcsn.seismic.tie import FEWEST_SAMPLES
 
@@ -32,9 +35,9 @@ def read_arrays(
 ) -> Inputs:
     """The arguments of `avo.invert`, as `read_files` gives a project's files."""
     times, degrees = times_of(times_ms), angles_of(angles)
-    amplitudes = shaped("seismic", seismic, (len(times), len(degrees)), lateral=(1, 2))
-    dead = ~np.isfinite(amplitudes).all(axis=(-2, -1)) | ~amplitudes.any(axis=(-2, -1))
-    amplitudes[dead] = np.nan
+    amplitudes = _with_dead_traces(
+        shaped("seismic", seismic, (len(times), len(degrees)), lateral=(1, 2))
+    )
     axes = axes_of(amplitudes.shape[:-2], times)
     volume = model_of(
         "background", checks.finite_array("background", background), len(times), lateral=(0, 1, 2)
@@ -45,16 +48,50 @@ def read_arrays(
     placed = wells_of(wells or {}, axes, condition=condition)
     trend = volume.reshape(-1, len(times), 3).mean(axis=0)
     survey = Survey(amplitudes, degrees, wavelets_of(wavelets, degrees), trend, placed, volume)
-    if not survey.live.any() or not all(survey.live[well.trace] for well in placed):
-        raise InputError("seismic is missing everywhere, or at a well; give live traces there")
+    if not all(survey.live[well.trace] for well in placed):
+        raise InputError("seismic is missing at a well; give live traces there")
     given = schema.validate(schema.Parameters, plain(parameters or {}), "parameters")
     if not placed and (missing := given.needed_without_wells()):
         raise InputError(
             f"with no wells nothing can be estimated; add {', '.join(missing)} to parameters"
         )
+    if given.background.model_fields_set - {"error_sd"}:
+        raise InputError("parameters: the background is an argument here; give only its error_sd")
+    # Horizons above and below the arrays still tell the layers' shape.
+    horizons = picked_horizons(given, axes, (0, np.inf), [])
+    long_wells = long_wells_of(placed, axes, given.background)
     return Inputs(
-        "Inversion", survey, axes, given.prior, given.noise, (0.0,) * len(placed), given.fit
+        "Inversion", survey, axes, given, (0.0,) * len(placed), long_wells, horizons=horizons
     )
+
+
+def long_wells_of(
+    wells: Sequence[Well], axes: Axes, given: schema.Background
+) -> tuple[LongWell, ...]:
+    def lengthened(well: Well) -> LongWell:
+        def logs_at(wide_ms: Array) -> Array:
+            margin = (len(wide_ms) - len(well.logs)) // 2
+            return np.pad(well.logs, ((margin, margin), (0, 0)), constant_values=np.nan)
+
+        trace = (0, *well.trace)[-2:]
+        return long_well(given, axes, logs_at, lambda wide_ms: np.tile(trace, (len(wide_ms), 1)))
+
+    return tuple(map(lengthened, wells))
+
+
+def amplitudes_of(seismic: ArrayLike, axes: Axes) -> Array:
+    amplitudes, grid = checks.real_array("seismic", seismic), axes.layout.shape
+    if amplitudes.shape[:-1] != grid:
+        raise InputError(f"seismic has shape {amplitudes.shape}; give {grid} and then the stacks")
+    return _with_dead_traces(amplitudes)
+
+
+def _with_dead_traces(amplitudes: Array) -> Array:
+    dead = ~np.isfinite(amplitudes).all(axis=(-2, -1)) | ~amplitudes.any(axis=(-2, -1))
+    if dead.all():
+        raise InputError("seismic is missing everywhere; give live traces")
+    amplitudes[dead] = np.nan
+    return amplitudes
 
 
 def plain(value: Any) -> Any:

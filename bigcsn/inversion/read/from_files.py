@@ -1,8 +1,10 @@
 """From a project's files to a tied survey of plain arrays."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import combinations
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,26 +16,28 @@ from bigcsn.files.text import read_text
 from bigcsn.inversion.read import background
 from bigcsn.inversion.read.inputs import MAIN_VECTORS, Axes, Inputs
 from bigcsn.inversion.read.stacks import Stacks
-from bigcsn.inversion.read.tie import tie_doubts, tie_wells
+from bigcsn.inversion.read.tie import tie_doubts, tie_notes, tie_wells
 from bigcsn.inversion.read.wells import PlacedWell
-from bigcsn.inversion.read.window import given_window, logged_window
+from bigcsn.inversion.read.window import given_window, logged_window, margins, picked_horizons
 from bigcsn.seismic.logs import TimedLogs
+from bigcsn.seismic.stretch import Stretch
 from bigcsn.seismic.survey import Survey, Well
 from bigcsn.seismic.tie import FEWEST_SAMPLES
 
 
 @parallel.one_thread()
-def read_files(path: Path) -> Inputs:
+def read_files(path: Path, *, first_format: bool = False) -> Inputs:
+    """With `first_format`, logs and ties are those that a checkpoint of format 1 expects."""
     project = schema.read_project(path)
     stacks = Stacks(project.seismic)
-    placed = [PlacedWell.on(stacks.grid, well) for well in project.wells]
+    placed = [PlacedWell.on(stacks.grid, well, clean=not first_format) for well in project.wells]
     choices = [f"Well {w.given.name!r}: {choice}" for w in placed for choice in w.choices]
     delays_ms, window_ms, horizon_choices = given_window(project, stacks)
 
-    calibration = tie_wells(project, stacks, placed, delays_ms, window_ms)
-    placed = [
-        _flattened(w, delays_ms, s) for w, s in zip(placed, calibration.shifts_ms, strict=True)
-    ]
+    tied = tie_wells(project, stacks, placed, delays_ms, window_ms, first_format=first_format)
+    calibration = tied.calibration
+    rows = zip(placed, tied.stretches, calibration.shifts_ms, strict=True)
+    placed = [_flattened(well, delays_ms, stretch, shift_ms) for well, stretch, shift_ms in rows]
     times_ms = stacks.samples_within(*(window_ms or logged_window(placed, stacks, delays_ms)))
     if len(times_ms) < FEWEST_SAMPLES:
         raise InputError(f"{path}: the window holds under {FEWEST_SAMPLES} samples; widen it")
@@ -57,10 +61,13 @@ def read_files(path: Path) -> Inputs:
 
     wells = tuple(_well(well, axes, live, choices) for well in placed)
     _require_distinct_cells(wells, axes)
+    long_wells = tuple(
+        background.long_well(project.background, axes, w.logs.sampled, w.traces_at) for w in placed
+    )
     background_from = None
     if project.background.vp is None:
-        background_from = background.maker(project.background, axes, placed)
-        trend, volume = background_from(list(range(len(placed))))
+        background_from = partial(background.of_long_wells, project.background, axes)
+        trend, volume = background_from(long_wells)
     else:
         trend, volume = background.from_volumes(project.background, axes, stacks, live)
     survey = Survey(
@@ -70,28 +77,42 @@ def read_files(path: Path) -> Inputs:
         title=project.title or path.name,
         survey=survey,
         axes=axes,
-        prior=project.prior,
-        noise=project.noise,
-        fit=project.fit,
+        given=project,
         shifts_ms=calibration.shifts_ms,
+        corrections_ms=tuple(
+            np.interp(times_ms, w.logs.times_ms, w.corrections_ms) for w in placed
+        ),
         synthetic=project.synthetic,
         depths_m=tuple(
             np.interp(times_ms, w.logs.times_ms, w.depths_m, np.nan, np.nan) for w in placed
         ),
+        long_wells=long_wells,
         background_from=background_from,
+        wavelets_from=tied.wavelets_from if tied.shapes_wavelets else None,
+        margins=partial(margins, stacks, axes),
+        horizons=picked_horizons(project, axes, stacks.span_ms, choices),
         header_words=stacks.header_words(),
         project_text=read_text(path),
         choices=choices,
+        notes=[*(note for well in placed for note in well.notes), *tie_notes(tied)],
         warnings=tie_doubts(project, calibration),
+        first_format=first_format,
     )
 
 
-def _flattened(well: PlacedWell, delays_ms: Array, shift_ms: float) -> PlacedWell:
-    """In the window's own time: shifted, and less the delay of each trace on the way."""
-    times_ms = well.logs.times_ms + shift_ms - delays_ms[tuple(well.traces.T)]
+def _flattened(well: PlacedWell, delays_ms: Array, stretch: Stretch, shift_ms: float) -> PlacedWell:
+    """In the window's own time: tied, and less the delay of each trace on the way."""
+    tied_ms = stretch.applied(well.logs.times_ms) + shift_ms
+    times_ms = tied_ms - delays_ms[tuple(well.traces.T)]
     kept = np.append(True, np.diff(np.maximum.accumulate(times_ms)) > 0)
     logs = TimedLogs(times_ms[kept], well.logs.values[kept])
-    return replace(well, logs=logs, depths_m=well.depths_m[kept], traces=well.traces[kept])
+    rows = {
+        "depths_m": well.depths_m,
+        "traces": well.traces,
+        "corrections_ms": tied_ms - well.logs.times_ms,
+    }
+    kept_rows: dict[str, Any] = {name: values[kept] for name, values in rows.items()}
+    return replace(well, logs=logs, **kept_rows)
 
 
 def _well(well: PlacedWell, axes: Axes, live: Array, choices: list[str]) -> Well:

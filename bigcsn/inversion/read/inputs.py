@@ -1,22 +1,27 @@
 """Everything that an inversion starts from."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from bigcsn.arrays import Array
 from bigcsn.files import project as schema
 from bigcsn.files.grid import Grid
 from bigcsn.seismic.estimates import LogMoments
 from bigcsn.seismic.forward import VARIABLES
+from bigcsn.seismic.layers.horizons import Horizon
+from bigcsn.seismic.layers.wells import LongWell
 from bigcsn.seismic.residuals import Match
 from bigcsn.seismic.survey import Survey
 from bigcsn.store import Layout
 
-MAIN_VECTORS = 8  # Double-precision arrays the size of the survey that the main process holds.
-# From wells' indices to a survey's `background` and `volume`.
-BackgroundMaker = Callable[[list[int]], tuple[Array, Array | None]]
+MAIN_VECTORS = 11  # Double-precision arrays the size of the survey that the main process holds.
+_POST_STACK_DEGREES = 5
+# From wells to a survey's `background` and `volume`.
+BackgroundMaker = Callable[[Sequence[LongWell]], tuple[Array, Array | None]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +43,13 @@ class Axes:
         coordinates |= {**axes, "time": ("time", self.times_ms, {"long_name": "two-way time (ms)"})}
         return Layout(VARIABLES, {k: len(v) for k, v in axes.items()}, coordinates, "float32")
 
+    @property
+    def places(self) -> Array:
+        """(x, y) over (inline, crossline), in steps between the nearest traces."""
+        if spacing_m := self.grid.spacing_m:
+            return self.grid.coordinates * self.grid.unit_m / spacing_m
+        return np.moveaxis(np.indices(self.grid.shape, float), 0, -1)
+
     def squeeze(self, array: Array) -> Array:
         """(inline, crossline, ...) as (*lateral, ...)."""
         return array.reshape(*self.grid.lateral_shape, *array.shape[2:])
@@ -45,26 +57,50 @@ class Axes:
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """A survey that is read, tied and checked.
+    """A survey that is read, tied and checked, with a background that is flat in time or is given.
 
-    `shifts_ms` and `depths_m` are per well. If the wells made the background,
-    `background_from` makes it again from some of them.
+    `corrections_ms` is what the tie added to each well's times at each sample; it, `shifts_ms`,
+    `depths_m` and `long_wells` are per well. `background_from` and `wavelets_from` make those again
+    from some of the wells, if the wells made them. `margins` reads the seismic beyond the window.
+    `first_format` is for a run that a checkpoint of format 1 began, which knew no layers.
     """
 
     title: str
     survey: Survey
     axes: Axes
-    prior: schema.Prior
-    noise: schema.Noise
+    given: schema.Parameters
     shifts_ms: tuple[float, ...]
-    fit: schema.Fit = field(default_factory=schema.Fit)
+    long_wells: tuple[LongWell, ...]
+    corrections_ms: tuple[Array, ...] = ()
     synthetic: bool = False
     depths_m: tuple[Array, ...] = ()
     background_from: BackgroundMaker | None = None
+    wavelets_from: Callable[[list[int]], tuple[Array, ...]] | None = None
+    margins: Callable[[], tuple[Array, Array]] | None = None
+    horizons: tuple[Horizon, ...] = ()
     header_words: Array | None = None
     project_text: str | None = None
     choices: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    first_format: bool = False
+
+    @property
+    def post_stack(self) -> bool:
+        """At such angles the seismic sees P-impedance alone."""
+        return bool(self.survey.angles_degrees.max() <= _POST_STACK_DEGREES)
+
+    def without(self, index: int) -> "Inputs":
+        """As if that well had never been drilled, but for the window and the other wells' times."""
+        kept = [other for other in range(len(self.survey.wells)) if other != index]
+        survey = replace(self.survey, wells=tuple(self.survey.wells[other] for other in kept))
+        if self.wavelets_from is not None:
+            survey = replace(survey, wavelets=self.wavelets_from(kept))
+        long_wells = tuple(self.long_wells[other] for other in kept)
+        if self.background_from is not None:
+            trend, volume = self.background_from(long_wells)
+            survey = replace(survey, background=trend, volume=volume)
+        return replace(self, survey=survey, long_wells=long_wells)
 
     @cached_property
     def reference(self) -> Survey:

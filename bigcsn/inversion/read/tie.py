@@ -1,5 +1,7 @@
 """Tying a project's wells to its stacks."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
 from bigcsn.arrays import Array
@@ -8,9 +10,57 @@ from bigcsn.files import project as schema
 from bigcsn.files.wavelet import read_wavelet
 from bigcsn.inversion.read.stacks import Stacks
 from bigcsn.inversion.read.wells import PlacedWell
-from bigcsn.seismic.tie import FEWEST_SAMPLES, Calibration, Site, calibrate
+from bigcsn.seismic.logs import TimedLogs
+from bigcsn.seismic.stretch import Stretch, find_stretches
+from bigcsn.seismic.tie import FEWEST_SAMPLES, Calibration, Settings, Site, calibrate
 
 _CLEAR_POLARITY = 2.0  # Log odds.
+_FULL_WEIGHT = 0.95
+
+
+@dataclass(frozen=True, eq=False)
+class Tied:
+    """`sites` have their logs stretched, but not shifted."""
+
+    sites: list[Site]
+    angles_degrees: Array
+    given: list[Array | None]
+    settings: Settings
+    stretches: list[Stretch]
+    calibration: Calibration
+
+    @classmethod
+    def of(
+        cls, sites: list[Site], angles_degrees: Array, given: list[Array | None], settings: Settings
+    ) -> "Tied":
+        if not sites:
+            held = Calibration(tuple(wavelet for wavelet in given if wavelet is not None), ())
+            return cls([], angles_degrees, given, settings, [], held)
+        stretches = find_stretches(sites, angles_degrees, given, settings)
+        sites = [
+            replace(site, logs=TimedLogs(stretch.applied(site.logs.times_ms), site.logs.values))
+            for site, stretch in zip(sites, stretches, strict=True)
+        ]
+        return cls(
+            sites,
+            angles_degrees,
+            given,
+            settings,
+            stretches,
+            calibrate(sites, angles_degrees, given, settings),
+        )
+
+    @property
+    def shapes_wavelets(self) -> bool:
+        return any(given is None for given in self.given) or any(self.settings.rescale)
+
+    def wavelets_from(self, chosen: list[int]) -> tuple[Array, ...]:
+        """From some of the wells alone, at the times that they were tied to."""
+        sites = [
+            replace(self.sites[index], shift_ms=self.calibration.shifts_ms[index])
+            for index in chosen
+        ]
+        return calibrate(sites, self.angles_degrees, self.given, self.settings).wavelets
 
 
 def tie_wells(
@@ -19,13 +69,16 @@ def tie_wells(
     wells: list[PlacedWell],
     delays_ms: Array,
     window_ms: list[float] | None,
-) -> Calibration:
-    given, settings = project.seismic.stacks, project.tie
+    *,
+    first_format: bool,
+) -> Tied:
+    given = project.seismic.stacks
+    settings = Settings(**dict(project.tie), rescale=[stack.scale_wavelet for stack in given])
+    if first_format:
+        settings = replace(settings, max_stretch_ms=0, weigh=False)
     wavelets = [
         None if s.wavelet is None else read_wavelet(s.wavelet, stacks.interval_ms) for s in given
     ]
-    if not wells:
-        return Calibration(tuple(w for w in wavelets if w is not None), ())
     sites = []
     for well in wells:
         shift_ms = well.given.shift_ms or 0
@@ -50,8 +103,7 @@ def tie_wells(
         sites.append(
             Site(well.given.name, well.logs, times_ms, seismic, window, well.given.shift_ms)
         )
-    rescale = [stack.scale_wavelet for stack in given]
-    return calibrate(sites, stacks.angles_degrees, wavelets, rescale=rescale, **dict(settings))
+    return Tied.of(sites, stacks.angles_degrees, wavelets, settings)
 
 
 def tie_doubts(project: schema.Project, calibration: Calibration) -> list[str]:
@@ -68,3 +120,11 @@ def tie_doubts(project: schema.Project, calibration: Calibration) -> list[str]:
             "the processing report, or shift_ms from a known marker."
         )
     return doubts
+
+
+def tie_notes(tied: Tied) -> list[str]:
+    return [
+        f"Well {site.name!r} ties less well than another, so it counts {weight:.0%} as much in the wavelets."
+        for site, weight in zip(tied.sites, tied.calibration.weights, strict=True)
+        if tied.shapes_wavelets and weight < _FULL_WEIGHT
+    ]

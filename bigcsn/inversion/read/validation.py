@@ -5,8 +5,8 @@ import numpy as np
 from bigcsn.errors import InputError
 from bigcsn.inversion.read.inputs import Inputs
 from bigcsn.seismic.survey import Survey
+from bigcsn.seismic.tie import GOOD_TIE, POOR_TIE
 
-POOR_TIE = 0.6
 _WRONG_GAIN = 2.5
 
 
@@ -19,19 +19,23 @@ def per_axis(key: str, ranges: list[float], survey: Survey) -> tuple[float, ...]
 
 def check_parameters(inputs: Inputs, *, skew: bool) -> None:
     """What the project file's reader cannot check, since it depends on the data or the run."""
-    for key, table in (("prior", inputs.prior), ("noise", inputs.noise)):
+    for key, table in (("prior", inputs.given.prior), ("noise", inputs.given.noise)):
         if table.range_traces is not None:
             per_axis(f"{key}.range_traces", table.range_traces, inputs.survey)
     stacks = len(inputs.survey.wavelets)
-    if inputs.noise.sd is not None and len(inputs.noise.sd) not in (1, stacks):
+    if inputs.given.noise.sd is not None and len(inputs.given.noise.sd) not in (1, stacks):
         raise InputError(f"noise.sd needs one number, or one for each of the {stacks} stacks")
-    if skew and inputs.prior.gamma is None and inputs.logs is None:
+    if any(inputs.given.background.error_sd or ()) and not inputs.survey.wells:
+        raise InputError(
+            "background.error_sd needs a well to grow away from; widen prior.cov instead"
+        )
+    if skew and inputs.given.prior.gamma is None and inputs.logs is None:
         raise InputError(
             "with no wells the skewness is unknown; add prior.gamma, or use the Gaussian prior"
         )
-    if inputs.fit.method != "moments" and (inputs.logs is None or inputs.logs.assumed):
+    if inputs.given.fit.method != "moments" and (inputs.logs is None or inputs.logs.assumed):
         raise InputError(
-            f"fit.method {inputs.fit.method!r} needs wells with Vp, Vs and density; use 'moments'"
+            f"fit.method {inputs.given.fit.method!r} needs wells with Vp, Vs and density; use 'moments'"
         )
 
 
@@ -53,13 +57,24 @@ def input_warnings(inputs: Inputs) -> list[str]:
                 "Check its position, its time-depth data, shift_ms and the wavelets before trusting "
                 "the result."
             )
-        elif np.abs(np.log(tie.gains)).max() > np.log(_WRONG_GAIN):
+            continue
+        if np.mean(tie.correlations) < GOOD_TIE:
+            found.append(
+                f"The tie at well {well.name!r} is unclear (mean correlation "
+                f"{np.mean(tie.correlations):.2f}). Check its time-depth data and its logs, and look at "
+                "the tie in the report."
+            )
+        if np.abs(np.log(tie.gains)).max() > np.log(_WRONG_GAIN):
             gains = " / ".join(f"{gain:.2g}" for gain in tie.gains)
             found.append(
                 f"At well {well.name!r} the seismic is {gains} times as strong as the synthetic. If the "
                 "wavelets are not at their true scale, set scale_wavelet = true on each stack."
             )
-    if inputs.logs and inputs.logs.assumed and (inputs.prior.cov is None or inputs.background_from):
+    if (
+        inputs.logs
+        and inputs.logs.assumed
+        and (inputs.given.prior.cov is None or inputs.background_from)
+    ):
         found.append(
             f"No well measures enough of {' or '.join(inputs.logs.assumed)}, so its prior comes from Vp "
             "by rules of thumb for brine-filled clastics, and nothing checks the result. If you know "

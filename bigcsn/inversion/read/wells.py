@@ -10,12 +10,14 @@ from bigcsn.files import project as schema
 from bigcsn.files.checkshots import Checkshots, read_checkshots
 from bigcsn.files.deviation import read_deviation
 from bigcsn.files.grid import Grid
+from bigcsn.files.log_faults import computed_density
 from bigcsn.files.logs import read_logs
 from bigcsn.seismic import trajectory
 from bigcsn.seismic.logs import TimedLogs
 
 # Sonic logs and checkshots agree far better than this, and every slip of units is worse.
 _MOST_DRIFT = 1.25
+_NOTABLE_SHARE = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,10 +30,10 @@ class Borehole:
     choices: list[str]
 
 
-def read_borehole(well: schema.Well) -> Borehole:
-    logs = read_logs(well.logs, well.curves, well.units)
+def read_borehole(well: schema.Well, *, clean: bool = True) -> Borehole:
+    logs = read_logs(well.logs, well.curves, well.units, clean=clean)
     given = well.time_depth or schema.TimeDepth.model_construct(file=well.logs)
-    shots = read_checkshots(given, logs.depth_unit)
+    shots = read_checkshots(given, logs.depth_unit, vertical=well.deviation is None)
     choices, offsets_m, vertical_m = [*logs.choices], None, logs.depths_m
     if well.deviation is not None:
         stations, choice = read_deviation(well.deviation, logs.depth_unit)
@@ -133,17 +135,21 @@ def grid_indices(well: schema.Well, borehole: Borehole, grid: Grid) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class PlacedWell:
-    """`traces` has the nearest (inline, crossline) index for each row of `logs`."""
+    """`traces` has the nearest (inline, crossline) index for each row of `logs`.
+
+    `corrections_ms` is what a tie has added to each row's time.
+    """
 
     given: schema.Well
     logs: TimedLogs
     depths_m: Array
     traces: Array
+    corrections_ms: Array
     choices: list[str]
 
     @classmethod
-    def on(cls, grid: Grid, well: schema.Well) -> "PlacedWell":
-        borehole = read_borehole(well)
+    def on(cls, grid: Grid, well: schema.Well, *, clean: bool) -> "PlacedWell":
+        borehole = read_borehole(well, clean=clean)
         indices, logs, choices = grid_indices(well, borehole, grid), borehole.logs, borehole.choices
         logged, inside = np.isfinite(logs.values[:, 0]), grid.contains(indices)
         if not (logged & inside).any():
@@ -174,7 +180,17 @@ class PlacedWell:
         )
         choices.append(f"its logs are at {' to '.join(places)}")
         kept = TimedLogs(logs.times_ms, np.where(inside[:, None], logs.values, np.nan))
-        return cls(well, kept, borehole.depths_m, traces, choices)
+        return cls(well, kept, borehole.depths_m, traces, 0 * logs.times_ms, choices)
+
+    @property
+    def notes(self) -> list[str]:
+        vp, _, density = np.exp(self.logs.values).T
+        if (share := computed_density(vp, density)) < _NOTABLE_SHARE:
+            return []
+        return [
+            f"At well {self.given.name!r} density was evidently computed from the sonic in {share:.0%} "
+            "of the log. There it tests nothing, and it ties the prior's density to Vp too closely."
+        ]
 
     def traces_at(self, times_ms: Array) -> Array:
         """At the well's own, unshifted, times."""

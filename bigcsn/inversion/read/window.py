@@ -1,4 +1,4 @@
-"""The window of time that is inverted, and the horizon that it may follow."""
+"""The window of time that is inverted, the seismic around it, and the horizons in it."""
 
 import numpy as np
 
@@ -6,8 +6,12 @@ from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.files import project as schema
 from bigcsn.files.horizon import read_horizon
+from bigcsn.inversion.read.inputs import Axes
 from bigcsn.inversion.read.stacks import Stacks
 from bigcsn.inversion.read.wells import PlacedWell
+from bigcsn.seismic.layers.horizons import Horizon, require_in_order
+
+_MARGIN_MS = 160  # Of seismic beyond the window, through which layers are followed too.
 
 
 def given_window(
@@ -16,7 +20,7 @@ def given_window(
     """Each trace's delay, the window that is given for a trace with none, and what was chosen."""
     delays_ms, window_ms, choices = np.zeros(stacks.grid.shape), project.seismic.time_ms, []
     if project.horizon is not None:
-        picks_ms, choice = read_horizon(project.horizon.file, stacks.grid)
+        picks_ms, _, choice = read_horizon(project.horizon.file, stacks.grid)
         level_ms = stacks.samples_within(
             np.median(picks_ms), np.median(picks_ms) + stacks.interval_ms
         )[0]
@@ -45,3 +49,42 @@ def logged_window(wells: list[PlacedWell], stacks: Stacks, delays_ms: Array) -> 
         max(min(firsts), stacks.span_ms[0] - delays_ms.min()),
         min(max(lasts), stacks.span_ms[1] - delays_ms.max()),
     )
+
+
+def margins(stacks: Stacks, axes: Axes) -> tuple[Array, Array]:
+    """As many samples before the window as after it, NaN where the files have none."""
+    count, shape = round(_MARGIN_MS / axes.interval_ms), axes.grid.shape
+    firsts_ms, lasts_ms = (axes.times_ms[end] + axes.delays_ms for end in (0, -1))
+    rooms_ms = firsts_ms.min() - stacks.span_ms[0], stacks.span_ms[1] - lasts_ms.max()
+    early, late = (min(count, round(room / axes.interval_ms)) for room in rooms_ms)
+    before, after = np.full((2, *shape, max(early, late), len(stacks.files)), np.nan, np.float32)
+    for part, starts_ms in (
+        (before[:, :, before.shape[2] - early :], firsts_ms - early * axes.interval_ms),
+        (after[:, :, :late], lasts_ms + axes.interval_ms),
+    ):
+        if part.size:
+            part[:] = stacks.read(starts_ms, part.shape[2], np.ones(shape, bool)).reshape(
+                part.shape
+            )
+    return before, after
+
+
+def picked_horizons(
+    given: schema.Parameters, axes: Axes, span_ms: tuple[float, float], choices: list[str]
+) -> tuple[Horizon, ...]:
+    """Those of `layers.horizons`, and the one that the window follows. `span_ms` is the seismic's."""
+    flattened = given.horizon if isinstance(given, schema.Project) else None
+    horizons = []
+    for path in dict.fromkeys([*([flattened.file] if flattened else []), *given.layers.horizons]):
+        picks_ms, picked, choice = read_horizon(path, axes.grid)
+        if path in given.layers.horizons:
+            if not (picked & (picks_ms >= span_ms[0]) & (picks_ms <= span_ms[1])).any():
+                raise InputError(
+                    f"{path}: its times, {picks_ms.min():g} to {picks_ms.max():g} ms, are off the "
+                    f"survey's {span_ms[0]:g} to {span_ms[1]:g}; give two-way times of this survey"
+                )
+            choices.append(f"Layers: in {path.name}, {choice}")
+        samples = (picks_ms - axes.delays_ms - axes.times_ms[0]) / axes.interval_ms
+        horizons.append(Horizon(str(path), np.where(picked, samples, np.nan)))
+    require_in_order(horizons, axes.interval_ms)
+    return tuple(horizons)

@@ -24,7 +24,7 @@ from bigcsn.seismic.survey import Survey
 from bigcsn.seismic.tiles import Tile
 from bigcsn.store import Layout
 
-_VOLUMES = ("amplitudes", "volume")
+_ERROR_STREAM = 2**30  # Apart from those of the chains, which are counted from 0.
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +49,9 @@ class Chains:
 
     def run(self, survey: Survey, model: Model, execution: parallel.Execution) -> xr.Dataset:
         """Fill the store, and return each draw's statistics, averaged over the tiles."""
-        for name in _VOLUMES:
-            if (volume := getattr(survey, name)) is not None:
-                np.save(self._volume_path(name), volume)
-        emptied: dict[str, Any] = {
-            name: np.empty(0) for name in _VOLUMES if getattr(survey, name) is not None
-        }
+        for name, volume in survey.volumes.items():
+            np.save(self._volume_path(name), volume)
+        emptied: dict[str, Any] = dict.fromkeys(survey.volumes, np.empty(0))
         shared = [parallel.shared(value) for value in (self, replace(survey, **emptied), model)]
         chains = self._chains()
         tasks = [
@@ -89,7 +86,12 @@ class Chains:
     def _sample(self, hollow: Survey, model: Model, pair: tuple[Tile, Chain]) -> None:
         tile, chain = pair
         chain.require_lease()
-        result = model.posterior(self._read(hollow, tile))
+        survey, error = self._read(hollow, tile), None
+        result = model.posterior(survey)
+        if model.error and survey.ages is not None and survey.error_sd is not None:
+            error = model.error.sampler(
+                tile.core, survey.ages[tile.kept], survey.error_sd[tile.kept]
+            )
         target, shape = result.target, result.location.shape
         output = Output(self.layout, result.gaussian_mean.reshape(-1), result.sd)
         core_shape = result.location[tile.kept].shape
@@ -99,6 +101,10 @@ class Chains:
             return output.draw(deviation).reshape(shape)[tile.kept]
 
         def write(first: int, draws: Array) -> None:
+            if error is not None:
+                for number, draw in enumerate(draws, first + 1):
+                    key = _ERROR_STREAM, chain.key[0], number * chain.thin
+                    draw += error(parallel.stream(chain.seed, *key))
             arrays = dict(zip(self.layout.names, np.moveaxis(draws, -1, 0), strict=True))
             self.folder.store.write(chain.key[0], first, arrays, tile.core)
 
@@ -108,7 +114,6 @@ class Chains:
     def _read(self, hollow: Survey, tile: Tile) -> Survey:
         mapped: dict[str, Any] = {
             name: np.asarray(np.load(self._volume_path(name), mmap_mode="r"))
-            for name in _VOLUMES
-            if getattr(hollow, name) is not None
+            for name in hollow.volumes
         }
         return tile.crop(replace(hollow, **mapped))

@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bigcsn.arrays import Array
 from bigcsn.files.headers import WORDS
+from bigcsn.inversion.model.stage import Modelled
 from bigcsn.inversion.read.inputs import Inputs
 from bigcsn.sampling.summary import QUANTILES
 from bigcsn.seismic.forward import VARIABLES
@@ -23,8 +25,11 @@ def write_prior(store: Store, layout: Layout, model: Model, survey: Survey, tili
         location = marginals.location(model.prior, survey.background_volume[tile.window])
         mean = (location + sd * marginals.mean)[tile.kept]
         for index, name in enumerate(VARIABLES):
-            offsets = sd[index] * marginals.quantiles[:, index]
-            arrays[name][:, *tile.core] = np.add.outer(offsets, mean[..., index])
+            # The background's error widens the band, and is taken to leave its shape.
+            added = survey.error_variance[tile.core][..., index] / marginals.cov[index, index]
+            spread = np.sqrt(sd[index] ** 2 + added)
+            offsets = np.multiply.outer(marginals.quantiles[:, index], spread)
+            arrays[name][:, *tile.core] = mean[..., index] + offsets
     densities = {
         name: ("standardised", marginals.density[:, index]) for index, name in enumerate(VARIABLES)
     }
@@ -41,29 +46,52 @@ def residual(survey: Survey, summary: xr.Dataset, observed: xr.Dataset) -> xr.Da
     return amplitude.to_dataset()
 
 
-def input_groups(inputs: Inputs) -> dict[str, xr.Dataset]:
+def input_groups(modelled: Modelled) -> dict[str, xr.Dataset]:
     """What went in, kept beside the draws so that the store explains itinputs."""
-    survey, layout = inputs.survey, inputs.axes.layout
+    inputs, survey = modelled.job.inputs, modelled.survey
+    layout = inputs.axes.layout
     cells, angle = tuple(layout.sizes), {"angle": survey.angles_degrees}
     half = max(map(len, survey.wavelets)) // 2
     wavelets = np.array([np.pad(w, half - len(w) // 2) for w in survey.wavelets])
-    background = survey.background_volume.astype(layout.dtype)
+
+    def by_variable(volume: Array) -> xr.Dataset:
+        values = np.moveaxis(volume.astype(layout.dtype), -1, 0)
+        return xr.Dataset(
+            {n: (cells, v) for n, v in zip(VARIABLES, values, strict=True)}, layout.coordinates
+        )
+
     return {
         "observed_data": xr.Dataset(
             {"amplitude": ((*cells, "angle"), survey.amplitudes.astype(layout.dtype))},
             coords={**angle, **layout.coordinates},
         ),
-        "background": xr.Dataset(
-            {name: (cells, background[..., i]) for i, name in enumerate(VARIABLES)},
-            coords=layout.coordinates,
-        ),
+        "background": by_variable(survey.background_volume),
         "wavelets": xr.Dataset(
             {"amplitude": (("angle", "lag"), wavelets)},
             coords={**angle, "lag": inputs.axes.interval_ms * np.arange(-half, half + 1)},
         ),
         "geometry": _geometry(inputs),
-        **({"wells": _wells(inputs)} if survey.wells else {}),
+        **({"wells": _wells(inputs, modelled.setting.departures)} if survey.wells else {}),
+        **(
+            {"background_error": by_variable(survey.error_sd)}
+            if survey.error_sd is not None
+            else {}
+        ),
+        **_layers(modelled),
     }
+
+
+def _layers(modelled: Modelled) -> dict[str, xr.Dataset]:
+    layers, ages, axes = modelled.layers, modelled.survey.ages, modelled.job.inputs.axes
+    if layers is None or ages is None:
+        return {}
+    cells = tuple(axes.layout.sizes)
+    arrays = {
+        "relative_time_ms": axes.times_ms[0] + axes.interval_ms * (ages - layers.margin),
+        "doubt": axes.squeeze(layers.doubt[..., layers.window]),
+    }
+    volumes = {name: (cells, values.astype(np.float32)) for name, values in arrays.items()}
+    return {"layers": xr.Dataset(volumes, coords=axes.layout.coordinates)}
 
 
 def _geometry(inputs: Inputs) -> xr.Dataset:
@@ -81,16 +109,18 @@ def _geometry(inputs: Inputs) -> xr.Dataset:
     return geometry
 
 
-def _wells(inputs: Inputs) -> xr.Dataset:
+def _wells(inputs: Inputs, departures: Array | None) -> xr.Dataset:
     wells, along = inputs.survey.wells, ("well", "time")
     arrays: dict[str, Any] = {
         name: (along, [well.logs[:, i] for well in wells]) for i, name in enumerate(VARIABLES)
     }
-    departures = np.array([w.logs - inputs.reference.background_volume[w.cells] for w in wells])
+    if departures is None:
+        departures = np.array([w.logs - inputs.reference.background_volume[w.cells] for w in wells])
     arrays |= {f"{name}_departure": (along, departures[..., i]) for i, name in enumerate(VARIABLES)}
     for axis, name in enumerate(inputs.axes.grid.lateral):
         arrays[f"{name}_index"] = along, [well.cells[axis] for well in wells]
     if inputs.depths_m:
+        arrays["time_correction_ms"] = along, list(inputs.corrections_ms)
         arrays["measured_depth_m"] = along, list(inputs.depths_m)
     arrays["seismic"] = (*along, "angle"), [tie.seismic for tie in inputs.ties]
     arrays["synthetic"] = (*along, "angle"), [tie.synthetic for tie in inputs.ties]

@@ -1,0 +1,230 @@
+"""A background that carries the wells along the layers, and the size of its error.
+
+Each cell takes the wells' logs at its own age, by kriging. A well counts for less where its seismic
+is unlike the cell's, and where all do, the background falls back to one that is flat in time.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import spatial
+
+from bigcsn.arrays import Array
+from bigcsn.kernels.kriging import well_weights
+from bigcsn.seismic.background import LOW_CUT_HZ
+from bigcsn.seismic.layers import traces as on
+from bigcsn.seismic.layers.wells import LayeredWell
+
+_BLOCK_VALUES = 1_000_000
+_LOST_DOUBT = 0.7  # Here the layers and flat time count alike.
+_NEAR_TRACES = 2.0
+# The error's variance over that of the logs about a straight line: for each unit of kriging
+# variance, and where no well has a log. Doubt and relief add about 1 each when they are great.
+_BY_DISTANCE, _BY_ABSENCE = 0.15, 0.2
+_GREAT_RELIEF_MS, _MOST_RELIEF = 350, 1.5
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """`blend` is the share that follows the layers, and not flat time.
+
+    `compaction` is the share of the logs' straight trend that stays with time when a layer moves.
+    """
+
+    cut_hz: float = LOW_CUT_HZ
+    flat_cut_hz: float = LOW_CUT_HZ
+    blend: float = 1.0
+    compaction: float = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class _Kriged:
+    """Per well, over (trace, time): the place in its logs, and the weights of each variable."""
+
+    places: Array
+    weights: Array
+    variance: Array
+
+    def mean(self, logs: Sequence[Array]) -> Array:
+        return np.sum(
+            [w * _at(log, p) for log, p, w in zip(logs, self.places, self.weights, strict=True)],
+            axis=0,
+        )
+
+
+def _at(logs: Array, places: Array) -> Array:
+    return np.stack([np.interp(places, np.arange(len(log)), log) for log in logs.T], axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Carrier:
+    """Per flat trace: `places` are (x, y) in traces, and `delays` what flattening took, in samples.
+
+    `stated_range` is the user's for the kriging, in traces.
+    """
+
+    wells: list[LayeredWell]
+    places: Array
+    delays: Array
+    stated_range: float | None = None
+
+    def without(self, index: int) -> "Carrier":
+        return replace(self, wells=self.wells[:index] + self.wells[index + 1 :])
+
+    @cached_property
+    def flat_range(self) -> float:
+        heads = self.places[[one.well.path[len(one.well.path) // 2] for one in self.wells]]
+        spans = spatial.distance.pdist(heads).max(initial=0), np.hypot(*np.ptp(self.places, axis=0))
+        return self.stated_range or max(spans[0], spans[1] / 2, 1.0)
+
+    @cached_property
+    def range_along(self) -> float:
+        """How far the seismic stays alike along the layers."""
+        layers = self.wells[0].layers
+        grid = self.places.reshape(*layers.ages.shape[:2], 2)
+        ranges = [
+            length * np.linalg.norm(np.diff(grid, axis=axis), axis=-1).mean()
+            for axis, length in enumerate(layers.range_traces)
+            if grid.shape[axis] > 1
+        ]
+        return float(np.mean(ranges or [1.0]))
+
+    @cached_property
+    def range_traces(self) -> float:
+        return self.stated_range or min(self.range_along, self.flat_range)
+
+    @cached_property
+    def corrections(self) -> list[Array]:
+        return [one.correction(self.wells) for one in self.wells]
+
+    @cached_property
+    def slope(self) -> Array:
+        """The wells' own, weighted by their lengths."""
+        lengths = [np.isfinite(one.well.logs[:, 0]).sum() for one in self.wells]
+        return np.average([one.well.slope for one in self.wells], axis=0, weights=lengths)
+
+    def blocks(self) -> Iterator["Carried"]:
+        """All traces in order, few enough at a time to bound the memory."""
+        count, step = (
+            len(self.places),
+            max(1, _BLOCK_VALUES // len(self.wells) // len(self.wells[0].well.logs)),
+        )
+        return (
+            self.at(np.arange(first, min(first + step, count))) for first in range(0, count, step)
+        )
+
+    def at(self, traces: Array) -> "Carried":
+        """For these flat indices. The work and the memory go as their number times the wells'."""
+        layers, first = self.wells[0].layers, self.wells[0].well
+        ages, seismic = (
+            v.reshape(len(self.places), -1)[traces] for v in (layers.ages, layers.seismic)
+        )
+        doubts = np.array([one.doubt_at(ages, seismic)[:, layers.window] for one in self.wells])
+        ages, samples = ages[:, layers.window], np.arange(len(first.logs))
+        places = np.array([np.interp(ages, one.ages, samples) for one in self.wells])
+        apart = np.linalg.norm(self._offsets(traces, places), axis=-1)
+        doubts = doubts * -np.expm1(-apart / _NEAR_TRACES)
+        along = self._krige(traces, places, (doubts / (1.05 - doubts)) ** 2, self.range_traces)
+        if len(self.wells) > 1:
+            ages = on.rising(ages + along.mean([c[:, None] for c in self.corrections])[..., 0])
+            moved = (
+                on.rising(one.ages + c) for one, c in zip(self.wells, self.corrections, strict=True)
+            )
+            along = replace(
+                along, places=np.array([np.interp(ages, own, samples) for own in moved])
+            )
+        level = np.broadcast_to(samples[first.window], places.shape)
+        flat = self._krige(traces, level, 0 * doubts, self.flat_range)
+        return Carried(self, traces, ages, along, flat, doubts, apart)
+
+    def crossed(self, places: Array) -> Array:
+        """The trace in which each well is, at these places in its logs."""
+        rows = np.rint(places).astype(int)
+        return np.array([one.well.path[own] for one, own in zip(self.wells, rows, strict=True)])
+
+    def _offsets(self, traces: Array, places: Array) -> Array:
+        return self.places[self.crossed(places)] - self.places[traces, None]
+
+    def _krige(self, traces: Array, places: Array, nuggets: Array, length: float) -> _Kriged:
+        count = len(self.wells)
+        offsets = (
+            np.moveaxis(self._offsets(traces, places) / length, 0, 2).reshape(-1, count, 2).copy()
+        )
+        presence = np.array(
+            [_at(one.well.presence, own) for one, own in zip(self.wells, places, strict=True)]
+        )
+        total = (
+            (nuggets[..., None] + (1 - presence) / (presence + 1e-4)).reshape(count, -1, 3).T.copy()
+        )
+        weights, variance = np.empty(total.shape), np.empty(total.shape[:-1])
+        for variable in range(3):
+            well_weights(offsets, total[variable], weights[variable], variance[variable])
+        return _Kriged(
+            places, weights.T.reshape(presence.shape), variance.T.reshape(presence.shape[1:])
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Carried:
+    """Some traces' view of the wells. `ages` honour the wells; `doubts` and `apart` are per well."""
+
+    carrier: Carrier
+    traces: Array
+    ages: Array
+    along: _Kriged
+    flat: _Kriged
+    doubts: Array
+    apart: Array
+
+    @cached_property
+    def _doubt(self) -> Array:
+        return np.clip((self.along.weights * self.doubts[..., None]).sum(axis=0), 0, 1)
+
+    @cached_property
+    def _trust(self) -> Array:
+        return 1 / (1 + (self._doubt[..., :1] / _LOST_DOUBT) ** 4)
+
+    @cached_property
+    def _deeper(self) -> Array:
+        """Per well, by how many samples each cell is later than its layer is there."""
+        delays, crossed = self.carrier.delays, self.carrier.crossed(self.along.places)
+        return (self.flat.places - self.along.places + delays[self.traces, None] - delays[crossed])[
+            ..., None
+        ]
+
+    def background(self, recipe: Recipe) -> Array:
+        """Over (trace, time, variable)."""
+        carrier, wells = self.carrier, [one.well for one in self.carrier.wells]
+        flat = self.flat.mean([well.low_passed(recipe.flat_cut_hz) for well in wells])
+        layered = self.along.mean([well.low_passed(recipe.cut_hz) for well in wells])
+        layered += (
+            recipe.compaction * carrier.slope * (self.along.weights * self._deeper).sum(axis=0)
+        )
+        return flat + recipe.blend * self._trust * (layered - flat)
+
+    def detail(self, index: int, rest: Array) -> Array:
+        """What the background leaves of one well's logs, spread along the layers as far as it holds."""
+        fading = np.exp(-self.apart[index] / self.carrier.range_along) * (1 - self.doubts[index])
+        return self.along.weights[index] * fading[..., None] * _at(rest, self.along.places[index])
+
+    def relative_error(self) -> Array:
+        """The error's sd by default, over that of the logs about a straight line.
+
+        Relief is how far in time a layer is from where the wells have it, and so how much its rock
+        may have changed with burial.
+        """
+        carrier = self.carrier
+        absence = 1 - self.along.mean([one.well.presence for one in self.carrier.wells])
+        relief_ms = (
+            np.abs((self.along.weights * self._deeper).sum(axis=0))
+            * self.carrier.wells[0].well.interval_ms
+        )
+        return np.sqrt(
+            # The kriging's range may be shorter than the rock's, which is what counts here.
+            _BY_DISTANCE * self.along.variance * min(1, carrier.range_traces / carrier.range_along)
+            + self._doubt**3
+            + np.minimum(relief_ms / _GREAT_RELIEF_MS, _MOST_RELIEF) ** 3
+            + _BY_ABSENCE * np.clip(absence, 0, 1)
+        )

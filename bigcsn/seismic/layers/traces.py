@@ -1,0 +1,86 @@
+"""Operations on (trace, time) arrays that the steps of layer tracking share."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import ndimage, signal
+
+from bigcsn.arrays import Array
+from bigcsn.kernels import warping
+
+_THINNEST = 0.2  # The least rise of age in a sample.
+_GAIN_SAMPLES, _GAIN_FLOOR = 12, 0.3
+
+
+def finely(traces: Array) -> Array:
+    fine = signal.resample_poly(traces.astype(np.float32), warping.FINE, 1, axis=1)
+    return np.ascontiguousarray(fine[:, : warping.FINE * (traces.shape[1] - 1) + 1])
+
+
+@lru_cache(maxsize=8)
+def _smoother(samples: int, sd: float) -> Array:
+    return ndimage.gaussian_filter1d(np.eye(samples, dtype=np.float32), sd)
+
+
+def smoothed(traces: Array, sd: float) -> Array:
+    """In time. For such wide filters a matrix product is several times as fast as a convolution."""
+    return traces.astype(np.float32, copy=False) @ _smoother(traces.shape[-1], sd)
+
+
+def balanced(traces: Array) -> Array:
+    """With a power near 1, but less where they are weak, since that is mostly noise."""
+    power = smoothed(traces**2, _GAIN_SAMPLES)
+    typical = np.median(power[power > 0]) if power.any() else 1
+    return traces / np.sqrt(power + _GAIN_FLOOR * typical)
+
+
+def pairs_apart(shape: tuple[int, ...], axis: int, lag: int) -> Array:
+    """Rows of two flat indices that are `lag` apart along a lateral axis."""
+    index = np.moveaxis(np.arange(np.prod(shape)).reshape(shape), axis, 0)
+    return np.column_stack([index[:-lag].ravel(), index[lag:].ravel()])
+
+
+def followed(fine: Array, ages: Array, pairs: Array) -> Array:
+    """For each pair, the second trace at the first one's ages; 0 where it does not reach them."""
+    values = np.empty((len(pairs), ages.shape[1]), np.float32)
+    warping.follow(fine, ages, np.ascontiguousarray(pairs), values)
+    return values
+
+
+def smoothed_along(traces: Array, ages: Array, shape: tuple[int, ...], sd: float) -> Array:
+    """Over so many traces, along the layers."""
+    for axis in (axis for axis, size in enumerate(shape) if size > 1):
+        fine, total = finely(traces), traces.astype(np.float32)
+        count = (total != 0).astype(np.float32)
+        for lag in range(1, min(int(2 * sd) + 1, shape[axis])):
+            forward, weight = (
+                pairs_apart(shape, axis, lag),
+                np.float32(np.exp(-((lag / sd) ** 2) / 2)),
+            )
+            for pairs in (forward, forward[:, ::-1]):
+                values = followed(fine, ages, pairs)
+                total[pairs[:, 0]] += weight * values
+                count[pairs[:, 0]] += weight * (values != 0)
+        traces = total / np.maximum(count, 1e-3)
+    return traces
+
+
+def read_at(values: Array, places: Array) -> Array:
+    """Each row at its own fractional places, held beyond its ends."""
+    places = np.clip(places, 0, values.shape[-1] - 1)
+    index = np.minimum(places.astype(int), values.shape[-1] - 2)
+    before, after = (np.take_along_axis(values, index + step, -1) for step in (0, 1))
+    return before + (places - index) * (after - before)
+
+
+def continued(ages: Array, places: Array) -> Array:
+    """As `read_at`, but beyond a trace's ends age goes on as time does."""
+    return read_at(ages, places) + places - np.clip(places, 0, ages.shape[-1] - 1)
+
+
+def rising(ages: Array) -> Array:
+    """With no layer upside down, or squeezed to nothing."""
+    ramp = _THINNEST * np.arange(ages.shape[-1])
+    rest = ages - ramp
+    down, up = np.maximum.accumulate(rest, -1), np.minimum.accumulate(rest[..., ::-1], -1)
+    return (down + up[..., ::-1]) / 2 + ramp

@@ -1,0 +1,48 @@
+"""The Gaussian posterior of one trace by itself.
+
+Where prior and noise share their lateral ranges, that is every live trace's marginal posterior.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from bigcsn.arrays import Array
+from bigcsn.seismic.noise import Noise
+from bigcsn.seismic.posterior import leakage_covariance
+from bigcsn.seismic.prior import Prior, trace_covariance
+from bigcsn.seismic.survey import Survey
+
+
+@dataclass(frozen=True, eq=False)
+class SingleTrace:
+    """`cov` is over (time, variable, variable): the posterior's within each sample."""
+
+    forward: Array
+    gain: Array
+    cov: Array
+
+    @classmethod
+    def of(cls, survey: Survey, prior: Prior, noise: Noise) -> "SingleTrace":
+        samples, forward = survey.grid[-1], survey.forward()
+        shared = forward @ trace_covariance(prior.cov, prior.range_samples, samples)
+        data = shared @ forward.T + noise.trace_covariance(survey.wavelets, samples)
+        data += leakage_covariance(survey, prior.cov, prior.range_samples)
+        gain = linalg.cho_solve(linalg.cho_factor(data), shared)
+        taken = np.einsum(
+            "dtv,dtw->tvw", *(each.reshape(len(data), samples, -1) for each in (gain, shared))
+        )
+        return cls(forward, gain, prior.cov - taken)
+
+    @property
+    def variance(self) -> Array:
+        return np.einsum("tvv->tv", self.cov)
+
+    def mean(self, background: Array, amplitudes: Array) -> Array:
+        """Over (trace, time, variable). A missing trace keeps its background."""
+        residuals = (
+            amplitudes.reshape(len(background), -1)
+            - background.reshape(len(background), -1) @ self.forward.T
+        )
+        return background + (np.nan_to_num(residuals) @ self.gain).reshape(background.shape)

@@ -1,0 +1,75 @@
+"""The kriging, the error field and the single trace, against dense algebra."""
+
+import numpy as np
+import pytest
+from scipy import spatial
+
+from bigcsn.kernels.kriging import well_weights
+from bigcsn.seismic.background_error import ErrorField, calibrated_scales
+from bigcsn.seismic.single_trace import SingleTrace
+from dense_seismic import dense_posterior, problem
+from synthetic_files import COV, SD
+
+
+@pytest.mark.parametrize("wells", [1, 4, 12])
+def test_the_weights_are_those_of_dense_kriging(wells):
+    random = np.random.default_rng(wells)
+    offsets, nuggets = random.standard_normal((6, wells, 2)), random.random((6, wells))
+    offsets[0, 0], nuggets[0, 0] = 0, 0
+    weights, variances = np.empty((6, wells)), np.empty(6)
+    well_weights(offsets, nuggets, weights, variances)
+    for offset, nugget, found, variance in zip(offsets, nuggets, weights, variances, strict=True):
+        between, towards = (
+            np.exp(-spatial.distance.cdist(offset, offset)),
+            np.exp(-np.hypot(*offset.T)),
+        )
+        simple = np.linalg.solve(between + np.diag(nugget), towards)
+        expected = simple + (1 - simple.sum()) / (1 + nugget) / np.sum(1 / (1 + nugget))
+        np.testing.assert_allclose(found, expected, atol=1e-8)
+        assert variance == pytest.approx(
+            1 - 2 * found @ towards + found @ between @ found, abs=1e-9
+        )
+    assert (weights[0, 0], variances[0]) == pytest.approx((1, 0), abs=1e-8)
+
+
+def test_of_many_wells_the_nearest_count():
+    offsets = np.random.default_rng(0).standard_normal((1, 30, 2))
+    weights = np.empty((1, 30))
+    well_weights(offsets, np.zeros((1, 30)), weights, np.empty(1))
+    assert weights.sum() == pytest.approx(1)
+    assert set(np.flatnonzero(weights)) == set(np.argsort(np.hypot(*offsets[0].T))[:12])
+
+
+def test_the_error_has_its_covariance_along_the_layers_and_no_seams():
+    ages, correlation = np.add.outer(-3.0 * np.arange(9), np.arange(50)), COV / np.outer(SD, SD)
+    sd = np.random.default_rng(0).uniform(0.5, 2, (9, 50, 3))
+    field = ErrorField((9,), (ages.min(), ages.max()), (4.0, 10.0), correlation)
+    draw = field.sampler([slice(None)], ages, sd)
+    draws = np.array([draw(np.random.default_rng(seed)) for seed in range(3000)])
+    cells = np.random.default_rng(1).integers(sd.shape, size=(30, 3)).T
+    trace, age = (np.subtract.outer(v, v) for v in (cells[0], ages[cells[0], cells[1]]))
+    expected = (
+        np.exp(-((trace / 4) ** 2 + (age / 10) ** 2) / 2) * correlation[np.ix_(cells[2], cells[2])]
+    )
+    np.testing.assert_allclose(
+        np.cov((draws / sd)[:, *cells].T), expected, atol=4 * np.sqrt(2 / 3000)
+    )
+    part = field.sampler([slice(4, 7)], ages[4:7], sd[4:7])(np.random.default_rng(0))
+    np.testing.assert_allclose(part, draws[0, 4:7], atol=1e-12)
+
+
+def test_wells_left_out_set_the_scale_as_far_as_they_can_tell():
+    errors = np.random.default_rng(0).standard_normal((4000, 3)) * np.hypot(1, [0.6, 3, 1])
+    errors[:, 2], ones = np.nan, np.ones((4000, 3))
+    assert calibrated_scales(errors, ones, ones, 1) == pytest.approx([0.6, 3, 1], rel=0.12)
+    assert calibrated_scales(errors, ones, ones, 1e5) == pytest.approx([1, 1, 1], rel=0.12)
+
+
+def test_one_trace_has_the_marginals_of_the_whole_under_a_shared_range():
+    survey, prior, noise = problem((3,), 8, 2)
+    mean, cov = dense_posterior(survey, prior, noise)
+    trace = SingleTrace.of(survey, prior, noise)
+    np.testing.assert_allclose(
+        trace.mean(survey.background_volume, survey.amplitudes).ravel(), mean
+    )
+    np.testing.assert_allclose(trace.cov[2], cov[30:33, 30:33])
