@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import interpolate
+from scipy import interpolate, ndimage
 
 from bigcsn.arrays import Array
 from bigcsn.kernels.warping import best_path
@@ -135,29 +135,40 @@ class _Search:
         )
         path = np.empty(len(samples), np.int64)
         best_path(scores, _BEND_PER_MS * 2 * self._step_ms, 1e9, path)
-        odds, stretch = self._refined(fine, samples, self._step_ms * options[path])
+        rough_ms = self._step_ms * options[path]
+        # Warping may lose its way among weak reflectors. Growing from the strong ones is another start.
+        power = ndimage.gaussian_filter1d(seismic**2, len(seismic) / 8)
+        growing = [power >= np.quantile(power, share) for share in np.linspace(0.6, 0, 7)]
+        starts = (
+            self._refined(fine, samples, rough_ms, masks)
+            for masks in ([growing[-1]] * _STEPS, growing)
+        )
+        odds, stretch = max(starts, key=lambda pair: pair[0])
         return max((rigid, NONE), (odds - _CLEAR_ODDS, stretch), key=lambda pair: pair[0])
 
     def _odds(self, alike: float) -> float:
         return float(-self._count / 2 * np.log1p(-(np.clip(alike, 0, 0.999) ** 2)))
 
-    def _refined(self, fine: Array, samples: Array, rough_ms: Array) -> tuple[float, Stretch]:
+    def _refined(
+        self, fine: Array, samples: Array, rough_ms: Array, masks: list[Array]
+    ) -> tuple[float, Stretch]:
         """By Gauss-Newton steps in the shift and the process, and then Laplace's approximation."""
         design = np.column_stack([np.full(len(self._root), self._reach_ms), self._root])
         rows, identity, seismic = design[samples], np.eye(design.shape[1]), self._stacks.sum(axis=1)
         curve = interpolate.make_interp_spline(self._step_ms * np.arange(len(fine)), fine, k=1)
         times_ms, last_ms = self._site.interval_ms * samples, self._step_ms * (len(fine) - 1)
-        weights = np.linalg.solve(rows.T @ rows / 40 + identity, rows.T @ rough_ms / 40)
-        for step in range(_STEPS + 1):
+        first = rows * masks[0][:, None]
+        weights = np.linalg.solve(first.T @ first / 40 + identity, first.T @ rough_ms / 40)
+        for step, mask in enumerate([*masks, masks[-1]]):
             places_ms = np.clip(times_ms - rows @ weights, 0, last_ms)
             stacks = curve(places_ms)
             synthetic = stacks.sum(axis=1)
             gain = seismic @ synthetic / max(synthetic @ synthetic, 1e-300)
             residual = seismic - gain * synthetic
-            slopes = -gain * curve(places_ms, 1).sum(axis=1)[:, None] * rows
+            slopes = -gain * curve(places_ms, 1).sum(axis=1)[:, None] * rows * mask[:, None]
             noise = max(residual @ residual, 2e-3 * seismic @ seismic) / self._count
             curvature = slopes.T @ slopes / noise + identity
-            if step < _STEPS:
+            if step < len(masks):
                 weights = weights + np.linalg.solve(
                     curvature, slopes.T @ residual / noise - weights
                 )

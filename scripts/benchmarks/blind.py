@@ -94,11 +94,7 @@ def on_arrays(project: Path, *, layered: bool) -> Array:
 
 
 def invert(project: Path, out: Path, **options: Any) -> dict[str, Any]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # Poor ties are part of these data.
-        return bigcsn.invert(
-            project, out, **{"prior": "gaussian", "draws": 200, "chains": 2} | options
-        )
+    return bigcsn.invert(project, out, **{"prior": "gaussian", "draws": 200, "chains": 2} | options)
 
 
 def known_earths(targets: Targets, folder: Path) -> None:
@@ -162,6 +158,7 @@ def field_lines(targets: Targets, folder: Path) -> None:
 
 
 def run(targets: Targets) -> None:
+    warnings.simplefilter("ignore", UserWarning)  # Poor ties are part of these data.
     for part in (known_earths, drift, field_lines):
         with tempfile.TemporaryDirectory() as folder:
             part(targets, Path(folder))

@@ -1,6 +1,7 @@
 """The five surveys of `blind` under the skew prior, and the layers' share of the time."""
 
 import tempfile
+import warnings
 from pathlib import Path
 
 from benchmarks.blind import MARMOUSI, SURVEYS, invert, require_coverage, score, stored_bands
@@ -12,6 +13,7 @@ from common.measuring import Targets, timed
 
 
 def run(targets: Targets) -> None:
+    warnings.simplefilter("ignore", UserWarning)  # Unclear ties are part of these data.
     for name, earth in SURVEYS.items():
         with tempfile.TemporaryDirectory() as scratch:
             folder = Path(scratch) / name

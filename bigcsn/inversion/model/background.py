@@ -22,7 +22,9 @@ from bigcsn.seismic.recipes import AtWell, choose_recipe, left_out
 from bigcsn.seismic.single_trace import SingleTrace
 
 _SAMPLED_TRACES = 200
-_GAP_SHARE = 1.2  # The variance that a band needs, over the square of an error that is known.
+# The variance that a band needs, over the square of the gap to the carried background. One well's
+# carried background misses more of the truth, so the gap understates the error.
+_GAP_SHARE, _LONE_GAP_SHARE = 0.75, 1.2
 # Logs less a background that was filtered from them keep under this share of their power below 2 Hz.
 _SLOW_HZ, _FITTED_SHARE = 2.0, 0.004
 
@@ -167,4 +169,5 @@ class Background:
         gap = trace.mean(gap, np.zeros((len(gap), len(trace.forward))))
         square = smoothed(np.swapaxes(gap, 1, 2) ** 2, SMOOTH_MS / self.inputs.axes.interval_ms)
         near = -np.expm1(-carried.apart.min(axis=0) / 2)[..., None]
-        return np.sqrt(sd**2 + _GAP_SHARE * near * np.swapaxes(square, 1, 2))
+        share = _GAP_SHARE if self._tests else _LONE_GAP_SHARE
+        return np.sqrt(sd**2 + share * near * np.swapaxes(square, 1, 2))
