@@ -107,13 +107,9 @@ class Carrier:
 
     def blocks(self) -> Iterator["Carried"]:
         """All traces in order, few enough at a time to bound the memory."""
-        count, step = (
-            len(self.places),
-            max(1, _BLOCK_VALUES // len(self.wells) // len(self.wells[0].well.logs)),
-        )
-        return (
-            self.at(np.arange(first, min(first + step, count))) for first in range(0, count, step)
-        )
+        count = len(self.places)
+        step = max(1, _BLOCK_VALUES // sum(len(one.well.logs) for one in self.wells))
+        return map(self.at, np.split(np.arange(count), range(step, count, step)))
 
     def at(self, traces: Array) -> "Carried":
         """For these flat indices. The work and the memory go as their number times the wells'."""
@@ -149,15 +145,11 @@ class Carrier:
 
     def _krige(self, traces: Array, places: Array, nuggets: Array, length: float) -> _Kriged:
         count = len(self.wells)
-        offsets = (
-            np.moveaxis(self._offsets(traces, places) / length, 0, 2).reshape(-1, count, 2).copy()
-        )
-        presence = np.array(
-            [_at(one.well.presence, own) for one, own in zip(self.wells, places, strict=True)]
-        )
-        total = (
-            (nuggets[..., None] + (1 - presence) / (presence + 1e-4)).reshape(count, -1, 3).T.copy()
-        )
+        offsets = np.moveaxis(self._offsets(traces, places) / length, 0, 2)
+        offsets = offsets.reshape(-1, count, 2).copy()
+        presence = np.array(list(map(_at, (one.well.presence for one in self.wells), places)))
+        total = nuggets[..., None] + (1 - presence) / (presence + 1e-4)
+        total = total.reshape(count, -1, 3).T.copy()  # Over (variable, cell, well).
         weights, variance = np.empty(total.shape), np.empty(total.shape[:-1])
         for variable in range(3):
             well_weights(offsets, total[variable], weights[variable], variance[variable])
@@ -187,21 +179,18 @@ class Carried:
         return 1 / (1 + (self._doubt[..., :1] / _LOST_DOUBT) ** 4)
 
     @cached_property
-    def _deeper(self) -> Array:
-        """Per well, by how many samples each cell is later than its layer is there."""
+    def _relief(self) -> Array:
+        """By how many samples each cell is later than its layer is at the wells."""
         delays, crossed = self.carrier.delays, self.carrier.crossed(self.along.places)
-        return (self.flat.places - self.along.places + delays[self.traces, None] - delays[crossed])[
-            ..., None
-        ]
+        later = self.flat.places - self.along.places + delays[self.traces, None] - delays[crossed]
+        return (self.along.weights * later[..., None]).sum(axis=0)
 
     def background(self, recipe: Recipe) -> Array:
         """Over (trace, time, variable)."""
-        carrier, wells = self.carrier, [one.well for one in self.carrier.wells]
+        wells = [one.well for one in self.carrier.wells]
         flat = self.flat.mean([well.low_passed(recipe.flat_cut_hz) for well in wells])
         layered = self.along.mean([well.low_passed(recipe.cut_hz) for well in wells])
-        layered += (
-            recipe.compaction * carrier.slope * (self.along.weights * self._deeper).sum(axis=0)
-        )
+        layered += recipe.compaction * self.carrier.slope * self._relief
         return flat + recipe.blend * self._trust * (layered - flat)
 
     def detail(self, index: int, rest: Array) -> Array:
@@ -216,11 +205,8 @@ class Carried:
         may have changed with burial.
         """
         carrier = self.carrier
-        absence = 1 - self.along.mean([one.well.presence for one in self.carrier.wells])
-        relief_ms = (
-            np.abs((self.along.weights * self._deeper).sum(axis=0))
-            * self.carrier.wells[0].well.interval_ms
-        )
+        absence = 1 - self.along.mean([one.well.presence for one in carrier.wells])
+        relief_ms = np.abs(self._relief) * carrier.wells[0].well.interval_ms
         return np.sqrt(
             # The kriging's range may be shorter than the rock's, which is what counts here.
             _BY_DISTANCE * self.along.variance * min(1, carrier.range_traces / carrier.range_along)

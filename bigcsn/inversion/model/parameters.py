@@ -53,7 +53,9 @@ def choose_model(
     gamma = np.zeros(len(VARIABLES))
     if logs is not None:
         estimated |= {"cov": logs.cov, "range_samples": logs.range_samples}
-        gamma = logs.gamma if skew else gamma
+        if skew and inputs.logs is not None:
+            # A layer that is carried to the wrong time is skew too. The rock itself must agree.
+            gamma = np.where(logs.gamma * inputs.logs.gamma > 0, logs.gamma, 0)
     if skew and given.gamma is not None:
         gamma = np.array(given.gamma)
     mu = None if given.mu is None else np.array(given.mu)
