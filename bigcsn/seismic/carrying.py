@@ -5,7 +5,7 @@ is unlike the cell's, and where all do, the background falls back to one that is
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -46,12 +46,21 @@ class _Kriged:
     places: Array
     weights: Array
     variance: Array
+    _low_passed: dict[float, Array] = field(default_factory=dict)
 
     def mean(self, logs: Sequence[Array]) -> Array:
         return np.sum(
             [w * _at(log, p) for log, p, w in zip(logs, self.places, self.weights, strict=True)],
             axis=0,
         )
+
+    def low_passed(self, carrier: "Carrier", cut_hz: float) -> Array:
+        """Kept, since choosing a recipe asks for it many times."""
+        if cut_hz not in self._low_passed:
+            self._low_passed[cut_hz] = self.mean(
+                [one.well.low_passed(cut_hz) for one in carrier.wells]
+            )
+        return self._low_passed[cut_hz]
 
 
 def _at(logs: Array, places: Array) -> Array:
@@ -187,10 +196,9 @@ class Carried:
 
     def background(self, recipe: Recipe) -> Array:
         """Over (trace, time, variable)."""
-        wells = [one.well for one in self.carrier.wells]
-        flat = self.flat.mean([well.low_passed(recipe.flat_cut_hz) for well in wells])
-        layered = self.along.mean([well.low_passed(recipe.cut_hz) for well in wells])
-        layered += recipe.compaction * self.carrier.slope * self._relief
+        flat = self.flat.low_passed(self.carrier, recipe.flat_cut_hz)
+        layered = self.along.low_passed(self.carrier, recipe.cut_hz)
+        layered = layered + recipe.compaction * self.carrier.slope * self._relief
         return flat + recipe.blend * self._trust * (layered - flat)
 
     def detail(self, index: int, rest: Array) -> Array:

@@ -75,15 +75,31 @@ def fit_noise(survey: Survey, ties: list[Match], start: Noise, free: Collection[
         changes: dict = {name: part if name == "sd" else float(part[0]) for name, part in parts}
         return replace(start, **changes)
 
+    groups = _by_gaps(ties)
+
     def misfit(logarithms: Array) -> float:
         covariance = noise_at(logarithms).trace_covariance(survey.wavelets, survey.grid[-1])
         total = 0.0
-        for tie in ties:
-            residual = (tie.seismic - tie.synthetic).ravel()
-            live = np.isfinite(residual)
-            root = linalg.cholesky((covariance + tie.unexplained)[np.ix_(live, live)], lower=True)
-            white = linalg.solve_triangular(root, residual[live], lower=True)
-            total += white @ white / 2 + np.log(np.diag(root)).sum()
+        for unexplained, residuals in groups:
+            live = np.isfinite(residuals[:, 0])
+            root = linalg.cholesky((covariance + unexplained)[np.ix_(live, live)], lower=True)
+            white = linalg.solve_triangular(root, residuals[live], lower=True)
+            total += np.sum(white**2) / 2 + white.shape[1] * np.log(np.diag(root)).sum()
         return total / len(covariance)
 
     return noise_at(optimize.minimize(misfit, bounds.mean(axis=1), bounds=bounds).x)
+
+
+def _by_gaps(ties: list[Match]) -> list[tuple[Array, Array]]:
+    """Wells with the same gaps share one factorisation. Their residuals are columns."""
+    groups: dict[bytes, list[Match]] = {}
+    for tie in ties:
+        key = np.diag(tie.unexplained).tobytes() + np.isfinite(tie.seismic).tobytes()
+        groups.setdefault(key, []).append(tie)
+    return [
+        (
+            alike[0].unexplained,
+            np.column_stack([(tie.seismic - tie.synthetic).ravel() for tie in alike]),
+        )
+        for alike in groups.values()
+    ]

@@ -62,7 +62,10 @@ class Site:
 
 @dataclass(frozen=True)
 class Settings:
-    """The keys of `[tie]`; which given wavelets to `rescale`; and whether to `weigh` wells by their ties."""
+    """The keys of `[tie]`, and which given wavelets to `rescale`.
+
+    If `wary`, a well that ties poorly gets a smaller shift, and counts for less in the wavelets.
+    """
 
     max_shift_ms: float
     max_stretch_ms: float | None
@@ -70,7 +73,7 @@ class Settings:
     polarity: int | None
     phase_degrees: float | None
     rescale: Sequence[bool] = ()
-    weigh: bool = True
+    wary: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -204,7 +207,8 @@ def calibrate(
             independent * np.array([_evidence(site, s, angles_degrees, pairs) for s in options])
         )
         doubt = 2 * (options / max(max_shift_ms, step_ms)) ** 2 * (site.shift_ms is None)
-        if settings.weigh:  # Most shifts are small, and a weak tie finds a false one somewhere.
+        poor = tables[-1].mean(axis=2).max() < -independent / 2 * np.log1p(-(POOR_TIE**2))
+        if poor and settings.wary:  # Most shifts are small, and such a tie finds a false one.
             doubt += np.log1p((options / _USUAL_SHIFT_MS) ** 2)
         totals.append(tables[-1].mean(axis=2) - doubt[:, None])
 
@@ -229,7 +233,7 @@ def calibrate(
         ]
         for site, (r, scored) in zip(sites, tied, strict=True)
     ]
-    weights = _weights(matches) if settings.weigh else np.ones(len(sites))
+    weights = _weights(matches) if settings.wary else np.ones(len(sites))
     for stack, pair in enumerate(pairs):
         if len(pair) == 2 or (settings.rescale and settings.rescale[stack]):
             found[stack] = found[stack] * _scale([own[stack] for own in matches], weights)

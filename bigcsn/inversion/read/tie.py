@@ -75,7 +75,7 @@ def tie_wells(
     given = project.seismic.stacks
     settings = Settings(**dict(project.tie), rescale=[stack.scale_wavelet for stack in given])
     if first_format:
-        settings = replace(settings, max_stretch_ms=0, weigh=False)
+        settings = replace(settings, max_stretch_ms=0, wary=False)
     wavelets = [
         None if s.wavelet is None else read_wavelet(s.wavelet, stacks.interval_ms) for s in given
     ]
