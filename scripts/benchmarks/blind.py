@@ -30,7 +30,7 @@ SURVEYS = {
     "lone": Earth(range(200, 620, 2), 1500, 160, line(70)),
     "dome": Earth(range(1300, 1480, 3), 1300, 120, ((4, 8), (16, 30), (34, 12), (30, 52)), 40, 60),
 }
-# No default was chosen on these.
+# The defaults were chosen on the surveys above and others like them, but not on these.
 OTHERS = {
     "shallow": Earth(
         range(300, 800, 2), 900, 150, line(60, 190), peak_hz=40, phase_degrees=-50, seed=11

@@ -1,8 +1,8 @@
-"""Runs that commit f7d05a7 began go on, with the model that they began with.
+"""Runs that were begun with each format of checkpoints go on, with the model that they began with.
 
-`stored/checkpoints-1.zip` is never written again. It holds a 3 x 4 cube with a horizon, a missing
+`stored/checkpoints-N.zip` are never written again. Each holds a 3 x 4 cube with a horizon, a missing
 trace and two wells, and three runs of 2 x 6 draws: `gaussian` has finished, `skew` met a full disk
-in its second chain, and `arrays` is from `avo.invert`. `mean_and_sd.npz` is what that commit gave
+in its second chain, and `arrays` is from `avo.invert`. `mean_and_sd.npz` is what that version gave
 on extending each to 8,000 draws. Another BLAS gives other draws, so the law is what is compared.
 """
 
@@ -25,9 +25,11 @@ def group(out, name):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.usefixtures("no_report")
+@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("run", ["gaussian", "skew", "arrays"])
-def test_a_run_of_format_1_resumes(tmp_path, run):
-    shutil.unpack_archive(Path(__file__).parent / "stored" / "checkpoints-1.zip", tmp_path)
+def test_a_stored_run_resumes(tmp_path, run, version):
+    shutil.unpack_archive(Path(__file__).parent / "stored" / f"checkpoints-{version}.zip", tmp_path)
     out, settings = tmp_path / run, {"chains": 2, "resume": True}
     before = group(out, "posterior").values
     for draws in (10, 400):  # The second time, from what this version has written.
@@ -47,3 +49,13 @@ def test_a_run_of_format_1_resumes(tmp_path, run):
     error = (found.sel(statistic="mean").values - mean)[free] / sd[free]
     assert np.sqrt(np.mean(error**2)) < 1.5 * chance
     assert np.mean(found.sel(statistic="sd").values[free] / sd[free]) == pytest.approx(1, abs=0.02)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_run_of_format_1_says_that_it_has_no_layers(tmp_path):
+    shutil.unpack_archive(Path(__file__).parent / "stored" / "checkpoints-1.zip", tmp_path)
+    out, settings = tmp_path / "gaussian", {"prior": "gaussian", "draws": 8, "chains": 2}
+    bigcsn.invert(tmp_path / "project.toml", out, resume=True, **settings)
+    assert "An earlier bigcsn began this run" in (out / "report.html").read_text(encoding="utf-8")
+    with pytest.raises(bigcsn.InputError, match="has no layers"):
+        bigcsn.export(out, layers=True)
