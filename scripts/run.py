@@ -14,7 +14,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 JOBS = {
     "demo": ("", ["-m", "bigcsn", "demo"]),
-    "test": ("[test]", ["-m", "pytest", "--numprocesses", "2"]),
+    "test": ("[test]", ["-m", "pytest", "--numprocesses", "2", "--dist", "worksteal"]),
 }
 
 

@@ -62,8 +62,9 @@ def score_wells(sampled: Sampled) -> dict[str, summary.Well]:
     for index, well in enumerate(survey.wells):
         logs, background = named(well.logs), named(survey.background_volume[well.cells])
         own = _score(_stored_bands(posterior, well, names), logs, background, names)
-        for name, before in _score(_stored_bands(prior, well), logs, background, VARIABLES).items():
-            own[name]["prior_coverage80"] = before["coverage80"]
+        before = _score(_stored_bands(prior, well), logs, background, VARIABLES)
+        for name in names:
+            own[name]["prior_coverage80"] = before[name]["coverage80"] if name in before else None
         if predicted := blind[index]:
             background, mean, cov = predicted
             sd = np.sqrt(np.einsum("nv,tvw,nw->tn", sums, cov, sums))
