@@ -24,6 +24,8 @@ from bigcsn.seismic.survey import Well
 from bigcsn.seismic.synthetic import draw_earth, draw_noise, ricker
 from dense_seismic import dense, problem
 
+pytestmark = pytest.mark.usefixtures("no_report")
+
 
 def section(model, gamma):
     survey, prior, noise = problem((4,), 8, 3, model, noise_range=5.0, gamma=gamma)
