@@ -155,7 +155,7 @@ def background(
             "error_sd has no effect on the background itself; give it in the parameters of invert"
         )
     long_wells = from_arrays.long_wells_of(placed, axes, given)
-    trend, volume = backgrounds.of_long_wells(given, axes, long_wells)
+    trend, volume = backgrounds.from_wells(given, axes, long_wells)
     if seismic is not None and given.model == "lowpass":
         amplitudes = from_arrays.amplitudes_of(seismic, axes)
         survey = Survey(amplitudes, np.zeros(amplitudes.shape[-1]), (), trend, placed)

@@ -14,10 +14,8 @@ from bigcsn.seismic.layers.wells import LongWell
 _HIGHER_CUTS_HZ = (10.0, 16.0, 25.0)
 _WORTH_A_CUT = 0.98  # Each higher one must lower the error to this share.
 _SHARES = np.linspace(0, 1, 5)
-_COMPACTION_SD, _BLEND_SD = (
-    0.3,
-    0.4,
-)  # About the default recipe, which one or two wells move little.
+# About the default recipe, which one or two wells move little.
+_COMPACTION_SD, _BLEND_SD = 0.3, 0.4
 _INDEPENDENT_MS = 120  # A low-frequency error lasts about so long.
 
 
@@ -27,15 +25,13 @@ class AtWell:
 
     well: LongWell
     carried: Carried
-    rows: Array
 
     @classmethod
     def of(cls, carrier: Carrier, well: LongWell) -> "AtWell":
-        traces, rows = np.unique(well.path[well.window], return_inverse=True)
-        return cls(well, carrier.at(traces), rows)
+        return cls(well, carrier.at(well.crossing[0]))
 
     def along(self, values: Array) -> Array:
-        return values[self.rows, np.arange(len(self.rows))]
+        return values[self.well.crossing[1]]
 
     def residual(self, recipe: Recipe) -> Array:
         return self.well.logs[self.well.window] - self.along(self.carried.background(recipe))
@@ -48,7 +44,7 @@ def left_out(carrier: Carrier) -> list[AtWell]:
 
 
 def choose_recipe(tests: list[AtWell], cut_hz: float | None) -> Recipe:
-    """The blend and the compaction as their posterior means, and then the cut, unless it is given."""
+    """The blend and the compaction from their posterior, and then the cut, unless it is given."""
     recipe = Recipe() if cut_hz is None else Recipe(cut_hz, cut_hz)
     if not tests:
         return recipe

@@ -16,10 +16,9 @@ from bigcsn.inversion.model.background import (
 )
 from bigcsn.inversion.model.parameters import choose_model
 from bigcsn.inversion.model.stage import Modelled
-from bigcsn.inversion.read.background import of_long_wells
+from bigcsn.inversion.read.background import from_wells
 from bigcsn.inversion.read.inputs import Inputs
 from bigcsn.seismic.carrying import Carrier
-from bigcsn.seismic.recipes import AtWell
 from bigcsn.seismic.single_trace import SingleTrace
 
 
@@ -42,8 +41,8 @@ def predict_left_out(modelled: Modelled) -> list[tuple[Array, Array, Array] | No
 def _predict(modelled: Modelled, carrier: Carrier | None, index: int) -> tuple[Array, Array, Array]:
     whole = modelled.job.inputs
     inputs, well = _without(modelled, index), whole.long_wells[index]
-    traces, rows = np.unique(well.path[well.window], return_inverse=True)
-    cells, along = np.unravel_index(traces, whole.survey.grid[:-1]), (rows, np.arange(len(rows)))
+    traces, along = well.crossing
+    cells = np.unravel_index(traces, whole.survey.grid[:-1])
     background = None
     if carrier is not None and (is_carried(inputs) or has_error(inputs)):
         background = Background(inputs, carrier.without(index))
@@ -53,7 +52,7 @@ def _predict(modelled: Modelled, carrier: Carrier | None, index: int) -> tuple[A
     trace = SingleTrace.of(inputs.survey, model.prior, model.noise)
     prior_mean, cov = inputs.survey.background_volume[cells], trace.cov
     if background is not None:
-        carried = AtWell.of(background.carrier, well).carried
+        carried = background.carrier.at(traces)
         prior_mean = background.mean(carried)
         if has_error(inputs):
             sd = background.error_sd(carried, trace, background.error_scales(trace))[along]
@@ -67,7 +66,7 @@ def _without(modelled: Modelled, index: int) -> Inputs:
     whole, shown = modelled.job.inputs, modelled.model.marginals.twin(modelled.model.prior)
     inputs, given = whole.without(index), whole.given
     if is_fitted(whole):  # It has the well in it, so one from the other wells stands in.
-        trend, volume = of_long_wells(given.background, inputs.axes, inputs.long_wells)
+        trend, volume = from_wells(given.background, inputs.axes, inputs.long_wells)
         inputs = replace(inputs, survey=replace(inputs.survey, background=trend, volume=volume))
     # Under the skew prior, stated parameters are not the moments that a Gaussian one needs.
     moments = {"cov": shown.cov.tolist(), "range_ms": shown.range_samples * whole.axes.interval_ms}

@@ -17,21 +17,17 @@ from bigcsn.seismic.layers.wells import LongWell
 _LAYER_REACH_MS = 500
 
 
-def margin_samples(given: schema.Background, interval_ms: float) -> int:
-    """The filter needs the logs beyond the window; the paper's trend is of the window alone."""
-    return 0 if given.model == "linear" else round(2000 / given.high_cut_hz / interval_ms)
-
-
 def from_wells(
-    given: schema.Background, axes: Axes, logs: Sequence[Array], traces: Array
+    given: schema.Background, axes: Axes, wells: Sequence[LongWell]
 ) -> tuple[Array, Array | None]:
-    """The (time, variable) trend; and with several wells, the kriged volume.
+    """The (time, variable) trend; and with several wells, the volume kriged at equal time.
 
-    `logs` have `margin_samples` at both ends, and `traces` is (well, inline | crossline).
+    A deviated well counts at its trace in the middle of the window.
     """
     if given.model == "linear":
-        return background.linear_trend(logs), None
-    margin = margin_samples(given, axes.interval_ms)
+        return background.linear_trend([well.logs[well.window] for well in wells]), None
+    margin = round(2000 / given.high_cut_hz / axes.interval_ms)  # The filter needs logs beyond.
+    logs = [well.logs[well.window.start - margin : well.window.stop + margin] for well in wells]
     window = slice(margin, margin + len(axes.times_ms))
     trend = background.low_pass(logs, axes.interval_ms, given.high_cut_hz)
     if len(logs) == 1:
@@ -39,24 +35,10 @@ def from_wells(
     departures = [
         background.departure(log, trend, axes.interval_ms, given.high_cut_hz) for log in logs
     ]
-    grid, places = axes.grid, axes.places
-    spread = background.krige(
-        np.array(departures)[:, window],
-        places[tuple(traces.T)],
-        places.reshape(-1, 2),
-        given.range_traces,
-    )
-    return trend[window], trend[window] + spread.reshape(*grid.lateral_shape, *spread.shape[1:])
-
-
-def of_long_wells(
-    given: schema.Background, axes: Axes, wells: Sequence[LongWell]
-) -> tuple[Array, Array | None]:
-    """As `from_wells`, with each well at its trace in the middle of the window."""
-    extra = wells[0].margin - margin_samples(given, axes.interval_ms)
-    logs = [well.logs[extra : len(well.logs) - extra] for well in wells]
-    middles = [well.path[len(well.path) // 2] for well in wells]
-    return from_wells(given, axes, logs, np.transpose(np.unravel_index(middles, axes.grid.shape)))
+    places = axes.places.reshape(-1, 2)
+    middles = places[[well.path[len(well.path) // 2] for well in wells]]
+    spread = background.krige(np.array(departures)[:, window], middles, places, given.range_traces)
+    return trend[window], trend[window] + spread.reshape(*axes.layout.shape, -1)
 
 
 def from_volumes(

@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import partial
 from itertools import combinations
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -66,7 +65,7 @@ def read_files(path: Path, *, first_format: bool = False) -> Inputs:
     )
     background_from = None
     if project.background.vp is None:
-        background_from = partial(background.of_long_wells, project.background, axes)
+        background_from = partial(background.from_wells, project.background, axes)
         trend, volume = background_from(long_wells)
     else:
         trend, volume = background.from_volumes(project.background, axes, stacks, live)
@@ -106,13 +105,9 @@ def _flattened(well: PlacedWell, delays_ms: Array, stretch: Stretch, shift_ms: f
     times_ms = tied_ms - delays_ms[tuple(well.traces.T)]
     kept = np.append(True, np.diff(np.maximum.accumulate(times_ms)) > 0)
     logs = TimedLogs(times_ms[kept], well.logs.values[kept])
-    rows = {
-        "depths_m": well.depths_m,
-        "traces": well.traces,
-        "corrections_ms": tied_ms - well.logs.times_ms,
-    }
-    kept_rows: dict[str, Any] = {name: values[kept] for name, values in rows.items()}
-    return replace(well, logs=logs, **kept_rows)
+    corrections_ms = (tied_ms - well.logs.times_ms)[kept]
+    depths_m, traces = well.depths_m[kept], well.traces[kept]
+    return replace(well, logs=logs, depths_m=depths_m, traces=traces, corrections_ms=corrections_ms)
 
 
 def _well(well: PlacedWell, axes: Axes, live: Array, choices: list[str]) -> Well:

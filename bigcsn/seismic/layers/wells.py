@@ -33,6 +33,12 @@ class LongWell:
     def window(self) -> slice:
         return slice(self.margin, len(self.logs) - self.margin)
 
+    @cached_property
+    def crossing(self) -> tuple[Array, tuple[Array, Array]]:
+        """The traces that it crosses in the window, and its cells in a (trace, time) array of them."""
+        traces, rows = np.unique(self.path[self.window], return_inverse=True)
+        return traces, (rows, np.arange(len(rows)))
+
     def low_passed(self, cut_hz: float) -> Array:
         """Beyond the ends of the logs, the last beds fade into the well's line."""
         if cut_hz not in self._filtered:
