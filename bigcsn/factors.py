@@ -6,7 +6,7 @@ from typing import Protocol, Self
 import numpy as np
 
 from bigcsn.arrays import Array
-from bigcsn.kernels import probit
+from bigcsn.kernels import between, probit
 
 _FAR_TAIL = -25.0
 
@@ -103,6 +103,60 @@ class Probit:
         _, second, third = _log_cdf_derivatives(np.maximum(argument, _FAR_TAIL))
         coupling = averaged.gain * np.sqrt(variance)
         return third * (coupling / np.sqrt(1 + coupling**2 * second)) ** 3
+
+
+class Band:
+    """Phi(gain * z + offset) - Phi(gain * z + offset - width) in each cell: a wall on either side."""
+
+    def __init__(self, gain: Array, offset: Array, width: Array) -> None:
+        self.gain, self.offset, self.width = gain, offset, np.minimum(width, between.FAR)
+
+    @property
+    def is_constant(self) -> bool:
+        return not self.gain.any()
+
+    def recentred(self, origin: Array, fixed_cells: Array) -> "Band":
+        factor = Band(self.gain.copy(), self.offset + self.gain * origin, self.width)
+        factor.gain[fixed_cells] = 0
+        return factor
+
+    def _limits(self, z: Array) -> tuple[Array, Array]:
+        high = self.gain * z + self.offset
+        return high - self.width, high
+
+    def _cumulants(self, z: Array) -> Array:
+        out = np.empty((2, len(z)))
+        between.cumulants(*self._limits(z), out)
+        return out
+
+    def log_values(self, z: Array) -> Array:
+        out = np.empty(len(z))
+        between.log_masses(*self._limits(z), out)
+        return out
+
+    def slopes(self, z: Array) -> Array:
+        out = np.empty(len(z))
+        between.means(*self._limits(z), out)
+        return (-self.gain * out).astype(z.dtype)
+
+    def curvatures(self, z: Array) -> Array:
+        return self.gain**2 * np.maximum(1 - self._cumulants(z)[0], 0)
+
+    def _averaged(self, variance: Array) -> tuple["Band", Array]:
+        """The factor averaged over a normal, as a function of its mean; and how much wider it is."""
+        widening = np.sqrt(1 + self.gain**2 * variance)
+        return Band(self.gain / widening, self.offset / widening, self.width / widening), widening
+
+    def tilted(self, mean: Array, variance: Array) -> tuple[Array, Array, Array]:
+        averaged, widening = self._averaged(variance)
+        kept = widening**-2 + averaged.gain**2 * variance * averaged._cumulants(mean)[0]
+        return averaged.log_values(mean), mean + variance * averaged.slopes(mean), variance * kept
+
+    def tilted_skewness(self, mean: Array, variance: Array) -> Array:
+        averaged, widening = self._averaged(variance)
+        second, third = averaged._cumulants(mean)
+        coupling = averaged.gain * np.sqrt(variance)
+        return -third * (coupling / np.sqrt(widening**-2 + coupling**2 * second)) ** 3
 
 
 def _log_cdf_derivatives(x: Array) -> tuple[Array, Array, Array]:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from bigcsn.factors import Factor, Probit
+from bigcsn.factors import Band, Factor, Probit
 from bigcsn.gaussian.model import Gaussian
 
 
@@ -24,8 +24,8 @@ class Target:
         return self.centred_factor.is_constant
 
     @property
-    def probit(self) -> Probit:
+    def probit(self) -> Probit | Band:
         """The centred factor, for the methods that work on a probit's latent normal."""
-        if not isinstance(self.centred_factor, Probit):
+        if not isinstance(self.centred_factor, Probit | Band):
             raise NotImplementedError("this method needs probit factors")
         return self.centred_factor

@@ -1,12 +1,12 @@
-"""A user's own covariance, and P(X <= 0) in the package's one form.
+"""A user's own covariance, and the probability of a box in the package's one form.
 
 Split X = mean + Y + E, with E independent between cells. Then the probability is the mean over Y of
-prod_i Phi(-(mean_i + Y_i) / sd(E_i)): a Gaussian times probit factors.
+the product of each cell's chance to lie within its limits: a Gaussian times probit factors.
 """
 
 import math
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,8 +14,8 @@ from scipy import linalg, sparse
 
 from bigcsn import checks
 from bigcsn.arrays import Array
+from bigcsn.csn.limits import Limits
 from bigcsn.errors import InputError
-from bigcsn.factors import Probit
 from bigcsn.gaussian import kronecker
 from bigcsn.gaussian.model import Gaussian
 from bigcsn.gaussian.spectral import SpectralGaussian
@@ -56,25 +56,7 @@ class Kronecker:
         return f"<Kronecker covariance of {' x '.join(str(len(f)) for f in self._factors)} cells>"
 
 
-def validate(mean: Any, cov: Any) -> "tuple[Array, Array | Kronecker]":
-    if isinstance(cov, Kronecker):
-        sizes = tuple(map(len, cov._factors))
-    else:
-        cov = checks.covariance_matrix("cov", cov)
-        sizes = (len(cov),)
-        checks.require_memory(
-            100 * cov.size, f"a dense cov of size {len(cov):,}", "give it as a bigcsn.Kronecker"
-        )
-    values, cells = checks.finite_array("mean", mean), math.prod(sizes)
-    values = values.ravel() if values.shape == sizes else values
-    return checks.broadcast("mean", values, (cells,), f"one number or {cells:,}, to match cov"), cov
-
-
-def _walls(mean: Array, noise_variance: Array) -> Probit:
-    return Probit(-(noise_variance**-0.5), -mean * noise_variance**-0.5)
-
-
-def dense_target(mean: Array, cov: Array) -> Target:
+def dense_target(limits: Limits, cov: Array) -> Target:
     """Y = (X - mean) / sd, as a single slice with hard walls."""
     sd = np.sqrt(np.diag(cov))
     root = linalg.cho_factor(cov / sd / sd[:, None])
@@ -82,10 +64,10 @@ def dense_target(mean: Array, cov: Array) -> Target:
     gaussian = Gaussian(
         np.zeros(len(sd)), ((sparse.eye_array(1).tocsr(), (precision + precision.T) / 2),)
     )
-    return Target(gaussian, _walls(mean / sd, np.full(len(sd), _HARD_WALL**2)))
+    return Target(gaussian, limits.over(sd).walls(np.full(len(sd), _HARD_WALL**2)))
 
 
-def markov_target(mean: Array, cov: Kronecker) -> Target | None:
+def markov_target(limits: Limits, cov: Kronecker) -> Target | None:
     """Y is the Kronecker part, if some factor's inverse is tridiagonal so that it has slices."""
     if max(map(np.linalg.cond, cov._factors)) > 1 / _ROUNDING:
         return None
@@ -93,8 +75,8 @@ def markov_target(mean: Array, cov: Kronecker) -> Target | None:
     if not any(sparse.issparse(factor) and factor.shape[0] > 2 for factor in precision):
         return None
     variance = kronecker.outer(map(np.diag, cov._factors))
-    walls = _walls(mean, np.maximum(cov._diagonal, _HARD_WALL**2 * variance))
-    return Target(Gaussian(np.zeros(len(mean)), (precision,)), walls)
+    walls = limits.walls(np.maximum(cov._diagonal, _HARD_WALL**2 * variance))
+    return Target(Gaussian(np.zeros(len(variance)), (precision,)), walls)
 
 
 def _sparse_if_tridiagonal(matrix: Array) -> kronecker.Matrix:
@@ -105,8 +87,8 @@ def _sparse_if_tridiagonal(matrix: Array) -> kronecker.Matrix:
     return sparse.csr_array(np.triu(np.tril(matrix, 1), -1))
 
 
-def spectral_target(mean: Array, cov: Kronecker) -> tuple[Target, Array]:
-    """Y in units of the Kronecker part's sd, which is also returned.
+def spectral_target(limits: Limits, cov: Kronecker) -> tuple[Target, Array, Array]:
+    """Y in units of the Kronecker part's sd; that sd; and E's, in the same units.
 
     E takes most of the smallest eigenvalue as well, since softer walls allow longer steps.
     """
@@ -116,4 +98,5 @@ def spectral_target(mean: Array, cov: Kronecker) -> tuple[Target, Array]:
     spectrum, sd = np.maximum(kronecker.outer(values), 1e-14), kronecker.outer(sds)
     moved = 0.9 * spectrum.min()
     gaussian = cast(Gaussian, SpectralGaussian(bases, spectrum - moved))
-    return Target(gaussian, _walls(mean / sd, cov._diagonal / sd**2 + moved)), sd
+    noise = cov._diagonal / sd**2 + moved
+    return Target(gaussian, limits.over(sd).walls(noise)), sd, np.sqrt(noise)

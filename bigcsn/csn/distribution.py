@@ -122,7 +122,7 @@ class CSN:
 
     def log_normalizer(self, method: str = "smc", **options: Any) -> Estimate:
         """The log of the density's denominator. The options are those of `log_orthant`."""
-        return log_orthant(self.nu, self._latent_cov(), method, **options)
+        return log_orthant(self.nu, self._latent_cov(), method, lower=None, upper=0, **options)
 
     def logpdf(self, x: ArrayLike, method: str = "smc", **options: Any) -> Estimate:
         """The log density at points along the last axis; for p = 1, at every entry.

@@ -1,4 +1,4 @@
-"""`sample_truncated`: draws of a normal vector given that it is below 0."""
+"""`sample_truncated`: draws of a normal vector given that it lies in a box."""
 
 import warnings
 from typing import Any
@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 
 from bigcsn import checks, parallel
 from bigcsn.arrays import Array
-from bigcsn.csn.covariance import Kronecker, dense_target, spectral_target, validate
+from bigcsn.csn.box import Box
+from bigcsn.csn.covariance import Kronecker, dense_target, spectral_target
+from bigcsn.csn.limits import Limits
 from bigcsn.csn.orthant import is_diagonal
-from bigcsn.errors import ConvergenceWarning
-from bigcsn.kernels.probit import draws_below
+from bigcsn.errors import ConvergenceWarning, InputError
 from bigcsn.sampling.chains import Output, run_chains
 from bigcsn.sampling.convergence import Convergence
 from bigcsn.sampling.independent import size_population
@@ -32,10 +33,14 @@ def sample_truncated(
     cov: ArrayLike | Kronecker,
     draws: int = 1000,
     *,
+    lower: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
     seed: int | None = None,
     client: Any = None,
 ) -> Array:
-    """Draws of X ~ N(mean, cov) given X <= 0 in every coordinate, as an array (draw, coordinate).
+    """Draws of X ~ N(mean, cov) given lower <= X <= upper, as an array (draw, coordinate).
+
+    With neither limit it is given X <= 0. With one, the other is infinite, as any entry may be.
 
     Where that event is common, or `cov` is diagonal, the draws are independent. Otherwise they come
     from Markov chains with the right law, so a row may repeat the one before it; a
@@ -43,42 +48,46 @@ def sample_truncated(
     """
     draws, seed = checks.whole_number("draws", draws, least=1), checks.seed_or_fresh(seed)
     execution = parallel.Execution(client)
-    centre, matrix = validate(mean, cov)
-    kept = max(draws, _CHAINS * _SHORTEST_CHAIN)
-    checks.require_memory(48 * kept * len(centre), f"keeping {kept:,} draws", "ask for fewer")
-    random = parallel.stream(seed)
-    with parallel.one_thread():
-        if isinstance(matrix, Kronecker):
-            target, sd = spectral_target(centre, matrix)
-            smooth = _from_chains(target, warm_up, draws, seed, execution)
-            gain, offset = target.probit.gain, target.probit.offset
-            return sd * _independent(smooth + offset / gain, -1 / gain, random)
-        sd = np.sqrt(np.diag(matrix))
-        if is_diagonal(matrix):
-            return _independent(np.tile(centre, (draws, 1)), sd, random)
-        found = _by_rejection(centre, np.linalg.cholesky(matrix), draws, random)
-        if found is not None:
-            return found
-        standard = _from_chains(
-            dense_target(centre, matrix), size_population, draws, seed, execution
+    box = Box.validate(mean, cov, lower, upper)
+    if np.isinf(box.mean).any():
+        raise InputError(
+            "mean holds infinity; give the true mean, and the limits as lower and upper"
         )
-        return np.minimum(centre + sd * standard, 0)  # Rounding can leave a draw just outside.
+    if box.is_empty:
+        raise InputError("lower and upper leave no room between them; widen them")
+    kept = max(draws, _CHAINS * _SHORTEST_CHAIN)
+    checks.require_memory(80 * kept * len(box.mean), f"keeping {kept:,} draws", "ask for fewer")
+    with parallel.one_thread():
+        return box.values(_deviations(box.limits, box.cov, draws, seed, execution))
 
 
-def _independent(means: Array, sd: Array, random: np.random.Generator) -> Array:
-    limits, standard = (-means / sd).ravel(), np.empty(means.size)
-    draws_below(limits, np.maximum(random.random(means.size), 2.0**-54), standard)
-    return sd * (standard - limits).reshape(means.shape)
+def _deviations(
+    limits: Limits, cov: Array | Kronecker, draws: int, seed: int, execution: parallel.Execution
+) -> Array:
+    random = parallel.stream(seed)
+    if isinstance(cov, Kronecker):
+        target, sd, noise_sd = spectral_target(limits, cov)
+        smooth = _from_chains(target, warm_up, draws, seed, execution)
+        noise = limits.over(sd).less(smooth).over(noise_sd).quantiles(random.random(smooth.shape))
+        return sd * (smooth + noise_sd * noise)
+    sd = np.sqrt(np.diag(cov))
+    if is_diagonal(cov):
+        shape = (draws, len(sd))
+        return sd * limits.over(np.broadcast_to(sd, shape)).quantiles(random.random(shape))
+    found = _by_rejection(limits, np.linalg.cholesky(cov), draws, random)
+    if found is not None:
+        return found
+    return sd * _from_chains(dense_target(limits, cov), size_population, draws, seed, execution)
 
 
 def _by_rejection(
-    mean: Array, root: Array, draws: int, random: np.random.Generator
+    limits: Limits, root: Array, draws: int, random: np.random.Generator
 ) -> Array | None:
     """None if too few draws of the untruncated normal fall inside."""
 
     def survivors() -> Array:
-        candidates = mean + random.standard_normal((_TRIAL_DRAWS, len(mean))) @ root.T
-        return candidates[(candidates <= 0).all(axis=1)]
+        candidates = random.standard_normal((_TRIAL_DRAWS, len(root))) @ root.T
+        return candidates[((limits.low <= candidates) & (candidates <= limits.high)).all(axis=1)]
 
     if len(survivors()) < _WORTH_REJECTING * _TRIAL_DRAWS:
         return None
@@ -98,7 +107,9 @@ def _from_chains(
         target, sampler, output, draws=length, chains=_CHAINS, seed=seed, execution=execution
     )
     values = result["x"].values
-    convergence = Convergence.assess(summarise({"x": values}, output.layout), moves, exact=False)
+    convergence = Convergence.assess(
+        summarise({"x": values}, output.layout), moves, exact=target.is_gaussian
+    )
     if convergence.warning:
-        warnings.warn(convergence.warning, ConvergenceWarning, stacklevel=3)
+        warnings.warn(convergence.warning, ConvergenceWarning, stacklevel=4)
     return values.reshape(-1, size)[np.linspace(0, _CHAINS * length - 1, draws).round().astype(int)]

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from bigcsn.arrays import Array
+from bigcsn.kernels.between import log_mass, quantile
 from bigcsn.kernels.compiler import kernel, reduction
 from bigcsn.kernels.elementary import exp_negative, log
 from bigcsn.kernels.normal import draw_below
@@ -13,6 +14,7 @@ from bigcsn.kernels.vectors import add_multiple
 # Cells whose means come from one matrix product. A product of this many mantissas stays normal.
 BLOCK = 12
 _RESAMPLE_BELOW = 0.6
+_UNBOUNDED = 1e12  # A width, in sd, whose far wall is never met.
 
 
 @kernel
@@ -38,6 +40,21 @@ def _draw_skewed(
         cell[particle] = slope * mean + level - latent_sd * latent + own_sd * normals[particle]
         mantissas[particle] *= mantissa
         exponents[particle] += exponent + (square * mean + linear) * mean
+
+
+@kernel
+def _draw_banded(
+    cell: Array, terms: Array, uniforms: Array, normals: Array, exponents: Array
+) -> None:
+    """As `_draw_skewed`, where the last term is the width of the latent normal's interval."""
+    for particle in range(len(cell)):
+        mean = np.float64(cell[particle])
+        high = terms[0] * mean + terms[1]
+        latent = quantile(high - terms[8], high, np.float64(uniforms[particle]))
+        cell[particle] = (
+            terms[2] * mean + terms[3] - terms[4] * latent + terms[5] * normals[particle]
+        )
+        exponents[particle] += log_mass(high - terms[8], high) + (terms[6] * mean + terms[7]) * mean
 
 
 @reduction
@@ -133,7 +150,10 @@ def sweep(
                     pools[0, places[step, row, 0] :],
                     pools[1, places[step, row, 1] :],
                 )
-                _draw_skewed(cell, terms[step, row], uniforms, normals, mantissas, exponents)
+                if terms.shape[2] > 8 and terms[step, row, 8] < _UNBOUNDED:
+                    _draw_banded(cell, terms[step, row], uniforms, normals, exponents)
+                else:
+                    _draw_skewed(cell, terms[step, row], uniforms, normals, mantissas, exponents)
             log_scale += _reweigh(log_weights, mantissas, exponents, weights)
             total, squares = _moments(weights)
             finished = step == count - 1 and last == size
@@ -160,12 +180,28 @@ def _draw_innovations(
 
 
 @kernel
-def genz_block(means: Array, root: Array, uniforms: Array, log_weights: Array) -> None:
-    """Genz's draws for N(means, root root') below 0. The innovations replace `means`."""
+def _draw_innovations_between(
+    cell: Array, scale: float, width: float, uniforms: Array, log_weights: Array
+) -> None:
+    for draw in range(len(cell)):
+        high = scale * cell[draw]
+        cell[draw] = quantile(high - width, high, uniforms[draw])
+        log_weights[draw] += log_mass(high - width, high)
+
+
+@kernel
+def genz_block(
+    means: Array, root: Array, widths: Array, uniforms: Array, log_weights: Array
+) -> None:
+    """Genz's draws for N(means, root root') from -widths to 0. The innovations replace `means`."""
     mantissas = np.ones_like(log_weights)
     for row in range(len(means)):
         for column in range(row):
             add_multiple(means[row], root[row, column], means[column], len(mantissas))
-        _draw_innovations(means[row], -1 / root[row, row], uniforms[row], mantissas, log_weights)
+        scale, width = -1 / root[row, row], widths[row] / root[row, row]
+        if width < _UNBOUNDED:
+            _draw_innovations_between(means[row], scale, width, uniforms[row], log_weights)
+        else:
+            _draw_innovations(means[row], scale, uniforms[row], mantissas, log_weights)
     for draw in range(len(log_weights)):
         log_weights[draw] += log(max(mantissas[draw], 1e-300))

@@ -13,7 +13,9 @@ from scipy import interpolate, linalg
 
 from bigcsn import parallel
 from bigcsn.arrays import Array
+from bigcsn.factors import Band
 from bigcsn.gaussian.slices import SliceFrame
+from bigcsn.kernels.between import FAR
 from bigcsn.kernels.particles import BLOCK, genz_block
 from bigcsn.normalisers.estimate import Estimate, pool_draws
 from bigcsn.parallel import THREADS, Execution
@@ -35,6 +37,7 @@ class Filter:
 
     gain: Array
     offset: Array
+    width: Array  # W lies between minus this and 0.
     carry: Array
     root: Array
     update: Array
@@ -61,7 +64,9 @@ class Filter:
             surprise = latent_sd[step] + gain[step] * state
             whitened_sd[step] = linalg.solve_triangular(root[step], surprise, lower=True)
             state += update[step] @ whitened_sd[step]
-        return cls(gain, offset, frame.carry, root, update, latent_sd, whitened_sd)
+        factor = target.probit
+        width = slicing.split(factor.width) if isinstance(factor, Band) else np.full_like(gain, FAR)
+        return cls(gain, offset, width, frame.carry, root, update, latent_sd, whitened_sd)
 
     def log_weights(self, shifts: Array, uniforms: Callable[[int], Array]) -> Array:
         """One draw per entry of `shifts`, which moves W's mean by that many of its sd.
@@ -79,7 +84,13 @@ class Filter:
             for first in range(0, size, 2 * BLOCK):
                 rows = slice(first, first + 2 * BLOCK)
                 values[rows] += root[rows, :first] @ values[:first]
-                genz_block(values[rows], root[rows, rows].copy(), numbers[rows], log_weights)
+                genz_block(
+                    values[rows],
+                    root[rows, rows].copy(),
+                    self.width[step, rows].copy(),
+                    numbers[rows],
+                    log_weights,
+                )
             log_weights -= shifts * (self.whitened_sd[step] @ values)
             state += self.update[step] @ values
         return log_weights

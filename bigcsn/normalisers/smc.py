@@ -14,6 +14,7 @@ from scipy import special
 
 from bigcsn import parallel
 from bigcsn.arrays import Array
+from bigcsn.factors import Band
 from bigcsn.gaussian.slices import Slicing
 from bigcsn.kernels.particles import sweep
 from bigcsn.normalisers import propagation
@@ -69,7 +70,7 @@ class Plan:
             approximation.tilted[0][target.probit.gain != 0] < -(_SINGLE_PRECISION_LIMIT**2) / 2
         ).any()
         del approximation  # Its factor is as large as the plan.
-        real = np.float64 if extreme else np.float32
+        real = np.float64 if extreme or isinstance(target.probit, Band) else np.float32
         regressions, sd = _regressions(target, slicing, precision, real)
 
         def ordered(vector: Array) -> Array:
@@ -78,8 +79,9 @@ class Plan:
         # With this shift the sites put the approximation's mean at `centre` exactly.
         shift = gaussian.multiply_deviation(centre)
         factor = target.probit.recentred(centre, gaussian.fixed_cells)
+        widths = [factor.width] if isinstance(factor, Band) else []
         terms, log_constant = _terms(
-            sd, *map(ordered, (precision, shift, factor.gain, factor.offset))
+            sd, *map(ordered, (precision, shift, factor.gain, factor.offset, *widths))
         )
         log_constant += (gaussian.log_determinant - centre @ shift) / 2 + np.log(sd[sd > 0]).sum()
         used = regressions != 0
@@ -135,7 +137,7 @@ def _regressions(
 
 
 def _terms(
-    sd: Array, precision: Array, shift: Array, gain: Array, offset: Array
+    sd: Array, precision: Array, shift: Array, gain: Array, offset: Array, *widths: Array
 ) -> tuple[Array, float]:
     """Each cell's draw and weight as functions of its conditional mean m, about the centre.
 
@@ -155,6 +157,7 @@ def _terms(
         np.sqrt(variance) / latent_sd,
         widening * precision / 2,
         -widening * shift,
+        *(width / latent_sd for width in widths),
     ]
     log_constant = (np.log(widening) + shift**2 * variance).sum() / 2
     return np.stack(terms, axis=-1), log_constant + special.log_ndtr(offset[flat]).sum()
