@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from bigcsn.inversion.export.report import plot, write_report
     from bigcsn.inversion.export.volumes import export
     from bigcsn.inversion.pipeline import invert
+    from bigcsn.mapping.interface import PointFit, fit_points
     from bigcsn.normalisers.estimate import Estimate
 
 __version__ = version("bigcsn")
@@ -31,10 +32,12 @@ __all__ = [
     "Fit",
     "InputError",
     "Kronecker",
+    "PointFit",
     "SkewField",
     "avo",
     "export",
     "fit",
+    "fit_points",
     "invert",
     "log_orthant",
     "plot",
@@ -48,6 +51,8 @@ _MODULES = {
     "Estimate": "bigcsn.normalisers.estimate",
     "Fit": "bigcsn.fitting.result",
     "fit": "bigcsn.fitting.fit",
+    "fit_points": "bigcsn.mapping.interface",
+    "PointFit": "bigcsn.mapping.interface",
     "Kronecker": "bigcsn.csn.covariance",
     "log_orthant": "bigcsn.csn.orthant",
     "sample_truncated": "bigcsn.csn.truncated",

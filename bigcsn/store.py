@@ -193,14 +193,14 @@ def require_disk(path: Path, size_bytes: int, remedy: str) -> None:
         )
 
 
-def read_array(path: Path, name: str | None) -> tuple[Array, list[Array]]:
+def read_array(path: Path, name: str | None) -> tuple[Array, dict[str, Array]]:
     """A user's Zarr array, or the named one of a group; and its coordinates, if it has them all."""
     try:
         node = zarr.open(path, mode="r")
     except (OSError, ValueError):
         raise InputError(f"{path}: not a Zarr array or group; check the name") from None
     if isinstance(node, zarr.Array):
-        return np.asarray(node[...]), []
+        return np.asarray(node[...]), {}
     try:
         dataset = xr.open_zarr(path, consolidated=False, chunks=None)
         names = list(map(str, dataset.data_vars))
@@ -214,6 +214,5 @@ def read_array(path: Path, name: str | None) -> tuple[Array, list[Array]]:
     if dataset is None:
         return read_array(path / name, None)
     array = dataset[name]
-    return array.values, [array[axis].values for axis in array.dims] if set(array.dims) <= set(
-        array.coords
-    ) else []
+    placed = set(array.dims) <= set(array.coords)
+    return array.values, {str(axis): array[axis].values for axis in array.dims if placed}

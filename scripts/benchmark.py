@@ -11,8 +11,26 @@ from importlib import import_module
 import bigcsn
 from common.measuring import Targets, timed
 
-BESIDE_PEERS = ("normaliser", "sampling", "gradient", "inversion", "fields", "fit", "joint_fit")
-ON_REQUEST = ("blind", "blind_skew", "posterior", "scaling", "large", "tiles")
+BESIDE_PEERS = (
+    "normaliser",
+    "sampling",
+    "gradient",
+    "inversion",
+    "fields",
+    "fit",
+    "joint_fit",
+    "maps",
+)
+ON_REQUEST = (
+    "blind",
+    "blind_skew",
+    "posterior",
+    "scaling",
+    "large",
+    "tiles",
+    "maps_large",
+    "maps_censored",
+)
 
 
 def main() -> None:

@@ -2,15 +2,17 @@
 
 import argparse
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bigcsn.errors import InputError
 
 if TYPE_CHECKING:
+    from bigcsn.files.spatial import Samples
     from bigcsn.fitting.result import Fit
-    from bigcsn.mapping.gridded import Gridded
-    from bigcsn.mapping.maps import Request
+    from bigcsn.mapping.outputs import Request
+    from bigcsn.mapping.pipeline import Settings
     from bigcsn.parallel import Execution
 
 _PARAMETERS = ("ranges", "gamma", "mu", "cov", "nu")
@@ -27,6 +29,9 @@ def add_commands(commands: Any) -> None:
     predict = commands.add_parser("predict", help="map a field from points or a grid with gaps")
     predict.add_argument(
         "--noise-free", action="store_true", help="map the field itself, not a new sample of it"
+    )
+    predict.add_argument(
+        "--at", type=Path, metavar="POINTS", help="a table of points to predict at, into points.csv"
     )
     predict.set_defaults(command=_predict)
 
@@ -52,6 +57,32 @@ def add_commands(commands: Any) -> None:
             metavar="NAME",
             help="default: x, y, z or the like",
         )
+        add(
+            "--covariate",
+            nargs="+",
+            default=(),
+            metavar="NAME",
+            help="columns on which the mean depends",
+        )
+        add(
+            "--censored",
+            nargs="+",
+            default=(),
+            metavar=("FLAGS", "LIMITS"),
+            help="a column that flags censored values, and one of their limits if the values are not",
+        )
+        add(
+            "--between",
+            nargs=2,
+            default=(),
+            metavar=("LOWER", "UPPER"),
+            help="columns of limits, for the rows without a value",
+        )
+        add(
+            "--model",
+            choices=("auto", "transformed", "matern", "kriging", "skew"),
+            help="default: auto",
+        )
         add("--grid", action="store_true", help="the table is a grid, with a row for each y")
         add(
             "--cell",
@@ -76,7 +107,11 @@ def add_commands(commands: Any) -> None:
         )
         add("--tied", action="store_true", help="estimate one range for all axes")
         add("--free-nu", action="store_true", help="estimate nu, which is otherwise 0")
-        add("--method", choices=("smc", "ep", "genz"), help="the likelihood (default: smc)")
+        add(
+            "--method",
+            choices=("smc", "ep", "genz"),
+            help="the skew field's likelihood (default: smc)",
+        )
     for command in (simulate, fit, predict):
         add = command.add_argument
         for name in _PARAMETERS:
@@ -85,7 +120,9 @@ def add_commands(commands: Any) -> None:
                 type=float,
                 nargs="+",
                 metavar="X",
-                help="as for SkewField" if command is simulate else "fix it",
+                help="as for SkewField"
+                if command is simulate
+                else "fit the skew field alone, with this fixed",
             )
         add("--seed", type=int, default=0, metavar="N", help="default: %(default)s")
     for command, out in ((simulate, "simulation"), (predict, "prediction")):
@@ -149,12 +186,14 @@ def _stored_fit(options: argparse.Namespace, *others: str) -> "Fit | None":
 
 
 def _request(options: argparse.Namespace) -> "Request":
-    from bigcsn.mapping.maps import Request
+    from bigcsn.mapping.outputs import Request
+    from bigcsn.mapping.statistics import Statistics
 
-    levels, limits = (
-        list(dict.fromkeys(values)) for values in (options.quantile, options.threshold)
+    statistics, noise_free = (
+        Statistics(options.quantile, options.threshold),
+        getattr(options, "noise_free", False),
     )
-    return Request(options.out, options.draws, options.chains, options.seed, levels, limits)
+    return Request(options.out, options.draws, options.chains, options.seed, statistics, noise_free)
 
 
 def _execution(options: argparse.Namespace) -> "AbstractContextManager[Execution]":
@@ -164,36 +203,48 @@ def _execution(options: argparse.Namespace) -> "AbstractContextManager[Execution
     return Execution(progress=True, processes=options.workers).started(options.scheduler)
 
 
-def _read(options: argparse.Namespace, fitted: "Fit | None" = None) -> "Gridded":
-    from bigcsn.mapping.gridded import Gridded
+def _read(options: argparse.Namespace, covariates: list[str]) -> "Samples":
+    from bigcsn.files.spatial import Columns, read_samples
 
-    data = Gridded.read(
-        options.data,
-        values=options.value,
-        coordinates=options.coordinates,
-        as_grid=options.grid,
-        cell=options.cell,
-        bounds=options.bounds,
-        fitted=fitted,
+    if len(options.censored) > 2:
+        raise InputError(
+            "--censored names over two columns; give the flags, and perhaps the limits"
+        )
+    columns = Columns(
+        options.value, options.coordinates, covariates, options.censored, options.between
     )
-    print(data, flush=True)
-    return data
+    return read_samples(options.data, columns, options.grid)
 
 
-def _fitted(options: argparse.Namespace, data: "Gridded") -> "Fit":
+def _settings(options: argparse.Namespace) -> "Settings":
+    """A flag that only the skew field has asks for that field. A gamma of 0 suits the others too."""
+    from bigcsn.mapping.choosing import Wishes
+    from bigcsn.mapping.pipeline import Settings
+
     if (options.tied and options.ranges) or (options.free_nu and options.nu):
         raise InputError(
             "--tied and --free-nu estimate what --ranges and --nu fix; give one or the other"
         )
-    settings = {
+    given = _given(options, (*_PARAMETERS, "noise"))
+    gaussian = given.get("gamma") == 0
+    own = set(given) - ({"noise", "gamma"} if gaussian else {"noise"})
+    if not (own or options.free_nu or options.method or len(options.value) > 1):
+        wishes = Wishes(
+            options.model or "auto", gaussian, options.tied, given.get("noise"), options.seed
+        )
+        return Settings(options.cell, options.bounds, wishes)
+    if options.model not in (None, "auto", "skew"):
+        raise InputError(
+            f"--model {options.model} takes one --value and none of the skew field's flags; leave them out"
+        )
+    stated = {
         "noise": None,
         "nu": None if options.free_nu else 0.0,
         "ranges": "tied" if options.tied else None,
+        "method": options.method or "smc",
+        "seed": options.seed,
     }
-    settings |= _given(options, (*_PARAMETERS, "noise"))
-    fitted = data.fit(method=options.method or "smc", seed=options.seed, **settings)
-    print(fitted, flush=True)
-    return fitted
+    return Settings(options.cell, options.bounds, stated=stated | given)
 
 
 def _simulate(options: argparse.Namespace) -> None:
@@ -201,10 +252,12 @@ def _simulate(options: argparse.Namespace) -> None:
 
     from bigcsn.fields.field import SkewField
     from bigcsn.fields.gridding import Grid
-    from bigcsn.mapping import maps
+    from bigcsn.mapping import field_maps, outputs, point_maps
+    from bigcsn.mapping.choice import Choice
     from bigcsn.mapping.gridded import grid_of
 
     request, fitted = _request(options), _stored_fit(options, "shape", "spacing")
+    choice = Choice.from_dict(fitted.mapping, options.fit) if fitted and fitted.mapping else None
     if fitted is not None:
         field, grid = fitted.field, grid_of(fitted)
     elif options.shape and options.ranges:
@@ -213,29 +266,63 @@ def _simulate(options: argparse.Namespace) -> None:
     else:
         raise InputError("the field is not described; give --shape and --ranges, or --fit")
     with _execution(options) as execution:
-        maps.simulate(field, grid, len(field._parameters.gamma), request, execution)
-    print(f"Report: {options.out / maps.REPORT}")
+        if choice is None or choice.chosen == "skew":
+            field_maps.simulate(field, grid, len(field._parameters.gamma), request, execution)
+        else:
+            point_maps.simulate(choice, grid, request, execution)
+    print(f"Report: {options.out / outputs.REPORT}")
 
 
 def _fit(options: argparse.Namespace) -> None:
+    from bigcsn.mapping.choosing import PATIENT_WORK
+    from bigcsn.mapping.pipeline import Mapper
+    from bigcsn.parallel import Execution
+
     out = options.out or Path(f"{options.data.stem}-fit.json")
     if out.exists():
         raise InputError(f"{out} already exists; remove it or choose another name with --out")
-    data = _read(options)
+    samples, settings = _read(options, options.covariate), _settings(options)
+    settings = replace(settings, wishes=replace(settings.wishes, most_work=PATIENT_WORK))
     out.parent.mkdir(parents=True, exist_ok=True)
-    _fitted(options, data).save(out)
-    print(f"Fit: {out}")
+    mapper = Mapper.fitted(samples, settings, None, Execution(progress=True))
+    mapper.fit.save(out)
+    print(f"{mapper}\nFit: {out}")
 
 
 def _predict(options: argparse.Namespace) -> None:
-    from bigcsn.mapping import maps
+    from bigcsn.files.spatial import targets_of
+    from bigcsn.files.table import read_table
+    from bigcsn.mapping import outputs
+    from bigcsn.mapping.choice import Choice
+    from bigcsn.mapping.pipeline import Mapper
+    from bigcsn.mapping.places import Projection
 
-    request, fitted = _request(options), _stored_fit(options, "noise", "tied", "free_nu", "method")
-    data = _read(options, fitted)
-    if fitted is None:
-        fitted = _fitted(options, data)
+    request, settings = _request(options), _settings(options)
+    fitted = _stored_fit(options, "noise", "tied", "free_nu", "method", "model", "covariate")
+    covariates = (
+        Choice.from_dict(fitted.mapping, options.fit).covariate_names
+        if fitted and fitted.mapping
+        else options.covariate
+    )
+    samples, at = _read(options, covariates), None
+    if options.at is not None:
+        at = targets_of(
+            read_table(options.at),
+            samples.dimensions or samples.axis_names,
+            samples.covariate_names,
+        )
+        Projection.of(samples).require_latitudes(at.points, options.at)
+    tables = outputs.wanted_points(samples, at, options.out)
     with _execution(options) as execution:
-        maps.predict(data, fitted, request, execution, noise_free=options.noise_free)
+        if fitted is None:
+            mapper = Mapper.fitted(samples, settings, at, execution)
+            print(mapper, flush=True)
+        else:
+            mapper = Mapper.restored(samples, fitted, options.fit, settings, execution)
+        mapper.write(tables, request, execution)
     if not (options.out / "fit.json").exists():
-        fitted.save(options.out / "fit.json")
-    print(f"Report: {options.out / maps.REPORT}")
+        mapper.fit.save(options.out / "fit.json")
+    for name, targets in tables.items():
+        kind = "given points" if targets is at else "rows without a value"
+        print(f"{len(targets.points):,} {kind}: {options.out / name}")
+    print(f"Report: {options.out / outputs.REPORT}")

@@ -30,10 +30,10 @@ class Limits:
     def bounded(self) -> Array:
         return np.isfinite(self.low) | np.isfinite(self.high)
 
-    def over(self, sd: Array) -> "Limits":
+    def over(self, sd: Array | float) -> "Limits":
         return Limits(self.low / sd, self.high / sd)
 
-    def less(self, shift: Array) -> "Limits":
+    def less(self, shift: Array | float) -> "Limits":
         return Limits(self.low - shift, self.high - shift)
 
     def walls(self, noise_variance: Array) -> Probit | Band:

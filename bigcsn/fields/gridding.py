@@ -11,6 +11,8 @@ from bigcsn.errors import InputError
 
 _LEAST_FILLED = 0.25  # A lattice that the points fill less of is taken for rounded coordinates.
 _CELLS_PER_POINT = 6
+_FEWEST_STEPS = 3.5  # An axis shorter than so many square cells gets its own.
+_THIN_CELLS = 10
 _MOST_CELLS = {1: 20_000, 2: 4096, 3: 1000}  # By axes: what a fit takes a minute or so for.
 
 
@@ -24,20 +26,31 @@ class Grid:
 
     @classmethod
     def around(
-        cls, points: Array, cell: Array | None = None, bounds: Array | None = None
+        cls,
+        points: Array,
+        cell: Array | None = None,
+        bounds: Array | None = None,
+        units: Array | float = 1.0,
     ) -> "Grid":
-        """From the least to the greatest coordinate of (point, axis), or of `bounds`, (axis, 2)."""
+        """From the least to the greatest coordinate of (point, axis), or of `bounds`, (axis, 2).
+
+        `units` are the lengths of a step of 1 along each axis, where they differ.
+        """
         low, high = (points.min(axis=0), points.max(axis=0)) if bounds is None else bounds.T
         if (high <= low).any():
             raise InputError(
                 "the points or --bounds have no extent along some axis; leave that coordinate out"
             )
-        spacing = _cell_size(points, high - low) if cell is None else cell
+        spacing = _cell_size(points, high - low, units) if cell is None else cell
         shape = tuple(int(count) + 1 for count in np.floor((high - low) / spacing + 0.5))
         checks.require_memory(
             200.0 * math.prod(shape), f"a grid of {shape}", "give a larger --cell"
         )
         return cls(shape, spacing, low)
+
+    def __str__(self) -> str:
+        cells, sizes = (" x ".join(f"{n:g}" for n in part) for part in (self.shape, self.spacing))
+        return f"{cells} cells of size {sizes}"
 
     @property
     def axes(self) -> list[Array]:
@@ -46,23 +59,51 @@ class Grid:
             for first, step, size in zip(self.origin, self.spacing, self.shape, strict=True)
         ]
 
-    def average(self, points: Array, values: Array) -> tuple[Array, Array]:
-        """Each point goes to the nearest centre. Per (*grid, variable): the mean, and of how many."""
-        cells = np.floor((points - self.origin) / self.spacing + 0.5).astype(int)
-        outside = ((cells < 0) | (cells >= self.shape)).any(axis=1)
-        if outside.any():
+    @property
+    def centres(self) -> Array:
+        """(cell, axis)."""
+        return np.stack(np.meshgrid(*self.axes, indexing="ij"), axis=-1).reshape(
+            -1, len(self.shape)
+        )
+
+    def cells(self, points: Array) -> Array:
+        """The indices of the nearest centres, as if the grid went on for ever."""
+        return np.floor((points - self.origin) / self.spacing + 0.5).astype(int)
+
+    def holds(self, points: Array) -> Array:
+        cells = self.cells(points)
+        return np.all((cells >= 0) & (cells < self.shape), axis=1)
+
+    def cells_within(self, points: Array) -> Array:
+        if (outside := ~self.holds(points)).any():
             raise InputError(
                 f"{outside.sum()} points, the first at {points[outside][0].tolist()}, lie off the grid; "
                 "fit with --bounds that hold them"
             )
+        return self.cells(points)
+
+    def widened(self, points: Array) -> "Grid":
+        """By whole cells, until it holds these too."""
+        cells = np.vstack(
+            [self.cells(points), np.zeros(len(self.shape), int), np.subtract(self.shape, 1)]
+        )
+        ends = self.origin + self.spacing * np.array([cells.min(axis=0), cells.max(axis=0)])
+        return Grid.around(ends, self.spacing)
+
+    def average(self, points: Array, values: Array) -> tuple[Array, Array]:
+        """Each point goes to the nearest centre. Per (*grid, variable): the mean, and of how many."""
+        cells = self.cells_within(points)
         sums, counts = np.zeros((2, *self.shape, values.shape[1]))
         np.add.at(sums, tuple(cells.T), np.nan_to_num(values))
         np.add.at(counts, tuple(cells.T), np.isfinite(values))
         return np.divide(sums, counts, out=np.full(sums.shape, np.nan), where=counts > 0), counts
 
 
-def _cell_size(points: Array, extent: Array) -> Array:
-    """The points' own lattice if they have one; else square cells, to two digits."""
+def _cell_size(points: Array, extent: Array, units: Array | float) -> Array:
+    """The points' own lattice if they have one; else square cells, to two digits.
+
+    An axis that those would flatten, as depth in boreholes, gets cells of its own.
+    """
     steps = np.array(
         [
             np.diff(np.unique(column)).min(initial=span)
@@ -76,4 +117,12 @@ def _cell_size(points: Array, extent: Array) -> Array:
     ):
         return steps
     cells = min(_CELLS_PER_POINT * len(points), _MOST_CELLS[len(extent)])
-    return np.full(len(extent), float(f"{(extent.prod() / cells) ** (1 / len(extent)):.2g}"))
+    lengths, thin = extent * units, np.zeros(len(extent), bool)
+    layers = np.minimum(np.round(extent / steps), _THIN_CELLS - 1)
+    for axis in np.argsort(lengths):
+        side = (lengths[~thin].prod() / (cells / (layers[thin] + 1).prod())) ** (1 / np.sum(~thin))
+        if lengths[axis] >= _FEWEST_STEPS * side or np.sum(~thin) == 1:
+            break
+        thin[axis] = True
+    rounded = [float(f"{size:.2g}") for size in np.broadcast_to(side / units, len(extent))]
+    return np.where(thin, extent / layers, rounded)

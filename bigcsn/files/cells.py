@@ -13,6 +13,12 @@ _NULL_WORDS = frozenset(
 _PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([ed][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234 is about one, or over a thousand.
+_ONE_SIDED = re.compile(r"([<>\u2264\u2265])=?\s*(.+)")
+_TWO_SIDED = (
+    re.compile(r"(\S{1,40}?)\s*(?:\.\.|to|\u2013)\s*(\S{1,40})"),
+    re.compile(r"([\d.,]{1,40})\s*-\s*([\d.,]{1,40})"),
+    re.compile(r"[\[(]\s*(\S{1,40}?)\s*[;,]\s*(\S{1,40})\s*[\])]"),
+)
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2019": "'", "\xa0": " ", "\u202f": " "})
 
 
@@ -27,6 +33,24 @@ def is_null(cell: str) -> bool:
 def is_number(cell: str) -> bool:
     cell = _tidy(cell)
     return bool(_PLAIN.fullmatch(cell) or _GROUPED.fullmatch(cell))
+
+
+def limits_of(cell: str) -> tuple[str, str] | None:
+    """The two ends of `<0.5`, `>10`, `1..2`, `1 to 2`, `1-2` or `[1; 2]`, with "" for none."""
+    cell = _tidy(cell)
+    if found := _ONE_SIDED.fullmatch(cell):
+        return (
+            (("", found[2]) if found[1] in "<\u2264" else (found[2], ""))
+            if is_number(found[2])
+            else None
+        )
+    found = next(filter(None, (pattern.fullmatch(cell) for pattern in _TWO_SIDED)), None)
+    return (found[1], found[2]) if found and is_number(found[1]) and is_number(found[2]) else None
+
+
+def is_measure(cell: str) -> bool:
+    """A number, or a limit on one."""
+    return is_number(cell) or (cell[:1] in "<>\u2264\u2265" and limits_of(cell) is not None)
 
 
 def _decimal_mark(cell: str) -> str | None:
@@ -59,7 +83,11 @@ def _number(cell: str, marks: set[str]) -> float:
 
 
 def to_numbers(
-    rows: Sequence[Sequence[str]], lines: Sequence[int], *, thousands: bool = True
+    rows: Sequence[Sequence[str]],
+    lines: Sequence[int],
+    *,
+    thousands: bool = True,
+    noun: str = "line",
 ) -> tuple[Array, dict[int, str]]:
     """(row, column) values with NaN for nulls, and the first fault of each column that has one.
 
@@ -91,5 +119,5 @@ def to_numbers(
                 values[row, index] = _number(_tidy(cell), marks)
             except ValueError as error:
                 values[row, index] = np.nan
-                faults.setdefault(index, f"line {lines[row]}: {cell!r:.40} {error}")
+                faults.setdefault(index, f"{noun} {lines[row]}: {cell!r:.40} {error}")
     return values, faults

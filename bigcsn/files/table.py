@@ -4,7 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
-from bigcsn.files.cells import is_null, is_number, to_numbers
+from bigcsn.files.cells import is_measure, is_null, is_number, to_numbers
 from bigcsn.files.text import read_text
 from bigcsn.files.units import is_unit
 
@@ -22,6 +22,7 @@ _SEPARATORS = ("\t", ";", "|", ",", " ")
 # A spreadsheet's #N/A or #DIV/0! starts a row of data, which must not be dropped as a comment.
 _COMMENT = re.compile(r'^(\s*"?)(#(?!N/A|[A-Z/0]+!|NAME\?)|!|%|//)+')
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
+_SPACED_SIGN = re.compile(r"([<>]=?) (?=[\d.])")
 _SAMPLED_ROWS = 200
 
 
@@ -36,6 +37,7 @@ class Table:
 
     `values` is (row, column), `lines` has each row's line in the file, and `faults` says, per
     column, which cell first failed to be a number. A fault matters only if its column is read.
+    `words` has the cells of those columns.
     """
 
     path: Path
@@ -44,6 +46,39 @@ class Table:
     values: Array
     lines: Array
     faults: Mapping[int, str]
+    words: Mapping[int, Sequence[str]] = field(default_factory=dict)
+    noun: str = "line"
+
+    @classmethod
+    def of_columns(cls, name: str, columns: Mapping[str, Any]) -> "Table":
+        """From arrays in memory, whose rows are counted from 0. `name` stands for the file."""
+        arrays = [np.asarray(column) for column in columns.values()]
+        if not arrays or any(array.shape != arrays[0].shape or array.ndim != 1 for array in arrays):
+            shapes = ", ".join(
+                f"{key} {array.shape}" for key, array in zip(columns, arrays, strict=True)
+            )
+            raise InputError(
+                f"{name} has the columns {shapes or 'none'}; give each one entry a point"
+            )
+        rows = np.arange(len(arrays[0]))
+        values, words = np.empty((len(rows), len(arrays))), {}
+        faults: dict[int, str] = {}
+        for index, array in enumerate(arrays):
+            if array.dtype.kind in "fiub":
+                values[:, index] = array
+                continue
+            words[index] = ["" if str(cell) == "<NA>" else str(cell) for cell in array]
+            values[:, index : index + 1], fault = to_numbers(
+                [[cell] for cell in words[index]], rows.tolist(), noun="row"
+            )
+            faults |= {index: fault[0]} if fault else {}
+        return cls(
+            Path(name), tuple(columns), ("",) * len(arrays), values, rows, faults, words, "row"
+        )
+
+    def place(self, rows: Array) -> str:
+        """For a message: where the first of the rows that are True stands."""
+        return f"{self.path}, {self.noun} {self.lines[rows][0]}"
 
     @property
     def numeric(self) -> list[int]:
@@ -126,7 +161,8 @@ def read_table(path: Path) -> Table:
     numbers = [number for number, _ in rows]
     values, faults = to_numbers([cells[:width] for _, cells in rows], numbers)
     names, units = _header(path, above, separator, width, values)
-    return Table(path, numbered_repeats(names), units, values, np.array(numbers), faults)
+    words = {index: [cells[index] for _, cells in rows] for index in faults}
+    return Table(path, numbered_repeats(names), units, values, np.array(numbers), faults, words)
 
 
 def _uncommented(line: str) -> str:
@@ -139,7 +175,7 @@ def _before_remark(cells: list[str]) -> list[str]:
 
 def _split(line: str, separator: str) -> list[str]:
     if separator == " ":
-        line = " ".join(line.split())
+        line = _SPACED_SIGN.sub(r"\1", " ".join(line.split()))
     if '"' not in line:
         return [cell.strip() for cell in line.split(separator)]
     try:
@@ -157,7 +193,7 @@ def _separator(lines: Sequence[str]) -> str:
         split = [cells for cells in rows if len(cells) > 1 and any(map(is_number, cells))]
         if 2 * len(split) < len(rows) or not split:
             return (2.0 if separator == " " else 3.0), 0
-        text = [np.mean([not (is_number(c) or is_null(c)) for c in cells]) for cells in split]
+        text = [np.mean([not (is_measure(c) or is_null(c)) for c in cells]) for cells in split]
         return float(np.median(text)), len(set(map(len, split)))
 
     return min(_SEPARATORS, key=misfit)
@@ -168,14 +204,14 @@ def _first_data_row(rows: list[list[str]], tail: list[list[str]], width: int) ->
     full = [cells for cells in tail if len(cells) == width]
     numeric = [c for c in range(width) if any(is_number(cells[c]) for cells in full)]
     for index, cells in enumerate(rows):
-        numbers = sum(map(is_number, cells))
+        numbers = sum(map(is_measure, cells))
         if len(cells) != width:
             if numbers > 1 and all(is_number(cell) or is_null(cell) for cell in cells):
                 return index
         elif is_number(cells[numeric[0]]) or 2 * numbers > len(numeric) or all(map(is_null, cells)):
             if not all(re.fullmatch("-*", cell) for cell in cells):  # A rule, or "no unit".
                 return index
-        elif numbers and all(is_number(cells[c]) or is_null(cells[c]) for c in numeric):
+        elif numbers and all(is_measure(cells[c]) or is_null(cells[c]) for c in numeric):
             return index
     return rows.index(full[0])
 

@@ -11,7 +11,7 @@ from scipy import stats
 from bigcsn.errors import InputError
 from bigcsn.fields.field import SkewField
 
-FORMAT, FORMAT_VERSION = "bigcsn fit", 1
+FORMAT, FORMAT_VERSION = "bigcsn fit", 2
 _SIGNIFICANCE = 0.05
 
 
@@ -30,6 +30,7 @@ class Fit:
         gaussian_params: The fit with gamma = 0, and `gaussian_loglik` its log-likelihood.
         mirrored_loglik: The best found with every sign of gamma reversed; None if there is none.
         notes: Cautions, in words.
+        mapping: From the command line, the models that `bigcsn predict` chose among, as plain data.
     """
 
     shape: tuple[int, ...]
@@ -50,6 +51,7 @@ class Fit:
     mirrored_loglik: float | None
     notes: tuple[str, ...]
     origin: tuple[float, ...] | None = None
+    mapping: dict[str, Any] | None = None
 
     @property
     def field(self) -> SkewField:
@@ -114,8 +116,11 @@ class Fit:
 
     def save(self, path: str | Path) -> None:
         """Write it as JSON, replacing any file of that name."""
-        content = {"format": FORMAT, "format_version": FORMAT_VERSION}
+        # Format 2 is format 1 with `mapping`. Without that, earlier releases can read the file.
+        content = {"format": FORMAT, "format_version": FORMAT_VERSION if self.mapping else 1}
         content |= {field.name: getattr(self, field.name) for field in fields(self)}
+        if not self.mapping:
+            del content["mapping"]
         text = json.dumps(content, indent=2, allow_nan=False, default=lambda array: array.tolist())
         Path(path).write_text(text + "\n", encoding="utf-8")
 
@@ -127,6 +132,7 @@ class Fit:
                 raise KeyError("format")
             version = content["format_version"]
             if version <= FORMAT_VERSION:
+                content.setdefault("mapping", None)
                 fit = cls(
                     **{
                         field.name: _restored(field.name, content[field.name])
@@ -152,6 +158,6 @@ def _restored(name: str, value: Any) -> Any:
 
     if name == "intervals":
         return {key: tuple(map(number, ends)) for key, ends in value.items()}
-    if isinstance(value, dict):
+    if isinstance(value, dict) and name != "mapping":
         return {key: number(entry) for key, entry in value.items()}
     return tuple(value) if isinstance(value, list) else value

@@ -14,49 +14,69 @@ _MOST_MARKERS = 2000
 _ENVELOPE = (0.05, 0.95)
 
 
-def _plain(text: str) -> str:
+def plain(text: str) -> str:
     """A user's text, which Matplotlib must not read as mathematics."""
     return text.replace("$", r"\$")
 
 
 def maps(
-    grid: Grid,
-    axis_names: Sequence[str],
-    names: Sequence[str],
-    values: Array,
-    observed: Array | None,
+    grid: Grid, axis_names: Sequence[str], names: Sequence[str], values: Array, points: Array | None
 ) -> Figure:
-    """One panel per statistic; of a cube, its middle layer. Dots mark sparse observations."""
-    rows = -(-len(names) // 3)
-    figure = Figure(figsize=(12, 3.6 * rows), layout="constrained")
-    axes = figure.subplots(rows, 3, squeeze=False).ravel()
-    for spare in axes[len(names) :]:
-        spare.set_visible(False)
-    layer = (..., grid.shape[2] // 2) if len(grid.shape) == 3 else (...,)
-    seen = np.zeros(grid.shape, bool) if observed is None else np.isfinite(observed)
-    seen &= seen.sum() < min(_MOST_MARKERS, seen.size / 2)
-    levels = np.array(
-        [
-            value[layer]
-            for name, value in zip(names, values, strict=True)
-            if name != "sd" and not name.startswith("above")
-        ]
+    """One panel per statistic. Dots mark the samples, unless they would hide the map.
+
+    Of a cube it shows the middle layer, and then the middle section.
+    """
+    cuts: list[tuple[int, ...]] = (
+        [(0, 1), (0, 2)] if len(grid.shape) == 3 else [tuple(range(len(grid.shape)))]
     )
-    for axis, name, value in zip(axes, names, values, strict=False):
-        title = f"Probability {name.replace('_', ' ')}" if name.startswith("above") else name
-        axis.set(title=title, xlabel=_plain(axis_names[0]))
-        if len(grid.shape) == 1:
-            axis.plot(grid.axes[0], value)
-            continue
-        style: dict = {"cmap": "viridis", "vmin": levels.min(), "vmax": levels.max()}
-        if name == "sd" or name.startswith("above"):
-            style = {"cmap": "magma"} if name == "sd" else {"cmap": "cividis", "vmin": 0, "vmax": 1}
-        figure.colorbar(axis.pcolormesh(*grid.axes[:2], value[layer].T, **style), ax=axis)
-        axis.set_ylabel(_plain(axis_names[1]))
-        if name == "sd":
-            across, along = np.nonzero(seen[layer])
-            axis.plot(grid.axes[0][across], grid.axes[1][along], ".", color="white", markersize=1.5)
+    rows = -(-len(names) // 3)
+    figure = Figure(figsize=(12, 3.4 * rows * len(cuts)), layout="constrained")
+    panels = figure.subplots(rows * len(cuts), 3, squeeze=False).reshape(len(cuts), -1)
+    few = points is not None and len(points) < min(_MOST_MARKERS, values[0].size / 2)
+    levels = [
+        value
+        for name, value in zip(names, values, strict=True)
+        if name != "sd" and not name.startswith("above")
+    ]
+    low, high = np.quantile(
+        levels, [0.005, 0.995]
+    )  # A few extremes would leave the rest one colour.
+    for cut, axes in zip(cuts, panels, strict=True):
+        layer = tuple(
+            slice(None) if axis in cut else size // 2 for axis, size in enumerate(grid.shape)
+        )
+        for spare in axes[len(names) :]:
+            spare.set_visible(False)
+        for axis, name, value in zip(axes, names, values, strict=False):
+            title = f"Probability {name.replace('_', ' ')}" if name.startswith("above") else name
+            axis.set(title=title, xlabel=plain(axis_names[0]))
+            axis.locator_params(axis="x", nbins=4)
+            if len(cut) == 1:
+                axis.plot(grid.axes[0], value)
+                continue
+            style: dict = {"cmap": "viridis", "vmin": low, "vmax": high}
+            if name == "sd" or name.startswith("above"):
+                style = (
+                    {"cmap": "magma"} if name == "sd" else {"cmap": "cividis", "vmin": 0, "vmax": 1}
+                )
+            mesh = axis.pcolormesh(grid.axes[0], grid.axes[cut[1]], value[layer].T, **style)
+            figure.colorbar(mesh, ax=axis)
+            axis.set_ylabel(plain(axis_names[cut[1]]))
+            if name == "sd" and few and points is not None:
+                axis.plot(
+                    *points[:, cut].T,
+                    ".",
+                    color="white",
+                    markersize=1.5,
+                    scalex=False,
+                    scaley=False,
+                )
     return figure
+
+
+def filled(grid: Grid, observed: Array) -> Array:
+    """The centres of the cells that have a value."""
+    return grid.centres[np.isfinite(observed).ravel()]
 
 
 def variogram(fields: Array, axis: int) -> tuple[Array, Array]:
@@ -81,7 +101,7 @@ def checks(grid: Grid, axis_names: Sequence[str], observed: Array, replicates: A
     for index, (axis, name) in enumerate(zip(variograms, axis_names, strict=True)):
         lags, halves = variogram(fields, index)
         curves.append((axis, lags * grid.spacing[index], halves))
-        axis.set(title=f"Variogram along {_plain(name)}", xlabel="Distance", ylabel="Semivariance")
+        axis.set(title=f"Variogram along {plain(name)}", xlabel="Distance", ylabel="Semivariance")
     seen = fields[:, np.isfinite(observed)]
     levels = special.ndtri(0.5 / seen.shape[1]) * np.linspace(1, -1, 41)
     curves.append((quantiles, levels, np.quantile(seen, special.ndtr(levels), axis=1).T))

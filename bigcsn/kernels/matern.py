@@ -1,0 +1,121 @@
+"""Matern correlations between points, and each point's regression on its neighbours.
+
+`places` is (scale, 3, point): coordinates in units of each scale's decay length. `terms` is
+(scale, 3): a scale adds exp(-d) * (terms[0] + terms[1] * d + terms[2] * d ** 2) at distance d.
+"""
+
+import math
+
+import numpy as np
+
+from bigcsn.arrays import Array
+from bigcsn.kernels.compiler import inlined, kernel
+from bigcsn.kernels.elementary import exp_negative
+
+_LANES = 32  # Regressions that are solved side by side, so that every loop vectorises.
+_ELSEWHERE = 1e12  # Where an absent neighbour is put, so that it gets no weight.
+_LEAST_VARIANCE = 1e-12
+_FAINT = 100.0  # Correlations are dropped beyond this distance: subnormal products are slow.
+
+
+@inlined
+def _matern(square: float, constant: float, linear: float, quadratic: float) -> float:
+    distance = math.sqrt(square)
+    value = exp_negative(-distance) * (constant + linear * distance + quadratic * square)
+    return value if distance < _FAINT else 0.0
+
+
+@kernel
+def correlate(rows: Array, columns: Array, terms: Array, lower: bool, out: Array) -> None:
+    """Add to `out`, or to its lower triangle alone."""
+    for scale in range(len(terms)):
+        constant, linear, quadratic = terms[scale, 0], terms[scale, 1], terms[scale, 2]
+        xs, ys, zs = columns[scale, 0], columns[scale, 1], columns[scale, 2]
+        for row in range(len(out)):
+            x, y, z, line = rows[scale, 0, row], rows[scale, 1, row], rows[scale, 2, row], out[row]
+            for column in range(row + 1 if lower else len(line)):
+                square = (xs[column] - x) ** 2 + (ys[column] - y) ** 2 + (zs[column] - z) ** 2
+                line[column] += _matern(square, constant, linear, quadratic)
+
+
+@kernel
+def _fill(near: Array, terms: Array, matrix: Array) -> None:
+    for scale in range(len(terms)):
+        constant, linear, quadratic = terms[scale, 0], terms[scale, 1], terms[scale, 2]
+        own = near[scale]
+        for row in range(len(matrix)):
+            for column in range(row):
+                for lane in range(matrix.shape[2]):
+                    square = (
+                        (own[row, 0, lane] - own[column, 0, lane]) ** 2
+                        + (own[row, 1, lane] - own[column, 1, lane]) ** 2
+                        + (own[row, 2, lane] - own[column, 2, lane]) ** 2
+                    )
+                    matrix[row, column, lane] += _matern(square, constant, linear, quadratic)
+
+
+@kernel
+def _factorise(matrix: Array) -> None:
+    """Cholesky's lower factor in place, with the reciprocals of its diagonal."""
+    lanes = matrix.shape[2]  # Not the constant, which LLVM would unroll rather than vectorise.
+    rest = np.empty(lanes)
+    for row in range(len(matrix)):
+        for column in range(row + 1):
+            whole = column - column % 4
+            for lane in range(lanes):
+                rest[lane] = matrix[row, column, lane]
+            for step in range(0, whole, 4):
+                for lane in range(lanes):
+                    rest[lane] -= (
+                        matrix[row, step, lane] * matrix[column, step, lane]
+                        + matrix[row, step + 1, lane] * matrix[column, step + 1, lane]
+                        + matrix[row, step + 2, lane] * matrix[column, step + 2, lane]
+                        + matrix[row, step + 3, lane] * matrix[column, step + 3, lane]
+                    )
+            for step in range(whole, column):
+                for lane in range(lanes):
+                    rest[lane] -= matrix[row, step, lane] * matrix[column, step, lane]
+            if column < row:
+                for lane in range(lanes):
+                    matrix[row, column, lane] = rest[lane] * matrix[column, column, lane]
+            else:
+                for lane in range(lanes):
+                    matrix[row, row, lane] = 1 / math.sqrt(max(rest[lane], _LEAST_VARIANCE))
+
+
+@kernel
+def regress(
+    places: Array, terms: Array, variances: Array, neighbours: Array, weights: Array, sd: Array
+) -> None:
+    """Krige each of the last points from its row of `neighbours`, in which -1 is none."""
+    count, size = neighbours.shape
+    offset = places.shape[2] - count
+    near = np.zeros((len(terms), size + 1, 3, _LANES))
+    matrix, solved = np.zeros((size + 1, size + 1, _LANES)), np.empty(_LANES)
+    lanes = len(solved)
+    for first in range(0, count, _LANES):
+        for row in range(size + 1):
+            matrix[row, :row].fill(0)
+        for lane in range(_LANES):
+            target = min(first + lane, count - 1)
+            for slot in range(size + 1):
+                point = neighbours[target, slot] if slot < size else offset + target
+                matrix[slot, slot, lane] = variances[point]
+                for scale in range(len(terms)):
+                    for axis in range(3):
+                        near[scale, slot, axis, lane] = (
+                            places[scale, axis, point] if point >= 0 else _ELSEWHERE * (slot + 1)
+                        )
+        _fill(near, terms, matrix)
+        _factorise(matrix)
+        last = matrix[size]
+        for row in range(size - 1, -1, -1):
+            for lane in range(lanes):
+                solved[lane] = last[row, lane] * matrix[row, row, lane]
+            for column in range(row):
+                for lane in range(lanes):
+                    last[column, lane] -= solved[lane] * matrix[row, column, lane]
+            for lane in range(min(_LANES, count - first)):
+                weights[first + lane, row] = solved[lane]
+        for lane in range(min(_LANES, count - first)):
+            sd[first + lane] = 1 / last[size, lane]

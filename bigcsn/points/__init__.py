@@ -1,0 +1,1 @@
+"""A transformed Gaussian field, observed at any points: exactly, or between limits."""
