@@ -33,6 +33,13 @@ def client():
 
 
 @pytest.fixture
+def short_chains(monkeypatch):
+    """For tests of how maps are read and written, which need no precise parameters."""
+    monkeypatch.setattr("bigcsn.points.fitting._STEPS_PER_PARAMETER", 8)
+    monkeypatch.setattr("bigcsn.points.fitting.MEMBERS", 8)
+
+
+@pytest.fixture
 def no_report(monkeypatch):
     """Drawing it takes longer than a small inversion."""
     monkeypatch.setattr("bigcsn.inversion.export.stage.write_report", lambda _: None)

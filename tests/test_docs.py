@@ -26,15 +26,18 @@ def run_commands(block, *more):
         assert main([*words, *(more if words[0] == "invert" else ())]) == 0
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/fields.md", "docs/fitting.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/fields.md", "docs/fitting.md", "docs/maps.md"])
+@pytest.mark.usefixtures("short_chains")
 def test_the_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(blocks(page, "python")), {})
 
 
-def test_the_commands_for_spatial_data_run(tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", ["docs/fitting.md", "docs/maps.md"])
+@pytest.mark.usefixtures("short_chains")
+def test_the_commands_for_spatial_data_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    run_commands(blocks("docs/fitting.md", "sh")[0])
+    run_commands(blocks(page, "sh")[0])
 
 
 def test_the_seismic_examples_run_on_a_corner_of_torosa(data, tmp_path, monkeypatch):
@@ -70,7 +73,7 @@ def public_names():
 def test_the_api_page_has_every_public_name_with_its_arguments():
     page, missing = (ROOT / "docs" / "api.md").read_text(encoding="utf-8"), []
     for name, value in public_names():
-        if callable(value) and name not in ("Fit", "InputError", "ConvergenceWarning"):
+        if callable(value) and name not in ("Fit", "PointFit", "InputError", "ConvergenceWarning"):
             bare = [
                 one.replace(annotation=one.empty, default=one.empty)
                 for one in inspect.signature(value).parameters.values()

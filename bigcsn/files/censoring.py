@@ -78,6 +78,10 @@ def read_limits(
 def _cells(table: Table, index: int) -> tuple[Array, Array, Array]:
     """The limits that the cells themselves give; and where they say only "not detected"."""
     if index not in table.faults:
+        if np.isinf(table.values[:, index]).any():
+            raise InputError(
+                f"{table.path}: {table.label(index)} holds infinity; give NaN for no value"
+            )
         values = table.column(index)
         return values, values, np.zeros(len(values), bool)
     words = [word.strip().lower() for word in table.words[index]]

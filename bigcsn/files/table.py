@@ -52,7 +52,12 @@ class Table:
     @classmethod
     def of_columns(cls, name: str, columns: Mapping[str, Any]) -> "Table":
         """From arrays in memory, whose rows are counted from 0. `name` stands for the file."""
-        arrays = [np.asarray(column) for column in columns.values()]
+        arrays = [
+            np.ma.filled(column.astype(float), np.nan)
+            if np.ma.isMaskedArray(column)
+            else np.asarray(column)
+            for column in columns.values()
+        ]
         if not arrays or any(array.shape != arrays[0].shape or array.ndim != 1 for array in arrays):
             shapes = ", ".join(
                 f"{key} {array.shape}" for key, array in zip(columns, arrays, strict=True)

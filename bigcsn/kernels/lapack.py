@@ -47,11 +47,11 @@ def invert_upper(upper: Array) -> None:
 
 
 @kernel
-def invert_lower_root(lower: Array) -> bool:
-    """In place, from a lower triangle to the inverse of its Cholesky factor; False if it has none."""
+def lower_root(lower: Array, inverted: bool) -> bool:
+    """In place, from a lower triangle to its Cholesky factor or that inverted; False if it has none."""
     size, status = np.full(1, len(lower), np.int32), np.zeros(1, np.int32)
     _potrf(_UPPER.ctypes, size.ctypes, lower.ctypes, size.ctypes, status.ctypes)
-    if status[0] == 0:
+    if inverted and status[0] == 0:
         _trtri(_UPPER.ctypes, _PLAIN.ctypes, size.ctypes, lower.ctypes, size.ctypes, status.ctypes)
     return status[0] == 0
 

@@ -29,6 +29,17 @@ def predict(neighbours: Array, weights: Array, values: Array, out: Array) -> Non
             out[vector, row] = _predicted(neighbours[row], weights[row], values[vector])
 
 
+@reduction
+def solve_lower(root: Array, vectors: Array) -> None:
+    """In place, for each of (vector, point)."""
+    for vector in vectors:
+        for row in range(len(root)):
+            total = 0.0
+            for column in range(row):
+                total += root[row, column] * vector[column]
+            vector[row] = (vector[row] - total) / root[row, row]
+
+
 @kernel
 def accumulate(neighbours: Array, weights: Array, values: Array) -> None:
     """Turn innovations into values, in place."""

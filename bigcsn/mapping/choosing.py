@@ -18,7 +18,7 @@ from bigcsn.mapping.stand_in import gaussian_fit
 from bigcsn.points import fitting
 from bigcsn.points.description import describe
 from bigcsn.points.observed import Observed
-from bigcsn.points.posterior import Posterior
+from bigcsn.points.posterior import MOST_EXACT, Posterior
 
 _FEWEST_SAMPLES, _FEWEST_MEASURED = 10, 3
 _MOST_SCORED = 5000
@@ -98,7 +98,9 @@ def study(
             law = Gridded.of(samples, projection, grid).each_left_out(
                 skew, points, observed.lower[rows]
             )
-        scores["skew"] = Scores.of(law, observed[rows], **kind)
+        scores["skew"] = Scores.of(law, observed[rows], **kind).charged(
+            skew.free_parameters / len(observed)
+        )
         chosen, reason = _pick(
             scores, [wishes.model] if wishes.model != "auto" else [*eligible, "skew"]
         )
@@ -183,10 +185,8 @@ def _forms(observed: Observed, wishes: Wishes) -> dict[str, fitting.Form]:
     lows, highs = usual.scale(observed).limits(observed)
     if wishes.model == "matern" or wishes.gaussian or wishes.noise or observed.is_binary:
         del forms["transformed"]
-    elif wishes.model == "transformed" or (lows < highs).any():
-        del forms[
-            "matern"
-        ]  # With hidden values it takes as long again, and is all but a special case.
+    elif wishes.model == "transformed" or (lows < highs).any() or len(observed) > MOST_EXACT:
+        del forms["matern"]  # Here it would be slow, and it is all but a special case.
     return ({} if wishes.model == "kriging" else forms) | {"kriging": replace(usual, plain=True)}
 
 

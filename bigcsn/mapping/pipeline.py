@@ -116,7 +116,7 @@ class Mapper:
         if self.choice is None:
             return str(self.fit)
         return (
-            f"{self.choice}\nEstimates for the skew field:\n{self.fit}"
+            f"{self.choice}\nThe skew field. {self.fit}"
             if self.choice.chosen == "skew"
             else str(self.choice)
         )

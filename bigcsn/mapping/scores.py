@@ -55,6 +55,14 @@ class Scores:
             return cls(-logs, logs, None, ranks)
         return cls(crps(law.quantiles(LEVELS), truth), logs, law.mean_and_sd()[0] - truth, ranks)
 
+    def charged(self, parameters_per_sample: float) -> "Scores":
+        """For a fit whose parameters saw the samples: by Akaike's estimate of what that gains."""
+        factor = np.exp(parameters_per_sample)
+        errors = None if self.errors is None else self.errors * factor
+        return Scores(
+            self.losses * factor, self.log_scores - parameters_per_sample, errors, self.ranks
+        )
+
     def lead_over(self, other: "Scores") -> float:
         """By how many standard errors its loss is the lower."""
         gains = other.losses - self.losses

@@ -20,10 +20,10 @@ from bigcsn.points.space import CorrelationSpace, WarpSpace
 
 MEMBERS = 64
 _CHAINS = 2
-_MOST_EXACT = 250  # Beyond this, Vecchia's likelihood is the faster.
+_MOST_EXACT = 300  # Beyond this, Vecchia's likelihood is the faster.
 _MOST_SAMPLES, _PATCH = 6000, 40
-_STEPS_PER_PARAMETER = 130
-_WELL_KNOWN = 1000  # With more samples the posterior is all but normal, and chains are shorter.
+_STEPS_PER_PARAMETER = 110
+_WELL_KNOWN = 400  # With more samples the posterior is all but normal, and chains are shorter.
 _KEPT = 256  # Of each chain's steps, for the parameters' intervals.
 _CURVATURE_STEP = 0.02
 
@@ -197,7 +197,12 @@ def _run(start: _Start, seed: int, index: int) -> list[Member]:
     chain = Chain(start.state, start.guess, parallel.stream(seed, index))
     problem = start.state.correlated.problem
     steps = _STEPS_PER_PARAMETER * max(problem.correlations.size, 4 if len(problem.lows) else 2)
-    steps = int(steps * np.clip(_WELL_KNOWN / len(problem.sequence.order), 0.3, 1))
+    steps = int(
+        steps
+        * np.clip(
+            _WELL_KNOWN * (4 if len(problem.lows) else 1) / len(problem.sequence.order), 0.25, 1
+        )
+    )
     for _ in range(steps // 2):
         chain.advance()
     chain.stop_tuning()

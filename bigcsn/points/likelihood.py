@@ -12,7 +12,7 @@ from bigcsn.arrays import Array
 from bigcsn.kernels import sequential
 from bigcsn.points.correlation import Correlation
 from bigcsn.points.lazy import lazy
-from bigcsn.points.sequence import Regressions, Sequence
+from bigcsn.points.sequence import Regressions, Root, Sequence
 from bigcsn.points.space import CorrelationSpace, WarpSpace
 from bigcsn.points.warp import Warp
 
@@ -63,16 +63,23 @@ class Correlated:
         return self.problem.sequence.regressions(self.correlation)
 
     @lazy
+    def _factor(self) -> Regressions | Root:
+        sequence = self.problem.sequence
+        if sequence.exact and not len(self.problem.lows):
+            return Root(self.correlation, sequence.places)
+        return self.regressions
+
+    @lazy
     def _trend(self) -> tuple[Array, Array, float]:
         """A root of the coefficients' covariance, the projection on it, and the log determinants."""
-        design = self.regressions.whiten(self.problem.design)
+        design = self._factor.whiten(self.problem.design)
         root = np.linalg.cholesky(design @ design.T + np.diag(self.problem.prior_precision))
         inverse = np.linalg.inv(root)
-        logs = np.log(self.regressions.sd).sum() + np.log(root.diagonal()).sum()
+        logs = np.log(self._factor.sd).sum() + np.log(root.diagonal()).sum()
         return inverse.T, inverse @ design, float(logs + self.point @ self.point / 2)
 
     def _least_squares(self, heights: Array) -> tuple[Array, float]:
-        white = self.regressions.whiten(heights[None])[0]
+        white = self._factor.whiten(heights[None])[0]
         explained = self._trend[1] @ white
         return explained, max(float(white @ white - explained @ explained), 0.0)
 

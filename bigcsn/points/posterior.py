@@ -25,11 +25,14 @@ _MOST_PARTICLE_LIMITS = 300  # More hidden values than this are drawn by Gibbs s
 _DRAWS = 4  # Of the hidden values, for each member.
 _FIRST_SWEEPS, _SWEEPS = 100, 20
 _TARGETS_AT_ONCE = 20_000
+_SINGLE_PRECISION_NUGGET = (
+    0.01  # Above this, variances lose nothing that matters in single precision.
+)
 
 
 def _members_for(samples: int) -> int:
     """The more samples, the less the parameters matter and the more each member costs."""
-    return 64 if samples <= 500 else 32 if samples <= MOST_EXACT else 16 if samples <= 20_000 else 8
+    return 64 if samples <= 300 else 32 if samples <= MOST_EXACT else 16 if samples <= 20_000 else 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,12 +202,16 @@ def _krige(part: tuple, places: Array, targets: Array, neighbours: Array | None)
     out[-1] = 1 - correlation.nugget
     if len(places):
         whitening = whitening_matrix(correlation, places)
-        white = values @ whitening.T
-        for first in range(0, len(targets), 1024):
-            block = slice(first, first + 1024)
-            cross = correlation.between(targets[block], places) @ whitening.T
-            out[:-1, block] = white @ cross.T
-            out[-1, block] -= np.einsum("ij,ij->i", cross, cross)
+        weights, half = values @ whitening.T @ whitening, len(places) // 2
+        if correlation.nugget > _SINGLE_PRECISION_NUGGET:
+            whitening = np.where(np.abs(whitening) > 1e-15, whitening, 0).astype(np.float32)
+        for first in range(0, len(targets), 512):
+            block = slice(first, first + 512)
+            cross = correlation.between(targets[block], places)
+            out[:-1, block] = weights @ cross.T
+            cross = (cross + 1e-15).astype(whitening.dtype)  # Subnormal products are slow.
+            for white in (cross[:, :half] @ whitening[:half, :half].T, cross @ whitening[half:].T):
+                out[-1, block] -= np.einsum("ij,ij->i", white, white)
     out[-1] = np.maximum(out[-1], 1e-16)
     return out
 

@@ -59,12 +59,29 @@ class Sequence:
         return Regressions(self, whitening, sd)
 
 
-def whitening_matrix(correlation: Correlation, places: Array) -> Array:
-    """The inverse of the samples' lower Cholesky factor."""
+def _root(correlation: Correlation, places: Array, *, inverted: bool) -> Array:
     matrix = correlation.lower_triangle(places)
-    if not lapack.invert_lower_root(matrix):
+    if not lapack.lower_root(matrix, inverted):
         raise np.linalg.LinAlgError
     return matrix
+
+
+def whitening_matrix(correlation: Correlation, places: Array) -> Array:
+    """The inverse of the samples' lower Cholesky factor."""
+    return _root(correlation, places, inverted=True)
+
+
+class Root:
+    """What `Regressions` are to a likelihood with no hidden values, in a third of the time."""
+
+    def __init__(self, correlation: Correlation, places: Array) -> None:
+        self._lower = _root(correlation, places, inverted=False)
+        self.sd = self._lower.diagonal()
+
+    def whiten(self, vectors: Array) -> Array:
+        white = vectors.copy()
+        sequential.solve_lower(self._lower, white)
+        return white
 
 
 @dataclass(frozen=True, eq=False)

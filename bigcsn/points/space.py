@@ -17,6 +17,7 @@ _LOG_NUGGET_RATIO = -2.0, 2.0
 _SMOOTHNESS_LOGIT = -0.5, 1.5
 _LOG_EXTRA_RANGE = 1.5, 1.0  # The long range less the short, over the short.
 _LONG_SHARE_LOGIT = -0.5, 1.5
+_LONG_STRETCH = 0.5, 1.5
 _ANISOTROPY_SD, _OWN_ANISOTROPY_SD = 0.25, 0.15  # Of half the logarithm of the axes' ratio.
 _POWER_SD, _BEND_SD = 0.4, 0.4  # Of the transform's rate, per sd of the working coordinate.
 _USUAL_POWER = 0.4
@@ -24,6 +25,11 @@ _ELONGATED = 6.0  # An axis so many times shorter than the longest may be in ano
 _KNOT_LEVELS = (0, 0.1, 0.35, 0.65, 0.9, 0.975, 1)
 _NEAREST_KNOTS_SD = 0.1
 _KINK = 1e-6
+_LOG_TAIL_WIDTH = (
+    0.3,
+    0.5,
+)  # Over the width at the outermost value. No data tell it, so it stays in doubt.
+_WIDEST_TAIL = 4.0  # About what a lognormal has, whose logarithm's sd is 1.5.
 
 
 def short_axes(extents: Array) -> Array:
@@ -73,6 +79,7 @@ class CorrelationSpace:
             "shear": len(self._shears),
             "smoothness": (not self.plain) + second,
             "long": 2 * second,
+            "long_stretch": len(self._short_axes) * second,
             "long_shear": len(self._shears) * second,
         }
         ends = np.cumsum(list(sizes.values()))
@@ -100,6 +107,8 @@ class CorrelationSpace:
             # From the same range as the longest axis to the same share of its own extent.
             half = np.log(self.extents.max() / self.extents[short]) / 2
             metrics[..., short] *= np.exp(half + (0.3 + half / 2) * part["stretch"])
+            if len(part["long"]):  # Layers reach far sideways, and no farther down for that.
+                metrics[1][:, short] *= np.exp(_at(_LONG_STRETCH, part["long_stretch"]))
         smoothness = 0.5 + 2 * special.expit(_at(_SMOOTHNESS_LOGIT, part["smoothness"]))
         return Correlation(
             metrics / ranges[:, None, None], shares, np.full(1, 0.5) if self.plain else smoothness
@@ -108,7 +117,7 @@ class CorrelationSpace:
 
 @dataclass(frozen=True, eq=False)
 class WarpSpace:
-    """One power for the whole curve, and a bend at each knot. `coordinates` are the data's."""
+    """One power for the whole curve, a bend at each knot, and the tails' width. `coordinates` are the data's."""
 
     scale: Scale
     coordinates: Array
@@ -139,10 +148,10 @@ class WarpSpace:
 
     @property
     def size(self) -> int:
-        return len(self._log_slopes[1]) if self.scale.kind in ("log", "asinh") else 0
+        return len(self._log_slopes[1]) + 1 if self.scale.kind in ("log", "asinh") else 0
 
     def warp(self, point: Array) -> Warp:
-        """Beyond the data it is linear in their unit, and no flatter than over that half of them.
+        """Beyond the data it is linear in their unit, and at most a few times as wide as that half of them.
 
         Left to follow the outermost values, it would give predictions a wild mean, or none.
         """
@@ -150,10 +159,13 @@ class WarpSpace:
             return Warp.straight()
         (usual, changes), knots = self._log_slopes, self._knots
         tails = np.array([0.0 if self.scale.kind == "log" else -1.0, 1.0])
-        inner = Warp(knots, usual + point @ changes, tails)
+        inner = Warp(knots, usual + point[:-1] @ changes, tails)
         places, runs = self._halves
         rises = np.diff(inner.forward(places))
-        ends = np.maximum(inner.log_slopes[[0, -1]], np.log(rises / runs))
+        ends = np.maximum(
+            inner.log_slopes[[0, -1]] - _at(_LOG_TAIL_WIDTH, point[-1]),
+            np.log(rises / runs / _WIDEST_TAIL),
+        )
         knots = np.concatenate([knots[:1] - _KINK, knots, knots[-1:] + _KINK])
         log_slopes = np.concatenate([ends[:1], inner.log_slopes, ends[1:]])
         return Warp(knots, log_slopes, tails).standardised(self.coordinates)

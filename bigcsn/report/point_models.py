@@ -10,7 +10,8 @@ from scipy import special
 from bigcsn.points.posterior import Posterior
 from bigcsn.report.spatial import plain
 
-_MOST_PAIRED, _BINS, _FEWEST_PAIRS, _CURVES = 1500, 14, 20, 16
+_MOST_PAIRED, _BINS, _CURVES = 1500, 14, 16
+_FEWEST_PAIRS, _MOST_PAIRS = 20, 5000  # In a bin.
 
 
 def calibration(shares_below: Mapping[str, Sequence[float]]) -> Figure:
@@ -51,11 +52,14 @@ def _variogram(axis: Axes, posterior: Posterior) -> None:
     """Over all directions, in the same pairs for the samples and for the model."""
     rows = np.random.default_rng(0).permutation(len(posterior.observed))[:_MOST_PAIRED]
     places, members = posterior.observed.places[rows], posterior.model.members
-    pairs = np.triu_indices(len(rows), 1)
+    pairs = np.array(np.triu_indices(len(rows), 1))
     distances = np.linalg.norm(places[pairs[0]] - places[pairs[1]], axis=1)
-    bins = np.minimum(
-        np.sqrt(2 * distances / max(distances.max(initial=0), 1e-300)) * _BINS, _BINS
-    ).astype(int)
+    bins = np.sqrt(2 * distances / max(distances.max(), 1e-300)) * _BINS
+    bins = np.minimum(bins, _BINS).astype(int)
+    # The long lags have far more pairs than their means need.
+    used = np.random.default_rng(0).random(len(bins)) * np.bincount(bins)[bins] < _MOST_PAIRS
+    pairs, distances, bins = pairs[:, used], distances[used], bins[used]
+    steps = places[pairs[0]] - places[pairs[1]]
     counts = np.bincount(bins, minlength=_BINS + 1)
     kept = np.flatnonzero(counts[:_BINS] >= _FEWEST_PAIRS)
 
@@ -65,13 +69,17 @@ def _variogram(axis: Axes, posterior: Posterior) -> None:
     lags, seen = binned(distances), []
     for number, index in enumerate(posterior.model.spread(_CURVES)):
         member, values = members[index], posterior.values[index, 0, rows]
-        halves = member.sd**2 * (1 - member.correlation.between(places, places)[pairs])
+        halves = (1 - member.correlation.between(0 * steps[:1], steps)[0]) / values.var()
         axis.plot(
             lags, binned(halves), color="tab:blue", alpha=0.3, label=None if number else "Model"
         )
-        seen.append(binned((member.sd * (values[pairs[0]] - values[pairs[1]])) ** 2 / 2))
+        seen.append(binned((values[pairs[0]] - values[pairs[1]]) ** 2 / 2 / values.var()))
     axis.plot(lags, np.mean(seen, axis=0), "o", color="black", label="Samples")
-    axis.set(title="Variogram, on the Gaussian scale", xlabel="Distance", ylabel="Semivariance")
+    axis.set(
+        title="Variogram, on the Gaussian scale",
+        xlabel="Distance",
+        ylabel="Semivariance over variance",
+    )
     axis.set_ylim(bottom=0)
     axis.legend(frameon=False)
 

@@ -1,7 +1,5 @@
 """`bigcsn simulate`, `fit` and `predict`, and the files that they read."""
 
-import csv
-
 import numpy as np
 import pytest
 import xarray as xr
@@ -10,28 +8,14 @@ from scipy import stats
 
 import dense_algebra as dense
 from bigcsn import Fit, InputError
-from bigcsn.cli import main
 from bigcsn.fields.gridding import Grid
+from bigcsn.files.spatial import Columns, read_samples
 from bigcsn.mapping.gridded import Gridded
+from bigcsn.mapping.places import Projection, grid_around
 from bigcsn.report.spatial import variogram
+from point_files import columns, run, write_points
 
 VALUES = np.random.default_rng(0).normal(size=(7, 6)).round(4)
-
-
-def run(*words):
-    return main([str(word) for word in words])
-
-
-def columns(path):
-    with path.open(encoding="utf-8") as file:
-        names, *rows = csv.reader(file)
-    return dict(zip(names, np.array(rows, dtype=float).T, strict=True))
-
-
-def write_points(path, names, rows, separator=","):
-    lines = [separator.join(names), *(separator.join(map(str, row)) for row in rows)]
-    path.write_text("\n".join(lines), encoding="utf-8")
-    return path
 
 
 def test_every_kind_of_file_gives_the_same_grid(tmp_path):
@@ -45,7 +29,9 @@ def test_every_kind_of_file_gives_the_same_grid(tmp_path):
     rows = [(VALUES[i, j], -4.0 * (5 - j), 100 + 2.5 * i) for i, j in np.ndindex(7, 6)][::-1]
     write_points(tmp_path / "points.csv", ["v", "Northing", "Easting"], rows, ";")
     for path in tmp_path.iterdir():
-        data = Gridded.read(path)
+        samples = read_samples(path, Columns())
+        projection = Projection.of(samples)
+        data = Gridded.of(samples, projection, grid_around(samples, projection, None, None)[1])
         np.testing.assert_allclose(data.values[..., 0], VALUES)
         if path.stem in ("named", "points"):
             np.testing.assert_allclose(
@@ -109,12 +95,15 @@ def test_a_gaussian_prediction_is_kriging(tmp_path):
     assert page.count("data:image/png") == 2
 
 
+@pytest.mark.usefixtures("short_chains")
 def test_simulate_fit_and_predict_in_turn(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     assert run("simulate", "--shape", 22, 20, "--ranges", 30, "--gamma", 0.97, "--spacing", 10) == 0
     assert run("fit", "simulation/maps.csv", "--value", "realization", "--noise", 0, "--tied") == 0
     fit = Fit.load("maps-fit.json")
     assert abs(fit.params["ranges"][0] - 30) < 3.5 * fit.stderr["ranges"][0]
+
+    assert fit.mapping["chosen"] == "skew"
 
     table = columns(tmp_path / "simulation" / "maps.csv")
     rows = np.column_stack([table["x"], table["y"], table["realization"]])
@@ -155,6 +144,23 @@ def test_lines_and_cubes_of_several_variables(tmp_path, shape):
         ("x,y,a\n1,2,3\n2,,4\n3,1,1", [], "line 3: a value with no position"),
         ("x,y,a\n1,2,3\n2,3,4", [], "too few"),
         ("x,y,a\n1,2,3\n2,3,4", ["--cell", 0], "--cell is"),
+        (
+            "x,a\n" + "".join(f"{i},<{1 + i % 2}\n" for i in range(20)),
+            [],
+            "all of the values are censored",
+        ),
+        ("x,a\n1,2\n2,ND\n3,1", [], "line 3: the value is censored and has no limit"),
+        ("x,a\n1,2\n2,5..3\n3,1", [], "line 3: the lower limit is above"),
+        ("x,a\n1,2\n2,<a\n3,1", [], "line 3: '<a' is not a number"),
+        ("x,a,f\n1,2,0\n2,3,7", ["--censored", "f"], "line 3: f is not a flag"),
+        ("x,a,c\n1,2,3\n2,,", ["--covariate", "c"], "line 3: the covariate c is missing"),
+        ("lon,lat,a\n1,120,3\n2,130,4", [], "latitudes beyond 90"),
+        ("x,a\n1,<2\n2,3", ["--ranges", 1], "takes no censored values"),
+        (
+            "x,a\n" + "".join(f"{i // 2},{i}\n" for i in range(20)),
+            ["--noise", 0],
+            "so it has noise",
+        ),
         ("x,a\n" + "".join(f"{i},5\n" for i in range(40)), [], "constant"),
     ],
 )
@@ -165,6 +171,7 @@ def test_unusable_data_get_one_line(tmp_path, capsys, text, words, message):
     assert not (tmp_path / "fit.json").exists()
 
 
+@pytest.mark.usefixtures("short_chains")
 @pytest.mark.parametrize("words", [[], ["--noise", 0]])
 def test_the_mercer_hall_grain_yields_are_not_declared_skewed(data, tmp_path, words):
     path = data / "fields" / "mercer.wheat.uniformity.txt"

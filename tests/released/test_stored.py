@@ -15,6 +15,7 @@ import xarray as xr
 
 import bigcsn
 from bigcsn.cli import main
+from point_files import columns, run
 
 STORED = Path(__file__).parent / "stored"
 
@@ -60,3 +61,32 @@ def test_a_fit_of_format_1_loses_nothing(tmp_path):
     del before["format_version"]
     assert {key: after[key] for key in before} == before
     assert fit.field.shape == tuple(before["shape"])
+
+
+def test_a_fit_of_format_2_predicts_as_it_did(tmp_path):
+    """`fit-2.zip` holds censored samples, a fit to them, and the points that were predicted with it."""
+    shutil.unpack_archive(STORED / "fit-2.zip", tmp_path)
+    words = "--fit", tmp_path / "fit.json", "--draws", 2, "--out", tmp_path / "out"
+    assert run("predict", tmp_path / "samples.csv", "--value", "v", *words) == 0
+    before, after = columns(tmp_path / "points.csv"), columns(tmp_path / "out" / "points.csv")
+    for name in ("median", "mean", "p10", "p90"):
+        np.testing.assert_allclose(after[name], before[name], 0.03)
+    fit = bigcsn.Fit.load(tmp_path / "fit.json")
+    fit.save(tmp_path / "again.json")
+    assert json.loads((tmp_path / "again.json").read_bytes()) == json.loads(
+        (tmp_path / "fit.json").read_bytes()
+    )
+
+
+def test_a_fit_of_format_1_predicts_with_its_own_field(tmp_path):
+    fit = bigcsn.Fit.load(STORED / "fit-1.json")
+    values = np.full(fit.shape, np.nan)
+    values[::3, ::2] = fit.params["mu"] + 1
+    np.save(tmp_path / "values.npy", values)
+    assert (
+        run("predict", tmp_path / "values.npy", "--fit", STORED / "fit-1.json", "--out", tmp_path)
+        == 0
+    )
+    expected = fit.field.condition(values, fit.params.get("noise", 0)).sample(500, seed=0)["field"]
+    stored = xr.open_zarr(tmp_path / "field.zarr", group="posterior")["field"]
+    np.testing.assert_allclose(stored.values, expected.values)

@@ -1,0 +1,29 @@
+"""Tables of points for the command line, and fields to fill them with."""
+
+import csv
+
+import numpy as np
+
+from bigcsn.cli import main
+
+
+def run(*words):
+    return main([str(word) for word in words])
+
+
+def columns(path):
+    with path.open(encoding="utf-8") as file:
+        names, *rows = csv.reader(file)
+    return dict(zip(names, np.array(rows, dtype=float).T, strict=True))
+
+
+def write_points(path, names, rows, separator=","):
+    lines = [separator.join(names), *(separator.join(map(str, row)) for row in rows)]
+    path.write_text("\n".join(lines), encoding="utf-8")
+    return path
+
+
+def normal_field(places, random, nugget=0.1):
+    """Of variance 1, and an exponential correlation whose range is 1."""
+    cov = (1 - nugget) * np.exp(-np.linalg.norm(places[:, None] - places, axis=2))
+    return np.linalg.cholesky(cov + nugget * np.eye(len(cov))) @ random.standard_normal(len(cov))
