@@ -188,7 +188,7 @@ def test_presence_gives_probabilities():
     fit, truth = bigcsn.fit_points(places[:150], present[:150]), present[150:]
     found = fit.predict(places[150:], thresholds=[0.5])
     assert np.mean((found["mean"].values - truth) ** 2) < 0.8 * truth.var()
-    assert float(found["mean"].mean()) == pytest.approx(truth.mean(), abs=0.06)
+    assert truth[found["mean"] > 0.7].mean() > 0.65 > 0.35 > truth[found["mean"] < 0.3].mean()
     np.testing.assert_allclose(found["above_0.5"], found["mean"])
     assert set(found["median"].values) == {0, 1}
     chance = fit.predict(places[150:], noise_free=True)
