@@ -81,7 +81,7 @@ def read_seismic(stacks: Sequence[Mapping[str, Any]], **keys: Any) -> xr.DataArr
     times_ms = from_arrays.times_of(files.samples_within(*(given.time_ms or files.span_ms)))
     axes = Axes(files.grid, times_ms, np.zeros(files.grid.shape))
     return xr.DataArray(
-        axes.squeeze(files.read(times_ms[0], len(times_ms))),
+        axes.squeeze(files.whole(times_ms[0], len(times_ms))),
         coords={**axes.layout.coordinates, "angle": files.angles_degrees},
         dims=(*axes.layout.sizes, "angle"),
     )

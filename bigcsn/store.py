@@ -193,17 +193,30 @@ def require_disk(path: Path, size_bytes: int, remedy: str) -> None:
         )
 
 
-def read_array(path: Path, name: str | None) -> tuple[Array, dict[str, Array]]:
-    """A user's Zarr array, or the named one of a group; and its coordinates, if it has them all."""
+def read_array(
+    path: Path, name: str | None, most_cells: int
+) -> tuple[Array, dict[str, Array | None]]:
+    """A user's Zarr array, or the named one of a group; and by dimension, its coordinates if it has them."""
     try:
-        node = zarr.open(path, mode="r")
-    except (OSError, ValueError):
-        raise InputError(f"{path}: not a Zarr array or group; check the name") from None
+        return _read_array(path, name, most_cells)
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError, AttributeError):
+        raise InputError(f"{path}: not a Zarr array or group, or damaged; check the name") from None
+
+
+def _read_array(
+    path: Path, name: str | None, most_cells: int
+) -> tuple[Array, dict[str, Array | None]]:
+    node = zarr.open(path, mode="r")
     if isinstance(node, zarr.Array):
+        _require_cells(path, node.size, most_cells)
         return np.asarray(node[...]), {}
+    for _, array in node.arrays():  # xarray reads coordinates whole as it opens.
+        _require_cells(path, array.size * (array.ndim == 1), most_cells)
     try:
         dataset = xr.open_zarr(path, consolidated=False, chunks=None)
-        names = list(map(str, dataset.data_vars))
+        names = [str(key) for key, array in dataset.data_vars.items() if array.ndim]
     except (KeyError, ValueError):  # Its arrays do not name their dimensions.
         dataset, names = None, sorted(node.array_keys())
     name = names[0] if name is None and len(names) == 1 else name
@@ -212,7 +225,16 @@ def read_array(path: Path, name: str | None) -> tuple[Array, dict[str, Array]]:
             f"{path}: choose an array with --value; it has {', '.join(names) or 'none'}"
         )
     if dataset is None:
-        return read_array(path / name, None)
-    array = dataset[name]
-    placed = set(array.dims) <= set(array.coords)
-    return array.values, {str(axis): array[axis].values for axis in array.dims if placed}
+        return _read_array(path / name, None, most_cells)
+    found = dataset[name]
+    _require_cells(path, found.size, most_cells)
+    return found.values, {
+        str(axis): found[axis].values if axis in found.coords else None for axis in found.dims
+    }
+
+
+def _require_cells(path: Path, cells: int, most: int) -> None:
+    if cells > most:
+        raise InputError(
+            f"{path}: {cells:,} cells, and at most {most:,} are read; crop or coarsen it"
+        )

@@ -6,12 +6,19 @@ from pathlib import Path
 import numpy as np
 
 from bigcsn.errors import InputError
-from bigcsn.files import headers
+from bigcsn.files import rasters
 from bigcsn.files.las import read_curves
 from bigcsn.files.logs import MEASURED_DEPTH, read_logs
-from bigcsn.files.project import Curves, Units
+from bigcsn.files.project import Curves, Overrides, Units
 from bigcsn.files.segy import SegyFile
-from bigcsn.files.text import read_text, require_file
+from bigcsn.files.segy.layout import is_segy
+from bigcsn.files.segy.numbering import distinct
+from bigcsn.files.segy.samples import IBM, IEEE
+from bigcsn.files.segy.text_header import sign_of_depth, text_header
+from bigcsn.files.segy.traces import Traces
+from bigcsn.files.segy.words import TraceHeaders
+from bigcsn.files.text import read_text
+from bigcsn.files.well_rows import well_names
 from bigcsn.inversion.assess.well_scores import ties
 from bigcsn.inversion.export.results import Results, group_names, open_store
 from bigcsn.inversion.plan.folder import SUMMARY
@@ -29,48 +36,64 @@ def describe(path: Path) -> Iterator[str]:
         inputs = read_files(path)
         yield from describe_inputs(inputs)
         yield from (f"WARNING: {message}" for message in input_warnings(inputs))
+    elif not rasters.is_geotiff(path) and is_segy(path):
+        yield from _segy(path)
+    elif raster := rasters.read_raster(path):
+        yield str(raster)
     else:
-        yield from _segy(path) if _is_segy(path) else _table(path)
+        yield from _table(path)
 
 
 def describe_inputs(inputs: Inputs) -> list[str]:
     return [*inputs.choices, *(f"Tie at {name!r}: {tie}" for name, tie in ties(inputs).items())]
 
 
-def _is_segy(path: Path) -> bool:
-    require_file(path)
-    if path.suffix.lower() in (".sgy", ".segy", ".seg"):
-        return True
-    with path.open("rb") as file:
-        binary_header = file.read(headers.FILE_HEADER_BYTES)[headers.TEXT_BYTES :]
-    return b"\0\0\0\0" in binary_header
-
-
 def _segy(path: Path) -> Iterator[str]:
-    file = SegyFile(path)
-    yield f"SEG-Y, {file.byte_order}-endian {headers.FORMATS[file.sample_format]}"
+    try:
+        file = SegyFile(path)
+    except InputError as error:
+        # What stands in the way of reading it may be settled by what follows.
+        stored = Traces(path, Overrides(interval_ms=1))
+        yield from _words_and_text(path, stored.headers)
+        raise error from None
+    stored = file.stored
+    yield f"SEG-Y, {'big' if stored.binary.order == '>' else 'little'}-endian {stored.format.title}"
     yield (
-        f"{len(file.numbers):,} traces of {file.sample_count:,} samples, {file.span_ms[0]:g} to "
+        f"{len(file.numbers):,} traces of {stored.layout.counts.max():,} samples, {file.span_ms[0]:g} to "
         f"{file.span_ms[1]:g} ms every {file.interval_ms:g} ms"
     )
-    if cause := headers.sign_of_depth(path, file.interval_ms):
+    if cause := sign_of_depth(path, file.interval_ms):
         yield f"WARNING: this looks like depth, not time: {cause}"
     try:
         yield from _geometry(file)
     except InputError as error:
         yield f"WARNING: {error}"
+    yield from (f"Note: {note}" for note in file.notes)
+    yield from (f"WARNING: {warning}" for warning in file.warnings)
+    yield from _words_and_text(path, file.words.of(np.flatnonzero(file.placed)))
+
+
+def _words_and_text(path: Path, headers: TraceHeaders) -> Iterator[str]:
     yield "Trace header words that vary:"
-    sample = np.unique(np.linspace(0, len(file.numbers) - 1, 20_000).astype(int))
-    for byte in headers.WORDS:
-        if np.ptp(values := file.words.word(byte, sample)):
-            yield f"  byte {byte:>3}: {values.min()} to {values.max()}"
+    sample = headers.of(np.unique(np.linspace(0, len(headers) - 1, 20_000, dtype=int)))
+    for byte, values in sample.varying().items():
+        line = f"  byte {byte:>3}: {values.min()} to {values.max()}"
+        if sample.holds_floats(byte) and np.abs(values).max() > 1e9:
+            readings = (sample.real(byte, kind) for kind in (IEEE, IBM))
+            line += "; as IEEE floats {:.8g} to {:.8g}; as IBM floats {:.8g} to {:.8g}".format(
+                *(end for reals in readings for end in (reals.min(), reals.max()))
+            )
+        yield line
     yield "Text header:"
-    yield from (f"  {line}" for line in headers.text_header(path) if len(line) > 4)
+    yield from (f"  {line}" for line in text_header(path) if len(line) > 4)
 
 
 def _geometry(file: SegyFile) -> Iterator[str]:
     grid = file.grid()
-    places, positions = len(np.unique(file.numbers, axis=0)), grid.shape[0] * grid.shape[1]
+    places, positions = (
+        distinct(file.numbers[file.placed]),
+        grid.shape[0] * grid.shape[1],
+    )
     yield f"{grid.describe()}, from {file.numbering}; {places:,} of {positions:,} positions have a trace"
     if grid.has_coordinates:
         (west, east), (south, north) = ((part.min(), part.max()) for part in grid.coordinates.T)
@@ -79,13 +102,12 @@ def _geometry(file: SegyFile) -> Iterator[str]:
     else:
         yield "No map coordinates"
     angles = None
-    if places < len(file.numbers) and np.ptp(file.angles):
+    if file.has_gathers:
         angles = [file.angles.min(), file.angles.max()]
         yield f"Gathers: byte 37 runs from {angles[0]} to {angles[1]}; stack them with angles = [first, last]"
-    wanted = np.zeros(grid.shape, dtype=bool)
-    wanted.flat[:: -(-positions // _SAMPLED_POSITIONS)] = True
+    wanted = np.arange(0, positions, -(-positions // _SAMPLED_POSITIONS))
     samples = round((file.span_ms[1] - file.span_ms[0]) / file.interval_ms) + 1
-    values = file.read(grid, file.span_ms[0], max(samples, 1), angles, wanted)
+    values = file.locate(grid, angles).read(wanted, file.span_ms[0], max(samples, 1))
     live = values[np.isfinite(values[:, 0])]
     yield f"Of {len(values):,} positions read, {len(live):,} are live" + (
         f", with values {live.min():.6g} to {live.max():.6g} and rms {np.sqrt(np.mean(live**2)):.6g}"
@@ -97,6 +119,9 @@ def _geometry(file: SegyFile) -> Iterator[str]:
 def _table(path: Path) -> Iterator[str]:
     table = read_curves(path)
     yield f"{len(table.values):,} rows, from line {table.lines[0]}"
+    yield from (f"Note: {note}" for note in table.notes)
+    if wells := well_names(table):
+        yield f"Wells: {', '.join(wells):.300}"
     for index, unit in enumerate(table.units):
         label = f"  {table.label(index):<14} {unit:<10}"
         if index in table.faults:

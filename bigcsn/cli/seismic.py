@@ -1,4 +1,4 @@
-"""The commands for seismic: demo, invert, inspect, export and report."""
+"""The commands for seismic: init, demo, invert, inspect, export and report."""
 
 import argparse
 import dataclasses
@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 
 
 def add_commands(commands: Any) -> None:
+    init = commands.add_parser("init", help="write a project file from the files in a folder")
+    init.add_argument("folder", type=Path, metavar="FOLDER")
+    init.set_defaults(command=_init)
     _add_inversions(commands)
 
     inspect = commands.add_parser("inspect", help="say what a file holds and how it will be read")
@@ -116,6 +119,13 @@ def _add_export(commands: Any) -> None:
     add(
         "--format", choices=("segy", "las", "csv"), help="default: segy, and las if there are wells"
     )
+
+
+def _init(options: argparse.Namespace) -> None:
+    from bigcsn.inversion.draft.project import write_project
+
+    print(f"Looking at the files in {options.folder}", flush=True)
+    print(*write_project(options.folder), sep="\n")
 
 
 def _demo(options: argparse.Namespace) -> None:

@@ -150,6 +150,13 @@ def add_commands(commands: Any) -> None:
             metavar="X",
             help="map the probability of exceeding it",
         )
+        add(
+            "--geotiff",
+            nargs="?",
+            const="",
+            metavar="CRS",
+            help="write maps.tif too, in a system such as EPSG:32631 (default: the data's)",
+        )
         add("--draws", type=int, default=500, metavar="N", help="per chain (default: %(default)s)")
         add("--chains", type=int, default=4, metavar="N", help="default: %(default)s")
         where = command.add_mutually_exclusive_group().add_argument
@@ -193,7 +200,15 @@ def _request(options: argparse.Namespace) -> "Request":
         Statistics(options.quantile, options.threshold),
         getattr(options, "noise_free", False),
     )
-    return Request(options.out, options.draws, options.chains, options.seed, statistics, noise_free)
+    return Request(
+        options.out,
+        options.draws,
+        options.chains,
+        options.seed,
+        statistics,
+        noise_free,
+        options.geotiff,
+    )
 
 
 def _execution(options: argparse.Namespace) -> "AbstractContextManager[Execution]":
@@ -265,6 +280,7 @@ def _simulate(options: argparse.Namespace) -> None:
         grid = Grid(field.shape, field._parameters.spacing, np.zeros(len(field.shape)))
     else:
         raise InputError("the field is not described; give --shape and --ranges, or --fit")
+    request.require_axes(len(grid.shape))
     with _execution(options) as execution:
         if choice is None or choice.chosen == "skew":
             field_maps.simulate(field, grid, len(field._parameters.gamma), request, execution)
@@ -290,8 +306,8 @@ def _fit(options: argparse.Namespace) -> None:
 
 
 def _predict(options: argparse.Namespace) -> None:
+    from bigcsn.files.delimited import read_table
     from bigcsn.files.spatial import targets_of
-    from bigcsn.files.table import read_table
     from bigcsn.mapping import outputs
     from bigcsn.mapping.choice import Choice
     from bigcsn.mapping.pipeline import Mapper
@@ -305,6 +321,9 @@ def _predict(options: argparse.Namespace) -> None:
         else options.covariate
     )
     samples, at = _read(options, covariates), None
+    request.require_axes(samples.points.shape[1])
+    if samples.crs and not options.geotiff:  # A GeoTIFF's maps come back as one.
+        request = replace(request, geotiff=samples.crs)
     if options.at is not None:
         at = targets_of(
             read_table(options.at),

@@ -19,10 +19,13 @@ _TWO_SIDED = (
     re.compile(r"([\d.,]{1,40})\s*-\s*([\d.,]{1,40})"),
     re.compile(r"[\[(]\s*(\S{1,40}?)\s*[;,]\s*(\S{1,40})\s*[\])]"),
 )
+_LONGEST_NUMBER = 400
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2019": "'", "\xa0": " ", "\u202f": " "})
 
 
 def _tidy(cell: str) -> str:
+    if len(cell) > _LONGEST_NUMBER and len(cell.strip()) > _LONGEST_NUMBER:
+        return "text"  # The patterns would take long over it.
     return cell.translate(_TYPOGRAPHY).strip().lower()
 
 

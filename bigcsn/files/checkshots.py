@@ -5,17 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from bigcsn.arrays import Array
-from bigcsn.errors import InputError
+from bigcsn.errors import InputError, OpenChoice
 from bigcsn.files import units as known
 from bigcsn.files.las import read_curves
-from bigcsn.files.logs import MEASURED_DEPTH
+from bigcsn.files.logs import MEASURED_DEPTH, Logs, require_depths
 from bigcsn.files.project import TimeDepth
 from bigcsn.files.table import Table
 
 _DEPTHS = {
     "md": MEASURED_DEPTH,
     "tvd": ("TVD", "TVDKB", "TVDRT", "TVDRKB", "True vertical depth"),
-    "tvdss": ("TVDSS", "TVDMSL", "SSTVD", "TVDSD", "Z"),
+    "tvdss": ("TVDSS", "TVDMSL", "SSTVD", "TVDSD", "TVDSRD", "Z"),
 }
 _TWO_WAY = ("TWT", "TWTT", "Two way time", "TWT picked", "Time TWT")
 _ONE_WAY = ("OWT", "OWTT", "One way time", "Time OWT")
@@ -36,19 +36,25 @@ class Checkshots:
     choice: str
 
 
-def read_checkshots(given: TimeDepth, depth_unit: str, *, vertical: bool) -> Checkshots:
-    """A depth with no unit is taken to be in `depth_unit`, that of the logs."""
-    table = read_curves(given.file)
+def read_checkshots(given: TimeDepth, logs: Logs, well: str, *, vertical: bool) -> Checkshots:
+    """A depth with no unit is taken to be in that of the logs."""
+    table = read_curves(given.file, well)
     depth, time = _columns(table, given)
     by_name = next((k for k in _DEPTHS if depth in table.find(_DEPTHS[k])), None)
+    if (datum := known.datum_of(table.units[depth])) in _DEPTHS and by_name in (None, "md"):
+        by_name = (
+            "md" if datum == logs.datum else datum
+        )  # Measured as the logs are, whatever that is.
     # In a vertical well MD is TVD. In another, nothing says which an unnamed depth is.
     kind = given.depth_kind or by_name or ("md" if vertical and not table.names[depth] else None)
     if kind is None:
-        raise InputError(
+        raise OpenChoice(
             f"{table.path}: cannot tell what depth {table.label(depth)} is; set "
-            "time_depth.depth_kind to 'md', 'tvd' or 'tvdss'"
+            "time_depth.depth_kind to 'md', 'tvd' or 'tvdss'",
+            "time_depth.depth_kind",
+            trial=("md",),
         )
-    unit = known.standard_unit(given.depth_unit or table.units[depth] or depth_unit)
+    unit = known.standard_unit(given.depth_unit or table.units[depth] or logs.depth_unit)
     time_unit = known.standard_unit(given.time_unit or table.units[time])
     if unit not in known.METRES or (time_unit and time_unit not in known.MILLISECONDS):
         raise InputError(
@@ -60,6 +66,8 @@ def read_checkshots(given: TimeDepth, depth_unit: str, *, vertical: bool) -> Che
     one_way = given.one_way
     if one_way is None and time in table.find(_ONE_WAY + _TWO_WAY):
         one_way = time in table.find(_ONE_WAY)
+    elif one_way is None and (way := known.datum_of(table.units[time])) in ("owt", "twt"):
+        one_way = way == "owt"
     readings = {
         f"{'one' if half else 'two'}-way {name}": size * (2 if half else 1)
         for half in ((False, True) if one_way is None else (one_way,))
@@ -68,13 +76,25 @@ def read_checkshots(given: TimeDepth, depth_unit: str, *, vertical: bool) -> Che
     }
     taken = kind.upper() if given.depth_kind or by_name else "taken as MD"
     choice = f"time is {table.label(time)} against {table.label(depth)} ({taken}, {unit})"
+    require_depths(table, table.column(depth) * known.METRES[unit])
+    choice = "; ".join([*table.notes[-1:] * (given.file != logs.path), choice])
     return Checkshots(depths * known.METRES[unit], kind, times, readings, choice)
+
+
+def time_columns(table: Table) -> list[int]:
+    """Petrel's exports have several two-way times, of which the picked one is measured."""
+    picked = table.find(["TWT picked"])
+    return picked or table.find(_TWO_WAY) or table.find(_ONE_WAY) or table.find(("TIME", "T"))
+
+
+def depth_columns(table: Table) -> list[int]:
+    return table.find(name for names in _DEPTHS.values() for name in names)
 
 
 def _columns(table: Table, given: TimeDepth) -> tuple[int, int]:
     depth_names = _DEPTHS[given.depth_kind] if given.depth_kind else ()
-    depths = table.find([*depth_names, *(name for names in _DEPTHS.values() for name in names)])
-    times = table.find(_TWO_WAY) or table.find(_ONE_WAY) or table.find(("TIME", "T"))
+    depths = table.find(depth_names) or depth_columns(table)
+    times = time_columns(table)
     depths = depths[:1] if given.depth is None else [table.index(given.depth)]
     times = times if given.time is None else [table.index(given.time)]
     if not any(table.names) and len(table.numeric) == 2 and not (depths and times):
@@ -88,9 +108,11 @@ def _columns(table: Table, given: TimeDepth) -> tuple[int, int]:
         depths = depths or [i for i in table.numeric if i not in times]
     if len(depths) != 1 or len(times) != 1:
         names = ", ".join(map(table.label, table.numeric))
-        raise InputError(
+        raise OpenChoice(
             f"{table.path}: cannot tell which of {names:.200} are depth and time; give time_depth = "
-            "{ file = ..., depth = ..., time = ... } with their names or column numbers"
+            "{ file = ..., depth = ..., time = ... } with their names or column numbers",
+            "time_depth.depth",
+            "time_depth.time",
         )
     return depths[0], times[0]
 

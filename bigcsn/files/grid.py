@@ -30,7 +30,7 @@ class Grid:
     def shape(self) -> tuple[int, int]:
         return len(self.inlines), len(self.crosslines)
 
-    @property
+    @cached_property
     def has_coordinates(self) -> bool:
         return bool(np.isfinite(self.coordinates).all())
 
@@ -81,7 +81,7 @@ class Grid:
     def contains(self, indices: Array) -> Array:
         return np.asarray(((indices >= -0.5) & (indices < np.subtract(self.shape, 0.5))).all(-1))
 
-    @property
+    @cached_property
     def spacing_m(self) -> float:
         """Between neighbouring traces, along the axis where they are closer; 0 if unknown."""
         steps = [np.diff(self.coordinates, axis=axis) for axis in (0, 1) if self.shape[axis] > 1]

@@ -3,88 +3,250 @@
 import io
 import logging
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby, islice
 from pathlib import Path
 
 import lasio
 import numpy as np
 
+from bigcsn import checks
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
+from bigcsn.files import limits
 from bigcsn.files.cells import is_number, to_numbers
-from bigcsn.files.table import Table, read_table
+from bigcsn.files.delimited import parse_table, split
+from bigcsn.files.table import Table, plain_name
 from bigcsn.files.text import read_text
+from bigcsn.files.units import standard_unit
+from bigcsn.files.well_rows import rows_of
 
-_CURVE_SECTION = re.compile(r"^\s*~(C|Log_Definition)", re.IGNORECASE | re.MULTILINE)
-_DATA_SECTION = re.compile(r"^[ \t]*~(A|Log_Data).*$", re.IGNORECASE | re.MULTILINE)
+_TITLE = re.compile(r"^[ \t]*~(.*)$", re.MULTILINE)
+_SEPARATORS = {"SPACE": " ", "TAB": "\t", "COMMA": ",", "SEMICOLON": ";"}
+_BYTES_PER_CHARACTER = 15
 
 
-def read_curves(path: Path) -> Table:
-    """A LAS file or delimited text, told apart by content."""
+@dataclass(frozen=True)
+class _Section:
+    """`name` is in lower case. `definition` is the section of curves that a LAS 3.0 title points to."""
+
+    name: str
+    definition: str
+    body: str
+    line: int
+
+    @property
+    def kind(self) -> str:
+        """The letter of LAS 2.0. Of LAS 3.0's sets of data, "a" and "c" are those of any."""
+        for suffix, letter in (("_data", "a"), ("_definition", "c"), ("_parameter", "p")):
+            if suffix in self.name:
+                return letter
+        return self.name[:1]
+
+    def holds(self, subject: str) -> bool:
+        return self.kind == "a" and (
+            self.name.startswith(subject) if "_data" in self.name else subject == "log"
+        )
+
+
+def read_curves(path: Path, well: str | None = None, subject: str = "log") -> Table:
+    """A LAS file or delimited text, told apart by content; with a `well`, its rows alone.
+
+    Of a LAS 3.0 file's sets of data it takes the `subject`, if that is there, and else the logs.
+    """
     text = read_text(path)
-    return _parse_las(path, text) if _CURVE_SECTION.search(text) else read_table(path)
+    sections = _sections(path, text)
+    is_las = any(section.kind == "c" for section in sections)
+    table = _parse_las(path, sections, subject) if is_las else parse_table(path, text)
+    return table if well is None else rows_of(table, well)
 
 
-def _parse_las(path: Path, text: str) -> Table:
-    """lasio reads the header. It would refold short rows without a word, so not the numbers."""
-    data = _DATA_SECTION.search(text)
+def _sections(path: Path, text: str) -> list[_Section]:
+    titles = list(islice(_TITLE.finditer(text), limits.HEADER_LINES + 1)) if "~" in text else []
+    limits.require(path, len(titles), limits.HEADER_LINES, "sections", "see that it is a LAS file")
+    sections, line, at = [], 1, 0
+    for title, end in zip(
+        titles, [*(title.start() for title in titles[1:]), len(text)], strict=False
+    ):
+        line, at = line + text.count("\n", at, title.start()), title.start()
+        name, _, definition = (
+            part.split()[0] if part.split() else "" for part in title[1].lower().partition("|")
+        )
+        sections.append(_Section(name, definition, text[title.end() : end], line))
+    return sections
+
+
+def _header(path: Path, sections: Sequence[_Section]) -> lasio.LASFile:
+    """By lasio, under LAS 2.0's titles. It is not given the numbers, as it refolds short rows unasked."""
     logging.getLogger("lasio").setLevel(logging.ERROR)
-    header = text[: data.start()] if data else text
-    header = re.sub(r"(?m)^\s*~(\w)", lambda match: f"~{match[1].upper()}", header)
+    lines = [
+        line[:500] for one in sections for line in (f"~{one.kind.upper()}", *one.body.split("\n"))
+    ]
+    limits.require(
+        path, len(lines), limits.HEADER_LINES, "lines of header", "see that it has an ~A section"
+    )
+    text = re.sub(
+        r"(?im)^([ \t]*VERS[ \t]*\.[ \t]*)(?![ \t]|1\.2)[^\s:]*", r"\g<1> 2.0", "\n".join(lines)
+    )
+    text = re.sub(r"(?im)^[ \t]*DLM\b", "SEPARATOR", text)  # lasio fails on one it does not know.
     try:
-        las = lasio.read(io.StringIO(header), ignore_data=True, ignore_header_errors=True)
+        return lasio.read(io.StringIO(text), ignore_data=True, ignore_header_errors=True)
     except Exception:  # lasio has no error type of its own for most faults.
         raise InputError(f"{path}: not a readable LAS header; export it again as LAS 2.0") from None
-    if data is None or not las.curves:
-        raise InputError(f"{path}: no curves or no ~A section; copy or export the file again")
 
-    def setting(section: lasio.SectionItems, key: str) -> str:
-        return str(section[key].value).strip().upper() if key in section else ""
 
+def _parse_las(path: Path, sections: list[_Section], subject: str) -> Table:
+    data = [one for one in sections if one.holds(subject)] or [
+        one for one in sections if one.holds("log")
+    ]
+    if not data:
+        raise InputError(f"{path}: no ~A or ~Log_Data section; copy or export the file again")
+    wells = [one for one in sections if one.kind == "w"]
+    if len(wells) > 1:
+        raise InputError(
+            f"{path}, line {wells[1].line}: a second LAS file starts here; give each its own"
+        )
+    checks.require_memory(
+        _BYTES_PER_CHARACTER * sum(len(one.body) for one in data), f"reading {path}", "cut it down"
+    )
+    shared = {one.kind: one for one in reversed(sections) if one.kind in ("v", "w", "p")}
+    tables = []
+    for section in data:
+        above = [one for one in sections if one.kind == "c" and one.line < section.line]
+        wanted = section.definition or section.name.replace("_data", "_definition")
+        plain = [
+            one for one in above if "_definition" not in one.name or one.name.startswith("log")
+        ]
+        definition = (
+            [one for one in sections if one.kind == "c" and one.name == wanted] or plain or above
+        )
+        las = _header(path, [*(shared[kind] for kind in "vwp" if kind in shared), *definition[-1:]])
+        if not definition or not las.curves:
+            raise InputError(f"{path}: no curves above its data; copy or export the file again")
+        stated = "w" in shared and re.search(r"(?im)^[ \t]*STRT", shared["w"].body) is not None
+        tables.append(_table(path, las, section, stated))
+    return tables[0] if len(tables) == 1 else _joined(tables)
+
+
+def _table(path: Path, las: lasio.LASFile, data: _Section, states_start: bool) -> Table:
+    items = {
+        plain_name(item.mnemonic): item
+        for part in (las.version, las.params, las.well)
+        for item in part
+    }
+    remarks = {
+        name: str(item.value).strip() for name, item in items.items() if str(item.value).strip()
+    }
+    remarks |= {f"{name}unit": items[name].unit for name in list(remarks) if items[name].unit}
+    stated = _SEPARATORS.get(remarks.get("separator", "").upper(), " ")
     rows, lines = _rows(
-        path,
-        text[data.end() :],
-        first_line=text.count("\n", 0, data.end()) + 1,
-        width=len(las.curves),
-        wrapped=setting(las.version, "WRAP") == "YES",
-        commas=setting(las.version, "DLM") == "COMMA",
+        path, data, len(las.curves), remarks.get("wrap", "").upper() == "YES", stated
     )
     values, faults = to_numbers(rows, lines, thousands=False)
-    if is_number(null := setting(las.well, "NULL")):
+    if is_number(null := remarks.get("null", "")):
         values[values == to_numbers([[null]], [0], thousands=False)[0].item()] = np.nan
     units = [curve.unit for curve in las.curves]
-    units[0] = units[0] or (las.well["STRT"].unit if re.search(r"(?im)^\s*STRT", header) else "")
+    units[0] = units[0] or (remarks.get("strtunit", "") if states_start else "")
     names = tuple(curve.mnemonic for curve in las.curves)
-    return Table(path, names, tuple(units), values, np.array(lines), faults)
+    words = {index: [cells[index] for cells in rows] for index in faults}
+    return Table(path, names, tuple(units), values, np.array(lines), faults, words, remarks=remarks)
+
+
+def _joined(tables: list[Table]) -> Table:
+    """Several runs of logging, one below another, with every curve that any of them has."""
+    units: dict[str, str] = {}
+    for table in tables:
+        for name, unit in zip(table.names, table.units, strict=True):
+            if standard_unit(units.setdefault(name, unit)) != standard_unit(unit):
+                raise InputError(
+                    f"{table.path}: {name} is in {units[name]} in one run and in {unit} in "
+                    "another; export them in one unit"
+                )
+    names, blocks = list(units), []
+    faults: dict[int, str] = {}
+    checks.require_memory(
+        16 * len(names) * sum(len(one.values) for one in tables),
+        f"reading {tables[0].path}",
+        "export fewer curves",
+    )
+    for table in tables:
+        columns = [names.index(name) for name in table.names]
+        blocks.append(np.full((len(table.values), len(names)), np.nan))
+        blocks[-1][:, columns] = table.values
+        faults |= {columns[index]: fault for index, fault in table.faults.items()}
+    lines = np.concatenate([table.lines for table in tables])
+    return replace(
+        tables[0],
+        names=tuple(names),
+        units=tuple(units.values()),
+        values=np.vstack(blocks),
+        lines=lines,
+        faults=faults,
+        words={},
+    )
+
+
+def _cells(line: str, separator: str, width: int, wrapped: bool) -> list[str]:
+    if separator != " ":
+        cells = split(line.strip(" "), separator)
+        return cells[:-1] if not cells[-1] and (wrapped or len(cells) == width + 1) else cells
+    cells = line.split()
+    if wrapped or len(cells) != width:
+        # Fixed-width columns run together where a minus sign fills the gap.
+        cells = re.findall(r'"[^"]*"|\S+', re.sub(r"(?<=\d)-(?=\d{1,9}\.)", " -", line))
+    if (
+        not wrapped and len(cells) > width
+    ):  # Words in a row are one cell, as a date and its time are.
+        groups = [(numeric, list(group)) for numeric, group in groupby(cells, is_number)]
+        joined = [
+            cell for numeric, group in groups for cell in (group if numeric else [" ".join(group)])
+        ]
+        cells = joined if len(joined) == width else cells
+    return [cell.strip('"') for cell in cells] if '"' in line else cells
 
 
 def _rows(
-    path: Path, text: str, *, first_line: int, width: int, wrapped: bool, commas: bool
+    path: Path, data: _Section, width: int, wrapped: bool, stated: str
 ) -> tuple[list[list[str]], list[int]]:
+    numbered = [
+        (number, line)
+        for number, line in enumerate(data.body.split("\n"), start=data.line)
+        if line.strip() and not line.lstrip().startswith("#")
+    ]
+    if not numbered:
+        raise InputError(f"{path}: the ~A section is empty; copy or export the file again")
+    sample = [line[:10_000] for _, line in numbered[:: len(numbered) // 200 + 1]]
+
+    def merit(separator: str) -> tuple[int, int]:
+        rows = [_cells(line, separator, width, wrapped) for line in sample]
+        clean = [
+            sum(is_number(cell) and not cell.endswith(",") for cell in cells) for cells in rows
+        ]
+        if wrapped:  # No line has all cells, so the best splits off the numbers and no more.
+            return sum(clean), -sum(map(len, rows))
+        return sum(len(cells) == width for cells in rows), sum(clean)
+
+    # Files seldom say what separates their values, and some say it wrongly.
+    separator = max(dict.fromkeys([stated, *_SEPARATORS.values()]), key=merit)
     rows: list[list[str]] = []
     lines: list[int] = []
-    for number, line in enumerate(text.split("\n"), start=first_line):
-        line = line.strip()
-        if line.startswith("~"):
-            break
-        if not line or line.startswith("#"):
-            continue
-        cells = line.split(",") if commas else line.split()
-        if not commas and (wrapped or len(cells) != width):
-            # Fixed-width columns run together where a minus sign fills the gap.
-            cells = re.findall(r'"[^"]*"|\S+', re.sub(r"(?<=\d)-(?=\d+\.)", " -", line))
+    for number, line in numbered:
+        cells = _cells(line, separator, width, wrapped)
         if wrapped and rows and len(rows[-1]) < width:
             rows[-1] += cells
         else:
             rows.append(cells)
             lines.append(number)
-    if not rows:
-        raise InputError(f"{path}: the ~A section is empty; copy or export the file again")
     for number, cells in zip(lines, rows, strict=True):
         if len(cells) != width:
+            remedy = (
+                "copy the file again, since it was cut short"
+                if number == lines[-1] and len(cells) < width and len(rows) > 1
+                else "correct the row, or the list of curves"
+            )
             raise InputError(
-                f"{path}, line {number}: {len(cells)} values for {width} curves; correct the row, "
-                "or copy the file again if it was cut short"
+                f"{path}, line {number}: {len(cells)} values for {width} curves; {remedy}"
             )
     return rows, lines
 

@@ -6,14 +6,28 @@ from pathlib import Path
 import numpy as np
 
 from bigcsn.arrays import Array
-from bigcsn.errors import InputError
+from bigcsn.errors import InputError, OpenChoice
+from bigcsn.files import limits
 from bigcsn.files import units as known
 from bigcsn.files.las import read_curves
 from bigcsn.files.log_faults import fills, spikes
 from bigcsn.files.project import Curves, Units
 from bigcsn.files.table import Table
+from bigcsn.files.well_rows import require_one_pass
 
-MEASURED_DEPTH = ("MD", "DEPT", "DEPTH", "Measured depth", "MDKB", "MDRT", "TDEP", "Depth MD")
+MEASURED_DEPTH = (
+    "MD",
+    "DEPT",
+    "DEPTH",
+    "Measured depth",
+    "MDKB",
+    "MDRT",
+    "TDEP",
+    "Depth MD",
+    "MDRKB",
+    "AHD",
+    "MDEPTH",
+)
 _SLOWNESS_NAMES = {
     "vp": "DT DTC DTCO DTP DT4P DTCOMP DTLN DTLF DT24 AC ACCO BATC SONIC PSONIC",
     "vs": "DTS DTSM DTSH DT4S DTSHEAR DTSD ACS SSONIC",
@@ -35,19 +49,24 @@ _SAME_CURVE = 0.01
 class Logs:
     """`values` is (depth, Vp | Vs | density) in m/s and g/cm3, NaN where unmeasured.
 
-    `choices` says in words what was chosen and dropped.
+    `choices` says in words what was chosen and dropped. `datum` is what the depth's unit names.
     """
 
+    path: Path
     depths_m: Array
     depth_unit: str
     values: Array
     choices: list[str]
+    datum: str | None = None
 
 
-def read_logs(path: Path, curves: Curves, units: Units, *, clean: bool = True) -> Logs:
+def read_logs(
+    path: Path, curves: Curves, units: Units, *, well: str | None = None, clean: bool = True
+) -> Logs:
     """With `clean`, fills and spikes become gaps."""
-    table, choices = read_curves(path), []
-    depths_m, depth_unit, choice = _depths(table, curves.depth, units.depth)
+    table = read_curves(path, well or "")
+    choices = [*table.notes]
+    depths_m, depth_unit, datum, choice = _depths(table, curves.depth, units.depth)
     choices.append(choice)
     columns = []
     for kind in PHYSICAL:
@@ -55,6 +74,7 @@ def read_logs(path: Path, curves: Curves, units: Units, *, clean: bool = True) -
         columns.append(values)
         choices.append(choice)
     values = np.column_stack(columns)
+    require_one_pass(table, depths_m, values[:, 0])
     impossible = values[:, 0] < _LEAST_VP_OVER_VS * values[:, 1]
     if impossible.sum() > np.isfinite(values[:, 1]).sum() / 2:
         raise InputError(f"{path}: Vs is about as fast as Vp, or faster; check curves and units")
@@ -68,7 +88,7 @@ def read_logs(path: Path, curves: Curves, units: Units, *, clean: bool = True) -
     depths_m, values = depths_m[order], values[order]
     for kind, log in zip(PHYSICAL, values.T, strict=True) if clean else ():
         choices += _drop_faults(kind, depths_m, log)
-    return Logs(depths_m, depth_unit, values, choices)
+    return Logs(path, depths_m, depth_unit, values, choices, datum)
 
 
 def _drop_faults(kind: str, depths_m: Array, log: Array) -> list[str]:
@@ -84,19 +104,37 @@ def _drop_faults(kind: str, depths_m: Array, log: Array) -> list[str]:
     return said
 
 
-def _depths(table: Table, name: str | int | None, unit: str | None) -> tuple[Array, str, str]:
+def _depths(
+    table: Table, name: str | int | None, unit: str | None
+) -> tuple[Array, str, str | None, str]:
     found = table.find(MEASURED_DEPTH) if name is None else [table.index(name)]
     if not found:
-        raise InputError(
+        raise OpenChoice(
             f"{table.path}: no column is called MD or DEPTH; name the measured depth with "
-            "curves.depth (a name, or a column number)"
+            "curves.depth (a name, or a column number)",
+            "curves.depth",
+            trial=(1,),
         )
     stated = unit or table.units[found[0]]
     unit = known.standard_unit(stated or "m")
     if unit not in known.METRES:
-        raise InputError(f"{table.path}: depth is in {stated!r}; set units.depth to 'm' or 'ft'")
+        raise OpenChoice(
+            f"{table.path}: depth is in {stated!r}; set units.depth to 'm' or 'ft'",
+            "units.depth",
+            trial=("m",),
+        )
     choice = f"depth is {table.label(found[0])} in {unit}{'' if stated else ' (assumed)'}"
-    return table.column(found[0]) * known.METRES[unit], unit, choice
+    depths_m = table.column(found[0]) * known.METRES[unit]
+    require_depths(table, depths_m)
+    return depths_m, unit, known.datum_of(table.units[found[0]]), choice
+
+
+def require_depths(table: Table, depths_m: Array) -> None:
+    if (deep := np.abs(depths_m) > limits.DEPTH_M).any():
+        raise InputError(
+            f"{table.place(deep)}: a depth of {depths_m[deep][0]:,.0f} m is deeper than any well; correct "
+            "the row, or the unit"
+        )
 
 
 def _convert(values: Array, unit: str) -> Array:
@@ -120,9 +158,11 @@ def _unit(table: Table, index: int, kind: str, stated: str) -> str:
         fitting = [unit for unit in options if low <= _convert(median, unit) <= high]
     if len(fitting) != 1:
         cause = f"is in {stated!r}" if stated else "has no unit, and its values do not settle one"
-        raise InputError(
+        raise OpenChoice(
             f"{table.path}: {table.label(index)} {cause}; set units.{kind} to one of "
-            f"{', '.join(fitting or options)}"
+            f"{', '.join(fitting or options)}",
+            f"units.{kind}",
+            trial=tuple(fitting[:1]),
         )
     return fitting[0]
 
@@ -134,9 +174,10 @@ def _cleaned(table: Table, index: int, kind: str, given_unit: str | None) -> tup
     values[(values < low) | (values > high)] = np.nan
     kept, label = np.isfinite(values).sum(), table.label(index)
     if kept < (raw > 0).sum() / 2:
-        raise InputError(
+        raise OpenChoice(
             f"{table.path}: read in {unit}, most of {label} is impossible for {kind}; "
-            f"correct curves.{kind} or units.{kind}"
+            f"correct curves.{kind} or units.{kind}",
+            f"units.{kind}",
         )
     choice = f"{kind} is {label} in {unit}{'' if stated else ' (judged by its values)'}"
     choice += f", {kept:,} of {len(raw):,} samples"
@@ -145,17 +186,21 @@ def _cleaned(table: Table, index: int, kind: str, given_unit: str | None) -> tup
     return values, choice
 
 
+def usual_curves(table: Table, kind: str) -> list[int]:
+    return table.find(f"{_SLOWNESS_NAMES[kind]} {_OTHER_NAMES[kind]}".split())
+
+
 def _curve(table: Table, kind: str, name: str | int | None, unit: str | None) -> tuple[Array, str]:
-    if name is None:
-        found = table.find(f"{_SLOWNESS_NAMES[kind]} {_OTHER_NAMES[kind]}".split())
-    else:
-        found = [] if name == "" else [table.index(name)]
+    found = usual_curves(table, kind) if name is None else []
+    if name not in (None, ""):
+        found = [table.index(name or 0)]
     found = [index for index in found if (table.column(index) > 0).any()]
     if not found:
         if kind == "vp" or name:
             names = ", ".join(map(table.label, table.numeric))
-            raise InputError(
-                f"{table.path}: found no {kind} log with values; set curves.{kind} to one of {names:.300}"
+            raise OpenChoice(
+                f"{table.path}: found no {kind} log with values; set curves.{kind} to one of {names:.300}",
+                f"curves.{kind}",
             )
         return np.full(
             len(table.values), np.nan
@@ -166,8 +211,10 @@ def _curve(table: Table, kind: str, name: str | int | None, unit: str | None) ->
         # Another curve may be passed over only if it is a copy of part of the chosen one.
         differs = ~(np.abs(values / best - 1) < _SAME_CURVE)
         if differs[np.isfinite(values)].mean() > 0.05:
-            raise InputError(
+            raise OpenChoice(
                 f"{table.path}: {' and '.join(map(table.label, found))} could each be {kind}, and they "
-                f"differ; choose with curves.{kind}"
+                f"differ; choose with curves.{kind}",
+                f"curves.{kind}",
+                trial=(found[0] + 1,),
             )
     return best, choice + (f"; {len(found) - 1} more like it passed over" if found[1:] else "")

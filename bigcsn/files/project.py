@@ -1,8 +1,10 @@
 """The project file. docs/project-file.md describes every key."""
 
 import difflib
+import os
 import re
 import tomllib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -20,7 +22,11 @@ from pydantic import (
 
 from bigcsn import checks
 from bigcsn.errors import InputError
+from bigcsn.files import limits
 from bigcsn.files.text import read_text
+
+OPEN = "?"  # A value that the user has still to fill in.
+_POSITIONS = (("inline", "crossline"), ("cdp",), ("x", "y"))
 
 
 def _beside_project(name: Any, info: ValidationInfo) -> Path:
@@ -28,7 +34,8 @@ def _beside_project(name: Any, info: ValidationInfo) -> Path:
         raise ValueError("give a file name in quotes")
     if re.search(r"[\0-\x1f]", name):  # "data\near.sgy" holds a line break.
         raise ValueError("a backslash in double quotes is an escape; write the path with /")
-    return Path(info.context or ".") / Path(name.replace("\\", "/")).expanduser()
+    # Unlike Path's, this leaves a name that merely starts with a tilde as it is.
+    return Path(info.context or ".") / os.path.expanduser(name.replace("\\", "/"))
 
 
 def _ascending(pair: list[Any]) -> list[Any]:
@@ -68,10 +75,18 @@ Positive = Annotated[float, Field(gt=0)]
 Range = Annotated[float, Field(ge=0, le=1e5)]
 Gamma = Annotated[float, Field(gt=-1, lt=1)]
 LateralRanges = Annotated[list[Range], BeforeValidator(_as_list), Field(min_length=1, max_length=2)]
-Lines = Annotated[list[int], AfterValidator(_ascending)]
-Window = Annotated[list[float], AfterValidator(_ascending)]
+Line = Annotated[int, Field(ge=-(2**31), lt=2**31)]
+Time = Annotated[float, Field(ge=-1e5, le=1e5)]
+Lines = Annotated[list[Line], AfterValidator(_ascending)]
+Window = Annotated[list[Time], AfterValidator(_ascending)]
+SampleFormat = Literal[
+    "ibm", "ieee", "ieee64",
+    "int8", "int16", "int24", "int32", "int64",
+    "uint8", "uint16", "uint24", "uint32", "uint64"
+]  # fmt: skip
 Angle = Annotated[float, Field(ge=0, le=60)]
 Byte = Annotated[int, Field(ge=1, le=237)]
+ShortByte = Annotated[int, Field(ge=1, le=239)]  # Of a word that may have two bytes.
 Column = Annotated[str | int, PlainValidator(_column)]
 Volume = Annotated[Path | float, PlainValidator(_file_or_number)]
 _THREE = Field(min_length=3, max_length=3)
@@ -100,7 +115,15 @@ class Table(BaseModel):
 AnyTable = TypeVar("AnyTable", bound=Table)
 
 
-class Stack(Table):
+class Overrides(Table):
+    """What a SEG-Y file's headers misstate or omit."""
+
+    sample_format: Annotated[SampleFormat, _LOWER] | None = None
+    interval_ms: Annotated[float, Field(ge=0.001, le=1000)] | None = None
+    start_ms: Time | None = None
+
+
+class Stack(Overrides):
     file: File
     angle: Angle | None = None
     angles: Annotated[list[Angle], AfterValidator(_ascending)] | None = None
@@ -115,15 +138,16 @@ class Stack(Table):
 
 
 class HeaderBytes(Table):
-    inline: Byte | None = None
-    crossline: Byte | None = None
-    cdp: Byte | None = None
+    inline: ShortByte | None = None
+    crossline: ShortByte | None = None
+    cdp: ShortByte | None = None
     x: Byte | None = None
     y: Byte | None = None
-    angle: Byte | None = None
+    angle: ShortByte | None = None
+    coordinates: Annotated[Literal["integer", "ieee", "ibm"], _LOWER] | None = None
 
 
-class Seismic(Table):
+class Seismic(Overrides):
     stacks: Annotated[list[Stack], Field(min_length=1)]
     time_ms: Window | None = None
     inlines: Lines | None = None
@@ -135,6 +159,7 @@ class Seismic(Table):
 
 class Horizon(Table):
     file: File
+    time: Column | None = None
     window_ms: Window | None = None
 
 
@@ -164,18 +189,19 @@ class TimeDepth(Table):
 
 class Well(Table):
     name: Annotated[str, Field(min_length=1)]
+    alias: str | None = None
     logs: File
     curves: Curves = Curves()
     units: Units = Units()
     time_depth: Annotated[TimeDepth, BeforeValidator(_as_file_table)] | None = None
     deviation: File | None = None
     elevation_m: float | None = None
-    inline: int | None = None
-    crossline: int | None = None
-    cdp: int | None = None
+    inline: Line | None = None
+    crossline: Line | None = None
+    cdp: Line | None = None
     x: float | None = None
     y: float | None = None
-    shift_ms: float | None = None
+    shift_ms: Time | None = None
     condition: bool = False
     error: Annotated[list[Range], BeforeValidator(_as_list)] | None = None
 
@@ -186,7 +212,7 @@ class Well(Table):
 
     @model_validator(mode="after")
     def _keys_agree(self) -> "Well":
-        if tuple(self.position) not in ((), ("inline", "crossline"), ("cdp",), ("x", "y")):
+        if tuple(self.position) not in ((), *_POSITIONS):
             raise ValueError("give one position: inline and crossline, or cdp, or x and y")
         if self.error is not None and (not self.condition or len(self.error) not in (1, 3)):
             raise ValueError("error needs condition = true, and one number or three")
@@ -268,12 +294,26 @@ class Fit(Table):
         return self
 
 
+def _draws(value: Any) -> int | str:
+    if isinstance(value, str) and value.strip().lower() == "auto":
+        return "auto"
+    if isinstance(value, bool) or not isinstance(value, int) or value < 1:
+        raise ValueError('give a whole number of at least 1, or "auto"')
+    return value
+
+
+class Sampling(Table):
+    draws: Annotated[int | str, PlainValidator(_draws)] | None = None
+    precision: Annotated[float, Field(ge=0.01, le=0.5)] = 0.1
+
+
 class Parameters(Table):
     fit: Fit = Fit()
     prior: Prior = Prior()
     noise: Noise = Noise()
     background: Background = Background()
     layers: Layers = Layers()
+    sampling: Sampling = Sampling()
 
     def needed_without_wells(self) -> list[str]:
         given = {
@@ -323,7 +363,11 @@ class Project(Parameters):
 
 def read_project(path: Path) -> Project:
     # Text pasted from a page brings no-break spaces, which look right and are not TOML.
-    text = re.sub(r"(?m)^[^\"'\n]+", lambda start: start[0].replace("\xa0", " "), read_text(path))
+    text = re.sub(
+        r"(?m)^[^\"'\n]+",
+        lambda start: start[0].replace("\xa0", " "),
+        read_text(path, limits.PROJECT_BYTES),
+    )
     try:
         content = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -333,7 +377,34 @@ def read_project(path: Path) -> Project:
         elif "\\" in text:
             remedy += ", and write paths with / or in 'single quotes'"
         raise InputError(f"{path}: not valid TOML: {error}; {remedy}") from None
+    except (ValueError, RecursionError):
+        raise InputError(
+            f"{path}: it holds a number of thousands of digits, or brackets nested hundreds deep; see "
+            "that it is a project file"
+        ) from None
+    if unknown := list(_left_open(path, content)):
+        raise InputError(
+            f'{path}: fill in the values that are still "{OPEN}": {", ".join(unknown)}'
+        )
     return validate(Project, content, str(path), path.parent)
+
+
+def _left_open(path: Path, value: Any, key: str = "", depth: int = 0) -> Iterator[str]:
+    """The keys that `bigcsn init` could not fill in. A position may be given by other keys than those."""
+    limits.require(
+        path, depth, limits.NESTING, "levels of tables and lists", "see that it is a project file"
+    )
+    if isinstance(value, dict):
+        if any(set(keys) <= {name for name in value if value[name] != OPEN} for keys in _POSITIONS):
+            for name in [name for keys in _POSITIONS for name in keys if value.get(name) == OPEN]:
+                del value[name]
+        for name, entry in value.items():
+            yield from _left_open(path, entry, f"{key}.{name}".lstrip("."), depth + 1)
+    elif isinstance(value, list):
+        for number, entry in enumerate(value, start=1):
+            yield from _left_open(path, entry, f"{key}[{number}]", depth + 1)
+    elif value == OPEN and not key.endswith(("title", "name")):
+        yield key
 
 
 def validate(table: type[AnyTable], content: Any, source: str, folder: Path = Path()) -> AnyTable:

@@ -4,24 +4,33 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from tokenize import TokenError
 
 import numpy as np
 
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
-from bigcsn.files import censoring
-from bigcsn.files.table import NULL_VALUES, Table, plain_name, read_table
+from bigcsn.files import censoring, limits
+from bigcsn.files.delimited import read_table
+from bigcsn.files.rasters import Raster, read_raster
+from bigcsn.files.table import NULL_VALUES, Table, plain_name
 from bigcsn.files.text import require_file
 from bigcsn.store import read_array
 
 LONGITUDES, LATITUDES = ("longitude", "lon", "long", "lng"), ("latitude", "lat")
 _COORDINATES = (
     ("x", "y", "z"),
+    ("xlocation", "ylocation", "zlocation"),
+    ("xcoord", "ycoord", "zcoord"),
     ("easting", "northing"),
     ("east", "north"),
     ("col", "row"),
     ("column", "row"),
     LONGITUDES + LATITUDES,
+)
+_DIMENSIONS = (
+    ("x", "easting", "east", "col", "column", "rlon", "xc", *LONGITUDES),
+    ("y", "northing", "north", "row", "rlat", "yc", *LATITUDES),
 )
 _WIDEST_UNNAMED_POINTS = 4  # Three coordinates and a value.
 
@@ -58,6 +67,7 @@ class Samples:
     indexed: bool = False
     dimensions: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    crs: str | None = None
 
     @property
     def censored(self) -> Array:
@@ -91,20 +101,26 @@ def read_samples(path: Path, columns: Columns, grid: bool = False) -> Samples:
         )
     if path.is_dir():
         names = list(values) or [None]  # type: ignore[list-item]
-        arrays, axes = zip(*(read_array(path, name) for name in names), strict=True)
-        return replace(
-            _from_grids(path, arrays, list(axes[0].values()), values), dimensions=tuple(axes[0])
+        arrays, axes = zip(
+            *(_in_map_order(*read_array(path, name, limits.MAP_POINTS)) for name in names),
+            strict=True,
         )
+        placed = [axis for axis in axes[0].values() if axis is not None]
+        samples = _from_grids(path, arrays, placed * (len(placed) == len(axes[0])), values)
+        return replace(samples, dimensions=tuple(axes[0]))
     if path.suffix.lower() == ".npy":
         require_file(path)
         try:
-            return _from_grids(path, [np.load(path, allow_pickle=False)], [], ())
-        except (ValueError, EOFError) as error:
-            if isinstance(error, InputError):
-                raise
+            array = np.load(path, mmap_mode="r", allow_pickle=False)
+        except (ValueError, EOFError, OSError, SyntaxError, TokenError):
+            array = None
+        if not isinstance(array, np.ndarray):
             raise InputError(
-                f"{path}: not a NumPy array of numbers; write it again with numpy.save"
-            ) from None
+                f"{path}: not a NumPy array of numbers, or cut short; write it again with numpy.save"
+            )
+        return _from_grids(path, [array], [], ())
+    if raster := read_raster(path, next(iter(values), None)):
+        return _from_raster(path, raster, columns)
     table = read_table(path)
     unnamed = not any(table.names) and not values and not columns.coordinates
     if grid or (unnamed and len(table.names) > _WIDEST_UNNAMED_POINTS):
@@ -118,6 +134,51 @@ def read_samples(path: Path, columns: Columns, grid: bool = False) -> Samples:
     return samples_of(table, columns)
 
 
+def _in_map_order(
+    array: Array, axes: dict[str, Array | None]
+) -> tuple[Array, dict[str, Array | None]]:
+    """Over (x, y, z), if its dimensions' names tell. One of a single step, such as a band, is dropped."""
+    if not axes:
+        return array, axes
+    names = [name for name, size in zip(axes, array.shape, strict=True) if size > 1]
+    array = array.squeeze()
+
+    def rank(name: str) -> int:
+        return next(
+            (rank for rank, known in enumerate(_DIMENSIONS) if plain_name(name) in known), 2
+        )
+
+    ordered = sorted(names, key=rank) if {0, 1} <= set(map(rank, names)) or "x" in names else names
+    return array.transpose(list(map(names.index, ordered))), {name: axes[name] for name in ordered}
+
+
+def _from_raster(path: Path, raster: Raster, columns: Columns) -> Samples:
+    if columns.covariates or columns.censored or columns.between or len(columns.values) > 1:
+        raise InputError(
+            f"{path} is a grid of one variable, with no other columns; give a table of points"
+        )
+    _require_mappable(path, raster.values.size)
+    points, values = raster.points, raster.values.reshape(-1, 1)
+    dimensions = ("longitude", "latitude") if raster.degrees else ()
+    names = tuple(columns.values) or ("value",)
+    return Samples(
+        str(path),
+        points,
+        values,
+        values,
+        points[:, :0],
+        ("x", "y"),
+        names,
+        gridded=True,
+        dimensions=dimensions,
+        crs=raster.crs,
+    )
+
+
+def _require_mappable(source: object, count: int) -> None:
+    limits.require(source, count, limits.MAP_POINTS, "points", "thin it, or map it in parts")
+
+
 def _from_grids(
     path: Path, arrays: Sequence[Array], axes: Sequence[Array], names: Sequence[str]
 ) -> Samples:
@@ -128,6 +189,7 @@ def _from_grids(
         raise InputError(
             f"{path}: an array of {arrays[0].dtype} with shape {shape}; give numbers on 1 to 3 axes"
         )
+    _require_mappable(path, arrays[0].size)
     indexed = not axes or any(axis.dtype.kind not in "fiu" for axis in axes)
     lines = [np.arange(size) for size in shape] if indexed else axes
     points = (
@@ -168,7 +230,8 @@ def samples_of(table: Table, columns: Columns) -> Samples:
         _chosen(table, keys)
         for keys in (columns.values, columns.covariates, columns.censored, columns.between)
     )
-    notes = []
+    _require_mappable(table.path, len(table.values))
+    notes = [f"{note[0].upper()}{note[1:]}." for note in table.notes]
     if not flags and len(measured) < 2:
         flags = [
             index for index in censoring.flag_columns(table) if index not in measured + covariates

@@ -1,10 +1,11 @@
 """The one place where bytes become text."""
 
 import codecs
-import re
 from pathlib import Path
 
+from bigcsn import checks
 from bigcsn.errors import InputError
+from bigcsn.files import limits
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -21,9 +22,17 @@ def require_file(path: Path) -> None:
         raise InputError(f"{path}: the file is empty; copy or export it again")
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, most_bytes: int = limits.TEXT_BYTES) -> str:
     """By its byte-order mark, else as UTF-8, else as Windows-1252; with plain line ends."""
     require_file(path)
+    limits.require(
+        path,
+        path.stat().st_size,
+        most_bytes,
+        "bytes",
+        "see that it is the right file, or cut it down",
+    )
+    checks.require_memory(5 * path.stat().st_size, f"reading {path}", "cut it down")
     raw = path.read_bytes()
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and len(raw) % 2 == 0:
@@ -39,4 +48,7 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path}: this is a workbook or an archive; save the sheet as CSV")
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file; save it as UTF-8 text")
-    return re.sub(r"\r*\n|\r", "\n", text).replace("\ufeff", "").rstrip("\x1a")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    limits.require(path, text.count("\n"), limits.LINES, "lines", "thin it, or cut it down")
+    return text.replace("\ufeff", "").rstrip("\x1a")

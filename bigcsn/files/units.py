@@ -25,9 +25,10 @@ _SPELLINGS = {
     "rad": "radian radians",
 }
 _WORDS = {other: word for word, others in _SPELLINGS.items() for other in others.split()}
-# A depth's unit may name its datum, as in "m RKB" or "ftMD".
+# A unit may name its datum, as in "m RKB", "ftMD", "m below MSL" or "ms TWT".
 _DATUM = re.compile(
-    r"^(m|ft|feet|metres|meters)(?:[\s_(\[]*(?:md|tvd|ss|b?r?kb|b?rt|df|msl)[)\]]?)+$"
+    r"^(ms(?:ec)?|s(?:ec)?|m|ft?|feet|met(?:re|er)s)"
+    r"((?:[\s_,(\[]{0,3}(?:below|from|md|ahd?|tvd|ss|sd|b?r?kb|b?rt|b?df|b?gl|[ab]?msl|bsl|srd|[to]wt)[)\]]?){1,4})$"
 )
 _WHOLES = {"uspf": "us/ft", "usft": "us/ft", "gcc": "g/cm3", "mps": "m/s", "kg/m": "kg/m3"}
 
@@ -35,11 +36,23 @@ _WHOLES = {"uspf": "us/ft", "usft": "us/ft", "gcc": "g/cm3", "mps": "m/s", "kg/m
 def standard_unit(unit: str) -> str:
     """The spelling that the tables above use."""
     unit = unicodedata.normalize("NFKC", unit).lower().replace("\u03bc", "u")
-    unit = _DATUM.sub(r"\1", unit.strip())
+    unit = unit.strip()
+    if unit not in ("msl", "mss", "md") and (with_datum := _DATUM.match(unit)):
+        unit = with_datum[1]
+    unit = "m" if unit == "mss" else unit
     unit = "/".join(
         _WORDS.get(part, part) for part in re.sub(r"[\s^.*()\[\]]", "", unit).split("/")
     )
     return _WHOLES.get(unit, unit)
+
+
+def datum_of(unit: str) -> str | None:
+    """ "tvdss", "tvd", "md", "owt" or "twt", if the unit says which."""
+    found = _DATUM.match(unit.strip().lower())
+    words = found[2] if found else ""
+    if unit.strip().lower() == "mss" or re.search("ss|sd|sl|srd", words):
+        return "tvdss"
+    return next((kind for kind in ("tvd", "md", "owt", "twt") if kind in words), None)
 
 
 def is_unit(text: str) -> bool:

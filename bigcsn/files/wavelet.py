@@ -7,7 +7,7 @@ import numpy as np
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.files import units as known
-from bigcsn.files.table import read_table
+from bigcsn.files.delimited import read_table
 
 _FINEST_STEP_MS = 0.05  # With no unit stated, a smaller step must be in seconds.
 _LONGEST_MS = 2000

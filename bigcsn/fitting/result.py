@@ -12,6 +12,7 @@ from bigcsn.errors import InputError
 from bigcsn.fields.field import SkewField
 
 FORMAT, FORMAT_VERSION = "bigcsn fit", 2
+_MOST_BYTES = 50_000_000
 _SIGNIFICANCE = 0.05
 
 
@@ -127,7 +128,8 @@ class Fit:
     @classmethod
     def load(cls, path: str | Path) -> "Fit":
         try:
-            content = json.loads(Path(path).read_bytes())
+            with Path(path).open("rb") as file:  # One that is cut off here is no longer JSON.
+                content = json.loads(file.read(_MOST_BYTES))
             if content["format"] != FORMAT:
                 raise KeyError("format")
             version = content["format_version"]
@@ -143,7 +145,7 @@ class Fit:
                 return fit
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}; check the name and the folder") from None
-        except (ValueError, KeyError, TypeError, AttributeError):
+        except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError):
             raise InputError(
                 f"{path}: not a fit file, or damaged; write it again with `bigcsn fit`"
             ) from None

@@ -8,7 +8,7 @@ from bigcsn import parallel
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.files.las import write_las
-from bigcsn.files.segy_writer import write_segy
+from bigcsn.files.segy.writer import write_segy
 from bigcsn.files.wavelet import write_wavelet
 from bigcsn.seismic.forward import forward_matrix
 from bigcsn.seismic.marginals import Marginals

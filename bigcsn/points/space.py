@@ -117,7 +117,7 @@ class CorrelationSpace:
 
 @dataclass(frozen=True, eq=False)
 class WarpSpace:
-    """One power for the whole curve, a bend at each knot, and the tails' width. `coordinates` are the data's."""
+    """A power for the whole curve, a bend at each knot, and the tails' width, about these `coordinates`."""
 
     scale: Scale
     coordinates: Array

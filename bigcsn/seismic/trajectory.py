@@ -9,13 +9,14 @@ _STEP_M = 1.0
 _FEWEST_ROWS = 10
 
 
-def offsets(stations: Array, depths_m: Array) -> Array:
+def offsets(stations: Array, depths_m: Array, start: Array | None = None) -> Array:
     """(east, north, down) from the wellhead, in m, at measured depths, by minimum curvature.
 
     `stations` has rows of measured depth, inclination and azimuth, in m and degrees. The hole is
-    vertical at depth 0, and straight beyond the last station.
+    straight beyond the last station. The first is at `start`; without that, the hole is vertical at
+    depth 0.
     """
-    if stations[0, 0] > 0:
+    if stations[0, 0] > 0 and start is None:
         stations = np.vstack([np.zeros(3), stations])
     along = stations[:, 0]
     inclination, azimuth = np.radians(stations[:, 1:].T)
@@ -35,8 +36,19 @@ def offsets(stations: Array, depths_m: Array) -> Array:
     weights = [part * np.sinc(part * turn) / np.sinc(turn) for part in (1 - share, share)]
     directions = weights[0] * tangents[leg] + weights[1] * tangents[leg + 1]
     path = integrate.cumulative_trapezoid(directions, fine, axis=0, initial=0)
-    path[:, 2] += along[0]
-    return np.column_stack([np.interp(depths_m, fine, part) for part in path.T])
+    path += [0, 0, along[0]] if start is None else start
+    return between_positions(np.column_stack([fine, path]), depths_m)
+
+
+def between_positions(positions: Array, depths_m: Array) -> Array:
+    """As `offsets`, from rows of measured depth, east, north and down. Beyond them it goes straight on."""
+    along, places = positions[:, 0], positions[:, 1:]
+    found = np.column_stack([np.interp(depths_m, along, part) for part in places.T])
+    found += np.outer(
+        np.maximum(depths_m - along[-1], 0), (places[-1] - places[-2]) / (along[-1] - along[-2])
+    )
+    found[:, 2] += np.minimum(depths_m - along[0], 0)
+    return found
 
 
 def sonic_times_ms(vertical_m: Array, vp_m_s: Array) -> Array:

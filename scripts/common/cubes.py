@@ -11,7 +11,7 @@ import xarray as xr
 
 from bigcsn import parallel
 from bigcsn.arrays import Array
-from bigcsn.files.segy_writer import write_segy
+from bigcsn.files.segy.writer import write_segy
 from bigcsn.files.wavelet import write_wavelet
 from bigcsn.inversion.demo import SLEIPNER, demo_trend, write_well
 from bigcsn.sampling.warmup import warm_up

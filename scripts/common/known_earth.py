@@ -12,7 +12,7 @@ from scipy import ndimage, signal
 
 from bigcsn.arrays import Array
 from bigcsn.files.las import write_las
-from bigcsn.files.segy_writer import write_segy
+from bigcsn.files.segy.writer import write_segy
 from bigcsn.files.table import write_csv
 from bigcsn.seismic.synthetic import ricker
 

@@ -46,8 +46,7 @@ def test_other_header_bytes(tmp_path):
     raw = np.memmap(path, np.uint8, "r+", 3600).reshape(12, -1)
     raw[:, 220:224] = WORDS[189].astype(">i4").view(np.uint8).reshape(12, 4)
     raw.flush()
-    with pytest.raises(InputError, match=r"seismic\.bytes"):
-        read(path)
+    np.testing.assert_array_equal(read(path)[..., 0], CUBE)
     np.testing.assert_array_equal(read(path, bytes={"inline": 221, "crossline": 21})[..., 0], CUBE)
 
 

@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bigcsn import InputError
-from bigcsn.files.table import read_table, write_csv
+from bigcsn.files.delimited import read_table
+from bigcsn.files.table import write_csv
 from bigcsn.files.wavelet import read_wavelet
 from synthetic_files import ricker
 

@@ -78,6 +78,18 @@ def test_segy_has_the_geometry_true_times_and_values(run, draws, tmp_path):
             np.testing.assert_allclose(cube[place], padded, rtol=1e-6)
 
 
+def test_a_long_title_leaves_the_text_header_standard(tmp_path):
+    made = surveys.Synthetic.make(tmp_path, (1, 3))
+    made.write_stacks()
+    project = made.project(made.well(0, 1), title="A long title " * 30, synthetic=True)
+    bigcsn.invert(project, tmp_path / "out", prior="gaussian", draws=20, chains=1)
+    path = bigcsn.export(tmp_path / "out", formats=["segy"])[0]
+    text = path.read_bytes()[:3200].decode("cp037")
+    lines = [text[first : first + 80].rstrip() for first in range(0, 3200, 80)]
+    assert any("(SYNTHETIC)" in line for line in lines)
+    assert lines[-2:] == ["C39 SEG Y REV1", "C40 END TEXTUAL HEADER"]
+
+
 def test_las_and_csv_along_wells(run, draws, tmp_path):
     paths = bigcsn.export(
         run, tmp_path, properties=["vs"], statistics=["p90"], formats=["las", "csv"]
@@ -88,6 +100,8 @@ def test_las_and_csv_along_wells(run, draws, tmp_path):
     np.testing.assert_allclose(las["VS_P90"], expected, rtol=1e-6)
     np.testing.assert_allclose([float(row["vs_p90 (m/s)"]) for row in rows], expected, rtol=1e-6)
     np.testing.assert_array_equal(las["TWT"], np.arange(1912, 2073, 4))
+    assert las.curves[0].mnemonic == "TIME"  # The only name that LAS allows for an index of time.
+    np.testing.assert_array_equal(las.index, las["TWT"])
     source = np.loadtxt(run.parent / "well00.csv", delimiter=",", skiprows=1)
     np.testing.assert_allclose(
         las["MD"], np.interp(las["TWT"], source[:, 1], source[:, 0]), atol=0.01

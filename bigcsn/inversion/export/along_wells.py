@@ -28,7 +28,9 @@ def write_wells(
         if "las" in formats:
             written.append(folder / f"{stem}.las")
             mnemonics = {key.upper().replace(".", "_"): curve for key, curve in curves.items()}
-            write_las(written[-1], name, mnemonics, f"From {' '.join(origin.split())}")
+            # LAS allows no other name for an index of time.
+            indexed = {"TIME": curves["twt"], **mnemonics}
+            write_las(written[-1], name, indexed, f"From {' '.join(origin.split())}")
         if "csv" in formats:
             written.append(folder / f"{stem}.csv")
             columns: dict[str, Any] = {

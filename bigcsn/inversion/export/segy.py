@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from bigcsn.arrays import Array
-from bigcsn.files.segy_writer import write_segy
+from bigcsn.files.segy.writer import write_segy
 from bigcsn.inversion.export.results import Results
 
 

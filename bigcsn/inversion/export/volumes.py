@@ -98,16 +98,22 @@ def export(
     for name, label in _LAYERS.items() if layers else ():
         labels.append(label)
         volumes.append(run.groups["layers"][name].values)
-    title = run.summary.title + " (SYNTHETIC)" * run.summary.synthetic
-    origin = f"{title}, bigcsn {run.summary.settings.bigcsn}"
+    made_by = f"bigcsn {run.summary.settings.bigcsn}" + " (SYNTHETIC)" * run.summary.synthetic
     written = []
     if "segy" in formats:
         for product, volume in zip(labels, volumes, strict=True):
             written.append(folder / f"{product.name}.sgy")
-            notes = [origin, product.description, f"Unit: {product.unit or 'none'}"]
+            notes = [
+                run.summary.title,
+                f"From {made_by}",
+                product.description,
+                f"Unit: {product.unit or 'none'}",
+            ]
             write_volume(written[-1], run, volume, notes)
     if has_wells:
-        written += write_wells(folder, run, labels, volumes, formats, origin)
+        written += write_wells(
+            folder, run, labels, volumes, formats, f"{run.summary.title}, {made_by}"
+        )
     return written
 
 

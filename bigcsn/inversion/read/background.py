@@ -49,8 +49,14 @@ def from_volumes(
     for kind, (low, high) in PHYSICAL.items():
         source = getattr(given, kind)
         if isinstance(source, Path):
-            values = stacks.read_volume(
-                source, axes.times_ms[0] + axes.delays_ms, len(axes.times_ms)
+            values = (
+                stacks.other(source)
+                .read(
+                    np.arange(live.size),
+                    axes.times_ms[0] + axes.delays_ms.ravel(),
+                    len(axes.times_ms),
+                )
+                .reshape(*live.shape, -1)
             )
         else:
             values = np.full((*live.shape, len(axes.times_ms)), source)

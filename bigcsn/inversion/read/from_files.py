@@ -47,13 +47,14 @@ def read_files(path: Path, *, first_format: bool = False) -> Inputs:
         f"reading and reporting on {cells:,} cells",
         "crop the survey with inlines, crosslines or time_ms, and invert it in parts",
     )
-    amplitudes = stacks.read(times_ms[0] + delays_ms, len(times_ms))
+    amplitudes = stacks.whole(times_ms[0] + delays_ms, len(times_ms))
     live = np.isfinite(amplitudes[..., 0, 0])
     if not live.any():
         raise InputError(f"{path}: no trace is live in every stack; check that they overlap")
     choices += [
         f"Seismic: {axes.grid.describe()} from {stacks.files[0].numbering}; {np.sum(~live):,} of "
         f"{live.size:,} traces are missing or dead in some stack",
+        *stacks.notes,
         *horizon_choices,
         f"The window is {times_ms[0]:g} to {times_ms[-1]:g} ms{'' if window_ms else ', from the logs'}",
     ]
@@ -90,11 +91,15 @@ def read_files(path: Path, *, first_format: bool = False) -> Inputs:
         wavelets_from=tied.wavelets_from if tied.shapes_wavelets else None,
         margins=partial(margins, stacks, axes),
         horizons=picked_horizons(project, axes, stacks.span_ms, choices),
-        header_words=stacks.header_words(),
+        header_words=stacks.header_words(np.arange(live.size)).reshape(*live.shape, -1),
         project_text=read_text(path),
         choices=choices,
         notes=[*(note for well in placed for note in well.notes), *tie_notes(tied)],
-        warnings=tie_doubts(project, calibration),
+        warnings=[
+            *stacks.files[0].warnings,
+            *(f"At well {w.given.name!r} {warning}" for w in placed for warning in w.warnings),
+            *tie_doubts(project, calibration),
+        ],
         first_format=first_format,
     )
 

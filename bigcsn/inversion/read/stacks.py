@@ -1,5 +1,6 @@
 """A project's stacks as one cube: their shared grid, their angles and their amplitudes."""
 
+import math
 from functools import cache
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from bigcsn.errors import InputError
 from bigcsn.files import project as schema
 from bigcsn.files.grid import Grid
 from bigcsn.files.segy import SegyFile
+from bigcsn.files.segy.located import Located
 
 
 class Stacks:
@@ -18,7 +20,9 @@ class Stacks:
     def __init__(self, seismic: schema.Seismic) -> None:
         self._given = seismic
         self._open = cache(self._open_file)
-        self.files = [self._open(stack.file) for stack in seismic.stacks]
+        self.files = [
+            self._open(stack.file, _overrides(seismic, stack)) for stack in seismic.stacks
+        ]
         first = self.files[0]
         self._crops = {key: getattr(seismic, key) for key in ("inlines", "crosslines", "cdps")}
         self.grid, self.interval_ms = first.grid(self._crops), first.interval_ms
@@ -26,10 +30,23 @@ class Stacks:
             self._require_same_geometry(file)
         starts, ends = zip(*(file.span_ms for file in self.files), strict=True)
         self.span_ms = max(starts), min(ends)
-        self.angles_degrees = np.array(list(map(self._angle, seismic.stacks, self.files)))
+        pairs = list(zip(seismic.stacks, self.files, strict=True))
+        self._located = [file.locate(self.grid, stack.angles) for stack, file in pairs]
+        self.angles_degrees = np.array(
+            [_angle(*p, one) for p, one in zip(pairs, self._located, strict=True)]
+        )
 
-    def _open_file(self, path: Path) -> SegyFile:
-        file = SegyFile(path, self._given.bytes)
+    @property
+    def notes(self) -> list[str]:
+        """What was not read as the standard has it. Stacks of one survey mostly share these."""
+        names: dict[str, list[str]] = {}
+        for file in dict.fromkeys(self.files):
+            for note in file.notes:
+                names.setdefault(note, []).append(file.path.name)
+        return [f"{', '.join(files)}: {note}" for note, files in names.items()]
+
+    def _open_file(self, path: Path, overrides: schema.Overrides, volume: bool = False) -> SegyFile:
+        file = SegyFile(path, self._given.bytes, overrides, volume=volume)
         if self._given.domain is None:
             file.require_time_domain()
         return file
@@ -52,12 +69,11 @@ class Stacks:
                 "that they are of one survey, and seismic.bytes"
             )
 
-    def _angle(self, stack: schema.Stack, file: SegyFile) -> float:
-        """Of a stack of gathers: the angle of its mean sin^2, in which reflectivity is linear."""
-        angles = np.radians(file.angles[file.traces(self.grid, stack.angles)[0]])
-        if stack.angle is not None:
-            return stack.angle
-        return round(float(np.degrees(np.arcsin(np.sqrt(np.mean(np.sin(angles) ** 2))))), 2)
+    def whole(self, starts_ms: Array | float, samples: int) -> Array:
+        """(inline, crossline, time, stack), where each trace has its own start."""
+        starts_ms = np.broadcast_to(starts_ms, self.grid.shape).ravel()
+        amplitudes = self.read(np.arange(len(starts_ms)), starts_ms, samples)
+        return amplitudes.reshape(*self.grid.shape, samples, -1)
 
     def samples_within(self, first_ms: float, last_ms: float) -> Array:
         """The sample times between inclusive limits, whether or not the files reach them."""
@@ -65,12 +81,16 @@ class Stacks:
         steps = np.arange(np.ceil(low - 1e-6), np.floor(high + 1e-6) + 1)
         return self.span_ms[0] + self.interval_ms * steps
 
-    def read(self, starts_ms: Array | float, samples: int, wanted: Array | None = None) -> Array:
-        """As `SegyFile.read`, with the stacks last. A trace that one stack lacks is NaN in all."""
-        parts = []
-        for stack, file in zip(self._given.stacks, self.files, strict=True):
-            parts.append(file.read(self.grid, starts_ms, samples, stack.angles, wanted))
-            if wanted is None and np.isnan(parts[-1]).all():
+    @property
+    def present(self) -> Array:
+        """Over (inline, crossline): where the headers of all promise a live trace."""
+        return np.all([one.present for one in self._located], axis=0)
+
+    def read(self, cells: Array, starts_ms: Array | float, samples: int) -> Array:
+        """(cell, time, stack) at flat cells. A trace that one stack lacks is NaN in all."""
+        parts = [one.read(cells, starts_ms, samples) for one in self._located]
+        for file, part in zip(self.files, parts, strict=True):
+            if len(cells) == math.prod(self.grid.shape) and np.isnan(part).all():
                 raise InputError(
                     f"{file.path}: every trace is dead in the window; change the window"
                 )
@@ -78,13 +98,30 @@ class Stacks:
         amplitudes[np.isnan(amplitudes).any(axis=(-2, -1))] = np.nan
         return amplitudes
 
-    def read_volume(self, path: Path, starts_ms: Array, samples: int) -> Array:
-        """Another file with the stacks' geometry."""
-        self._require_same_geometry(self._open(path))
-        return self._open(path).read(self.grid, starts_ms, samples)
+    def other(self, path: Path) -> Located:
+        """A volume of a property, with the stacks' geometry."""
+        file = self._open(path, schema.Overrides(interval_ms=self._given.interval_ms), True)
+        self._require_same_geometry(file)
+        return file.locate(self.grid)
 
-    def header_words(self) -> Array:
-        return self.files[0].header_words(self.grid, self._given.stacks[0].angles)
+    def header_words(self, cells: Array) -> Array:
+        return self._located[0].header_words(cells)
+
+
+def _angle(stack: schema.Stack, file: SegyFile, located: Located) -> float:
+    """Of a stack of gathers: the angle of its mean sin^2, in which reflectivity is linear."""
+    if stack.angle is not None:
+        return stack.angle
+    angles = np.radians(file.angles[located.traces])
+    return round(float(np.degrees(np.arcsin(np.sqrt(np.mean(np.sin(angles) ** 2))))), 2)
+
+
+def _overrides(seismic: schema.Seismic, stack: schema.Stack) -> schema.Overrides:
+    keys = set(schema.Overrides.model_fields)
+    return schema.Overrides(
+        **seismic.model_dump(include=keys, exclude_none=True)
+        | stack.model_dump(include=keys, exclude_none=True)
+    )
 
 
 def _distance(one: Grid, other: Grid) -> float:

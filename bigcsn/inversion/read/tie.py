@@ -93,10 +93,10 @@ def tie_wells(
                 f"{stacks.span_ms[0]:g} to {stacks.span_ms[1]:g}; check time_depth"
             )
         traces = tuple(well.traces_at(times_ms - shift_ms).T)
-        crossed = np.zeros(stacks.grid.shape, dtype=bool)
-        crossed[traces] = True
-        rows = np.cumsum(crossed).reshape(crossed.shape)[traces] - 1
-        seismic = stacks.read(times_ms[0], len(times_ms), crossed)[rows, np.arange(len(times_ms))]
+        cells, rows = np.unique(
+            np.ravel_multi_index(traces, stacks.grid.shape), return_inverse=True
+        )
+        seismic = stacks.read(cells, times_ms[0], len(times_ms))[rows, np.arange(len(times_ms))]
         if window_ms is not None:
             first, last = (limit + delays_ms[traces] for limit in window_ms)
         window = (times_ms >= first) & (times_ms <= last)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bigcsn.arrays import Array
-from bigcsn.errors import InputError
+from bigcsn.errors import InputError, OpenChoice
 from bigcsn.files import project as schema
 from bigcsn.files.checkshots import Checkshots, read_checkshots
-from bigcsn.files.deviation import read_deviation
+from bigcsn.files.deviation import WellPath, read_deviation
 from bigcsn.files.grid import Grid
 from bigcsn.files.log_faults import computed_density
 from bigcsn.files.logs import read_logs
@@ -18,6 +18,7 @@ from bigcsn.seismic.logs import TimedLogs
 # Sonic logs and checkshots agree far better than this, and every slip of units is worse.
 _MOST_DRIFT = 1.25
 _NOTABLE_SHARE = 0.2
+_NEAR_M = 50.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,21 +28,30 @@ class Borehole:
     logs: TimedLogs
     depths_m: Array
     offsets_m: Array | None
+    path: WellPath | None
     choices: list[str]
 
 
 def read_borehole(well: schema.Well, *, clean: bool = True) -> Borehole:
-    logs = read_logs(well.logs, well.curves, well.units, clean=clean)
+    name = well.alias or well.name
+    logs = read_logs(well.logs, well.curves, well.units, well=name, clean=clean)
     given = well.time_depth or schema.TimeDepth.model_construct(file=well.logs)
-    shots = read_checkshots(given, logs.depth_unit, vertical=well.deviation is None)
-    choices, offsets_m, vertical_m = [*logs.choices], None, logs.depths_m
+    shots = read_checkshots(given, logs, name, vertical=well.deviation is None)
+    choices, offsets_m, vertical_m, path = [*logs.choices], None, logs.depths_m, None
     if well.deviation is not None:
-        stations, choice = read_deviation(well.deviation, logs.depth_unit)
-        path = trajectory.offsets(stations, logs.depths_m)
+        if logs.datum in ("tvd", "tvdss"):
+            raise InputError(
+                f"{well.logs}: its depths are vertical, and a path needs measured ones; give "
+                "those, or leave deviation out"
+            )
+        path = read_deviation(well.deviation, logs.depth_unit, name, well.elevation_m)
+        places = path.offsets(logs.depths_m)
         # Time cannot run backwards, so a hole that climbs is held at its deepest.
-        offsets_m, vertical_m = path[:, :2], np.maximum.accumulate(path[:, 2])
-        choices.append(choice)
-        if logs.depths_m[np.isfinite(logs.values[:, 0])][-1] > stations[-1, 0]:
+        offsets_m, vertical_m = places[:, :2], np.maximum.accumulate(places[:, 2])
+        choices.append(path.choice)
+        if well.elevation_m is None:
+            well = well.model_copy(update={"elevation_m": path.elevation_m})
+        if logs.depths_m[np.isfinite(logs.values[:, 0])][-1] > path.end_m:
             choices.append("the logs go deeper than the path, which is continued straight")
 
     depths = _in_measure_of(shots, well, logs.depths_m, vertical_m)
@@ -79,6 +89,7 @@ def read_borehole(well: schema.Well, *, clean: bool = True) -> Borehole:
         TimedLogs(times_ms[rising], np.log(logs.values[rising])),
         logs.depths_m[rising],
         None if offsets_m is None else offsets_m[rising],
+        path,
         choices,
     )
 
@@ -89,16 +100,20 @@ def _in_measure_of(
     if shots.depth_kind == "md":
         return along_m
     if well.deviation is None and not (well.time_depth and well.time_depth.depth_kind):
-        raise InputError(
+        raise OpenChoice(
             f"well {well.name!r}: its times are against vertical depth; add deviation, or for a "
-            f"vertical well set time_depth.depth_kind = {shots.depth_kind!r}"
+            f"vertical well set time_depth.depth_kind = {shots.depth_kind!r}",
+            "time_depth.depth_kind",
+            trial=(shots.depth_kind,),
         )
     if shots.depth_kind == "tvd":
         return vertical_m
     if well.elevation_m is None:
-        raise InputError(
+        raise OpenChoice(
             f"well {well.name!r}: its times are against depth below sea level; add elevation_m, the "
-            "height of the logs' zero depth above it"
+            "height of the logs' zero depth above it",
+            "elevation_m",
+            trial=(0.0,),
         )
     return vertical_m - well.elevation_m
 
@@ -109,6 +124,15 @@ def grid_indices(well: schema.Well, borehole: Borehole, grid: Grid) -> Array:
     allowed = [tuple(grid.lines), *([("x", "y")] if grid.has_coordinates else [])]
     if not keys and grid.shape == (1, 1):
         return np.zeros((rows, 2))
+    path, offsets_m = borehole.path, borehole.offsets_m
+    if (
+        path
+        and offsets_m is not None
+        and path.origin is not None
+        and grid.has_coordinates
+        and (path.tied_to_map or not keys)
+    ):
+        return grid.indices(("x", "y"), path.origin + offsets_m / grid.unit_m)
     if keys not in allowed:
         options = ", or ".join(" and ".join(option) for option in allowed)
         raise InputError(
@@ -133,6 +157,21 @@ def grid_indices(well: schema.Well, borehole: Borehole, grid: Grid) -> Array:
     return grid.indices(("x", "y"), head + borehole.offsets_m / grid.unit_m)
 
 
+def _doubts(well: schema.Well, path: WellPath | None, grid: Grid) -> list[str]:
+    """The path's own, and whether it starts where the well is said to be."""
+    if path is None:
+        return []
+    if path.origin is None or path.tied_to_map or well.x is None:
+        return path.warnings
+    apart_m = grid.unit_m * float(np.hypot(*(path.origin - [well.x, well.y])))
+    if apart_m <= max(2 * grid.spacing_m, _NEAR_M):
+        return path.warnings
+    return [
+        *path.warnings,
+        f"the path's coordinates start {apart_m:,.0f} m from x and y, which are used. Check both.",
+    ]
+
+
 @dataclass(frozen=True, eq=False)
 class PlacedWell:
     """`traces` has the nearest (inline, crossline) index for each row of `logs`.
@@ -146,6 +185,7 @@ class PlacedWell:
     traces: Array
     corrections_ms: Array
     choices: list[str]
+    warnings: list[str]
 
     @classmethod
     def on(cls, grid: Grid, well: schema.Well, *, clean: bool) -> "PlacedWell":
@@ -180,7 +220,15 @@ class PlacedWell:
         )
         choices.append(f"its logs are at {' to '.join(places)}")
         kept = TimedLogs(logs.times_ms, np.where(inside[:, None], logs.values, np.nan))
-        return cls(well, kept, borehole.depths_m, traces, 0 * logs.times_ms, choices)
+        return cls(
+            well,
+            kept,
+            borehole.depths_m,
+            traces,
+            0 * logs.times_ms,
+            choices,
+            _doubts(well, borehole.path, grid),
+        )
 
     @property
     def notes(self) -> list[str]:

@@ -20,7 +20,9 @@ def given_window(
     """Each trace's delay, the window that is given for a trace with none, and what was chosen."""
     delays_ms, window_ms, choices = np.zeros(stacks.grid.shape), project.seismic.time_ms, []
     if project.horizon is not None:
-        picks_ms, _, choice = read_horizon(project.horizon.file, stacks.grid)
+        picks_ms, _, choice = read_horizon(
+            project.horizon.file, stacks.grid, stacks.span_ms, project.horizon.time
+        )
         level_ms = stacks.samples_within(
             np.median(picks_ms), np.median(picks_ms) + stacks.interval_ms
         )[0]
@@ -63,9 +65,9 @@ def margins(stacks: Stacks, axes: Axes) -> tuple[Array, Array]:
         (after[:, :, :late], lasts_ms + axes.interval_ms),
     ):
         if part.size:
-            part[:] = stacks.read(starts_ms, part.shape[2], np.ones(shape, bool)).reshape(
-                part.shape
-            )
+            part[:] = stacks.read(
+                np.arange(starts_ms.size), starts_ms.ravel(), part.shape[2]
+            ).reshape(part.shape)
     return before, after
 
 
@@ -76,7 +78,8 @@ def picked_horizons(
     flattened = given.horizon if isinstance(given, schema.Project) else None
     horizons = []
     for path in dict.fromkeys([*([flattened.file] if flattened else []), *given.layers.horizons]):
-        picks_ms, picked, choice = read_horizon(path, axes.grid)
+        column = flattened.time if flattened and path == flattened.file else None
+        picks_ms, picked, choice = read_horizon(path, axes.grid, span_ms, column)
         if path in given.layers.horizons:
             if not (picked & (picks_ms >= span_ms[0]) & (picks_ms <= span_ms[1])).any():
                 raise InputError(

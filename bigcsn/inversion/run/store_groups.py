@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from bigcsn.arrays import Array
-from bigcsn.files.headers import WORDS
+from bigcsn.files.segy.words import WORDS
 from bigcsn.inversion.model.stage import Modelled
 from bigcsn.inversion.read.inputs import Inputs
 from bigcsn.sampling.summary import QUANTILES

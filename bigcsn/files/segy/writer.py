@@ -1,5 +1,6 @@
 """Writing SEG-Y: revision 1, big-endian IEEE floats."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -46,9 +47,11 @@ def write_segy(
     specification.samples, specification.tracecount = times_ms, len(traces)
     specification.format = segyio.SegySampleFormat.IEEE_FLOAT_4_BYTE
     used = {byte: values.tolist() for byte, values in words.items() if values.any()}
-    lines = (" ".join(note.split()).encode("ascii", "replace").decode()[:76] for note in notes)
+    plain = (" ".join(note.split()).encode("ascii", "replace").decode() for note in notes)
+    lines = [line for note in plain for line in textwrap.wrap(note, 76, max_lines=4)]
+    text = dict(enumerate(lines[:38], start=1)) | {39: "SEG Y REV1", 40: "END TEXTUAL HEADER"}
     with segyio.create(path, specification) as file:
-        file.text[0] = segyio.tools.create_text_header(dict(enumerate(lines, start=1)))
+        file.text[0] = segyio.tools.create_text_header(text)
         file.bin.update(
             {
                 BinField.Interval: microseconds,

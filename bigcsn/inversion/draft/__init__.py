@@ -1,0 +1,1 @@
+"""`bigcsn init`: from a folder of files to a project file."""

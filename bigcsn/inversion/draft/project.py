@@ -1,0 +1,105 @@
+"""Putting the project file together."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from bigcsn.errors import InputError
+from bigcsn.files.horizon import read_horizon
+from bigcsn.files.project import OPEN
+from bigcsn.inversion.draft.page import Section, comment
+from bigcsn.inversion.draft.sorting import Sorted
+from bigcsn.inversion.draft.stacks import Seismic, draft_seismic
+from bigcsn.inversion.draft.wells import draft_wells
+from bigcsn.seismic.layers.horizons import Horizon, require_in_order
+
+_PREFACE = f"""\
+# From `bigcsn init`. Check each GUESS, and fill in each "{OPEN}".
+# Paths are relative to this file. What is left out is estimated."""
+
+
+def write_project(folder: Path) -> Iterator[str]:
+    """Write FOLDER/project.toml, and say what the user must check."""
+    path = folder / "project.toml"
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder; give the one that holds the stacks and wells")
+    if path.exists() or path.is_symlink():
+        raise InputError(f"{path} already exists, and is never replaced; move it away first")
+    found = Sorted.of(folder)
+    seismic = draft_seismic(found, folder)
+    wells = draft_wells(found, folder, seismic.grid) or [_no_well()]
+    sampling = Section("[sampling]")
+    sampling.put("draws", "auto", "until the percentiles are precise and the chains agree")
+    sections = [*seismic.sections, *wells, *_horizons(found, seismic), sampling]
+    unused = [
+        f"{file.relative_to(folder).as_posix()}: {reason:.200}"
+        for file, reason in sorted(_unused(found, sections).items())
+    ]
+    parts = [_PREFACE, *(section.text(folder) for section in sections)]
+    parts += ["\n".join(map(comment, ["Not used:", *unused]))] * bool(unused)
+    with path.open("x", encoding="utf-8") as file:
+        file.write("\n\n".join(parts) + "\n")
+
+    stacks, count = (
+        len(seismic.sections) - 1,
+        sum("logs" in well.lines and well.lines["logs"].value != OPEN for well in wells),
+    )
+    yield (
+        f"Wrote {path}: {stacks} stack{'s' * (stacks != 1)} on {seismic.grid.describe()}, and "
+        f"{count} well{'s' * (count != 1)}"
+    )
+    guesses, asked = (
+        [
+            f"{section.subject}: {key.removesuffix('.file')}{f' ({line.remark})' if line.remark else ''}"
+            for section in sections
+            for key, line in section.lines.items()
+            if (line.value == OPEN if is_open else line.remark.startswith("GUESS"))
+        ]
+        for is_open in (False, True)
+    )
+    for title, lines in (
+        ("Not used", unused),
+        ("Check", guesses),
+        (f'Fill in each "{OPEN}"', asked),
+    ):
+        yield from [f"{title}:", *(f"  {comment(line)[2:]}" for line in lines)] * bool(lines)
+    yield f"Then: bigcsn invert {path}"
+
+
+def _no_well() -> Section:
+    section = Section("[[wells]]", "a well")
+    section.put("name", "Well 1")
+    section.ask("logs", "no sonic log was found that can be used; give LAS or a table")
+    return section
+
+
+def _horizons(found: Sorted, seismic: Seismic) -> list[Section]:
+    """Those that lie in the survey, and do not cross one before them."""
+    kept: dict[Path, Horizon] = {}
+    for path in found.surfaces:
+        try:
+            picks_ms, picked, _ = read_horizon(path, seismic.grid, seismic.span_ms)
+        except InputError as error:
+            found.refuse(path, error)
+            continue
+        found.unused[path] = "as a horizon, it lies outside the seismic's times, or crosses another"
+        picks_ms[~picked] = float("nan")
+        if ((picks_ms > seismic.span_ms[0]) & (picks_ms < seismic.span_ms[1])).any():
+            with suppress(InputError):
+                horizon = Horizon(path.name, picks_ms / 4)
+                require_in_order([*kept.values(), horizon], 4)
+                kept[path] = horizon
+    if not kept:
+        return []
+    section = Section("[layers]", "the layers")
+    section.guess("horizons", list(kept), "surfaces in two-way time; remove any that is in depth")
+    return [section]
+
+
+def _unused(found: Sorted, sections: list[Section]) -> dict[Path, str]:
+    values = [line.value for section in sections for line in section.lines.values()]
+    named = [item for value in values for item in (value if isinstance(value, list) else [value])]
+    reasons = dict.fromkeys(found.wavelets, "a wavelet that suits no stack by its name")
+    for kind, tables in (("path", found.paths), ("times", found.times), ("logs", found.logs)):
+        reasons |= {one.path: f"{kind} of no well here, or of one that has other" for one in tables}
+    return {path: why for path, why in (reasons | found.unused).items() if path not in named}
