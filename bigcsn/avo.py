@@ -25,7 +25,7 @@ from bigcsn.inversion.model.background import carried_volume
 from bigcsn.inversion.model.layers import find_layers
 from bigcsn.inversion.model.stage import build
 from bigcsn.inversion.pipeline import complete, with_warnings
-from bigcsn.inversion.plan.job import plan, resumes_first_format
+from bigcsn.inversion.plan.job import format_to_resume, plan
 from bigcsn.inversion.plan.settings import Settings
 from bigcsn.inversion.read import background as backgrounds
 from bigcsn.inversion.read import from_arrays
@@ -37,11 +37,15 @@ from bigcsn.inversion.read.tie import Tied
 from bigcsn.inversion.read.validation import check_parameters, input_warnings, require_live
 from bigcsn.inversion.read.wells import read_borehole
 from bigcsn.seismic.background import without_gaps
+from bigcsn.seismic.exact import Exact
 from bigcsn.seismic.forward import forward_matrix
 from bigcsn.seismic.logs import TimedLogs
 from bigcsn.seismic.survey import Survey
 from bigcsn.seismic.tie import Settings as TieSettings
 from bigcsn.seismic.tie import Site, polarity_and_phases
+from bigcsn.seismic.tiles import Tiling
+from bigcsn.unsaid import DRAWS
+from bigcsn.volumes import Shelf, blocks
 
 __all__ = [
     "Tie",
@@ -161,8 +165,8 @@ def background(
         survey = Survey(amplitudes, np.zeros(amplitudes.shape[-1]), (), trend, placed)
         inputs = Inputs("", survey, axes, schema.Parameters(background=given), (), long_wells)
         with parallel.one_thread():
-            volume = carried_volume(inputs, find_layers(inputs))
-    return np.broadcast_to(trend if volume is None else volume, (*shape, *trend.shape)).copy()
+            volume = carried_volume(inputs, find_layers(inputs, Shelf()))
+    return np.broadcast_to(trend if volume is None else volume[:], (*shape, *trend.shape)).copy()
 
 
 def synthetic(
@@ -194,7 +198,7 @@ def invert(
     condition: bool = False,
     parameters: Mapping[str, Any] | None = None,
     prior: str = "skew",
-    draws: int = 500,
+    draws: int | str = DRAWS,
     chains: int = 4,
     seed: int = 0,
     resume: bool = False,
@@ -205,8 +209,8 @@ def invert(
 ) -> dict[str, Any]:
     """As `bigcsn.invert`, from arrays. `background` is one trace or a whole volume.
 
-    `wells` maps traces to tied logs. `parameters` may hold the tables "prior", "noise", "fit" and
-    "layers" of a project file, and "background" with `error_sd` alone; what they leave out is
+    `wells` maps traces to tied logs. `parameters` may hold the tables "prior", "noise", "fit",
+    "layers" and "sampling" of a project file, and "background" with `error_sd` alone; what they leave out is
     estimated from the wells. If the background fits the wells, its error between them is added.
     """
     inputs = from_arrays.read_arrays(
@@ -214,8 +218,9 @@ def invert(
     )
     settings = Settings(prior=prior, draws=draws, chains=chains, seed=seed, resume=resume)
     execution = parallel.Execution(client, progress, memory_gb, store_gb)
-    inputs = replace(inputs, first_format=resumes_first_format(Path(out), settings))
-    return with_warnings(complete(plan(inputs, Path(out), settings, execution)))
+    folder = checks.local_path("out", out)
+    inputs = replace(inputs, began=format_to_resume(folder, settings))
+    return with_warnings(complete(plan(inputs, folder, settings, execution)))
 
 
 def invert_gaussian(
@@ -242,8 +247,14 @@ def invert_gaussian(
             warnings.warn(message, stacklevel=2)
         setting, model = build(inputs, skew=False)
         survey = setting.of(inputs.survey)
-        result = model.posterior(survey)
-        return result.gaussian_mean, np.sqrt(result.gaussian_variance + survey.error_variance)
+        exact, (mean, variance) = Exact.of(survey, model), np.empty((2, *survey.model_shape))
+        lateral = survey.grid[:-1]
+        for block in blocks(lateral, None if exact.separable or exact.windowed else lateral):
+            mean[block], cov = exact.moments(block)
+            variance[block] = np.einsum("...vv->...v", cov)
+        if survey.error_sd is not None:
+            variance += survey.error_sd**2
+        return mean, np.sqrt(np.maximum(variance, 0, out=variance), out=variance)
 
 
 def posterior(project: str | Path, *, prior: str = "skew", client: Any = None) -> SkewField:
@@ -257,8 +268,9 @@ def posterior(project: str | Path, *, prior: str = "skew", client: Any = None) -
     require_live(inputs, "a posterior as a field")
     with parallel.one_thread():
         check_parameters(inputs, skew=skew)
-        setting, model = build(inputs, skew=skew, execution=execution)
-        result = model.posterior(setting.of(inputs.survey))
+        setting, model = build(inputs, skew=skew, shelf=Shelf(None, execution))
+        (whole,) = Tiling.whole(inputs.survey.grid[:-1]).tiles
+        result = model.posterior(whole.crop(setting.of(inputs.survey)))
     fitted = model.prior
     field = SkewField(
         inputs.survey.grid, fitted.ranges, fitted.gamma, mu=result.location, cov=fitted.cov

@@ -1,12 +1,15 @@
 """Argument checks. They run before compiled code does, which trusts its input."""
 
 import numbers
+import os
+import re
 from collections.abc import Collection
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-import psutil
 
+from bigcsn import memory
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 
@@ -98,9 +101,21 @@ def skewness_parameter(name: str, value: Any) -> Array:
     return gamma
 
 
+def local_path(name: str, value: Any) -> Path:
+    """Where to write. A URL would become a folder named after its scheme."""
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"{name} is {value!r}; give a path")
+    if scheme := re.match(r"([A-Za-z][\w+.-]+):(/|:\w)", str(value).replace("\\", "/")):
+        raise InputError(
+            f"{name} is a URL ({scheme[1]}://), and only folders are supported; give a path, on a "
+            "mount if it is a bucket"
+        )
+    return Path(value)
+
+
 def require_memory(size_bytes: float, purpose: str, remedy: str) -> None:
     """Refuse at once what would otherwise swap or be killed."""
-    available = psutil.virtual_memory().available
+    available = memory.free_bytes()
     if size_bytes > available:
         raise InputError(
             f"{purpose} needs {size_bytes / 1e9:,.1f} GB of memory and "

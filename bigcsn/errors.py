@@ -16,5 +16,9 @@ class OpenChoice(InputError):
         self.keys, self.trial = keys, trial
 
 
+class Interruption(InputError):
+    """Workers or their scheduler have failed a run, whose input may be sound."""
+
+
 class ConvergenceWarning(UserWarning):
     """A Monte Carlo result is not to be trusted as it stands."""

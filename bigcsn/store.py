@@ -12,7 +12,9 @@ import numpy as np
 import xarray as xr
 import zarr
 from zarr.codecs import BloscCodec
+from zarr.storage import LocalStore
 
+from bigcsn import checks
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 
@@ -21,6 +23,7 @@ FORMAT_VERSION = 1
 _SEGMENT_BYTES = 24e6
 _BLOCK_BYTES = 32e6
 _LONGEST_SEGMENT = 100
+_LARGE_CHUNK_CELLS = 100_000
 _LIKELY_DRAWS = 500  # A short run may be extended, and keeps its chunks.
 # Large draws get a larger buffer, or there would be a file for every few kilobytes.
 _SHORT_SEGMENT, _LARGEST_SEGMENT_BYTES = 10, 160e6
@@ -42,6 +45,11 @@ class Layout:
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(self.sizes.values())
+
+    @property
+    def scalars(self) -> list[str]:
+        """The coordinates that have no axis."""
+        return [name for name in self.coordinates if name not in self.sizes]
 
     @property
     def draw_bytes(self) -> int:
@@ -75,6 +83,14 @@ class Layout:
         return {name: grids[..., index] for index, name in enumerate(self.names)}
 
 
+class _Files(LocalStore):
+    """Zarr's own makes hard links, which exFAT, SMB and mounted buckets lack. No key has two writers."""
+
+    async def set_if_not_exists(self, key: str, value: Any) -> None:
+        if not await self.exists(key):
+            await self.set(key, value)
+
+
 @dataclass(frozen=True)
 class Store:
     """A Zarr store on disk. Workers hold only its path."""
@@ -83,63 +99,86 @@ class Store:
 
     @classmethod
     def create(cls, path: str | Path, layout: Layout, chains: int, draws: int) -> "Store":
-        store = cls(Path(path).resolve())
+        store = cls(checks.local_path("store", path).resolve())
         require_room(store.path, chains * draws * layout.draw_bytes)
-        root = zarr.create_group(store.path, attributes={"format_version": FORMAT_VERSION})
+        root = zarr.create_group(_Files(store.path), attributes={"format_version": FORMAT_VERSION})
         root.attrs["complete"] = False
         counts = {"chain": np.arange(chains), "draw": np.arange(draws)}
-        chunks = (1, min(draws, layout.segment), *layout.block(max(chains * draws, _LIKELY_DRAWS)))
-        store._add_arrays("posterior", layout, counts, chunks)
+        chunks = (
+            1,
+            min(max(draws, 1), layout.segment),
+            *layout.block(max(chains * draws, _LIKELY_DRAWS)),
+        )
+        store.add_arrays("posterior", layout, counts, chunks)
         return store
 
     @property
     def exists(self) -> bool:
         return _occupied(self.path)
 
-    def _add_arrays(
+    def add_arrays(
         self, group: str, layout: Layout, leading: Mapping[str, Array], chunks: tuple[int, ...]
-    ) -> dict[str, Any]:
+    ) -> None:
+        """A group of empty (*leading, *grid) arrays, one for each of the layout's names."""
         self.add_group(group, xr.Dataset(coords={**leading, **layout.coordinates}))
-        scalars = [name for name in layout.coordinates if name not in layout.sizes]
-        return {
-            name: zarr.create_array(
-                self.path / group / name,
-                shape=(*map(len, leading.values()), *layout.shape),
-                chunks=chunks,
-                dtype=layout.dtype,
-                fill_value=np.nan,  # A chunk that was never written cannot pass for draws.
-                compressors=BloscCodec(cname="lz4", shuffle="shuffle"),
-                dimension_names=(*leading, *layout.sizes),
-                attributes={"coordinates": " ".join(scalars)} if scalars else None,
-            )
-            for name in layout.names
-        }
+        sizes = {**{axis: len(values) for axis, values in leading.items()}, **layout.sizes}
+        for name in layout.names:
+            self.add_array(group, name, sizes, chunks, layout.dtype, layout.scalars)
+
+    def add_array(
+        self,
+        group: str,
+        name: str,
+        sizes: Mapping[str, int],
+        chunks: tuple[int, ...],
+        dtype: str,
+        scalars: Collection[str] = (),
+    ) -> None:
+        """An empty one, in a group that has its coordinates."""
+        zarr.create_array(
+            _Files(self.path / group / name),
+            shape=tuple(sizes.values()),
+            chunks=chunks,
+            dtype=dtype,
+            # A chunk that was never written cannot pass for results.
+            fill_value=np.nan if dtype.startswith("float") else 0,
+            compressors=BloscCodec(cname="lz4", shuffle="shuffle"),
+            dimension_names=tuple(sizes),
+            attributes={"coordinates": " ".join(scalars)} if scalars else None,
+        )
 
     def add_statistics(
         self, group: str, layout: Layout, statistics: Collection[str], block: tuple[int, ...]
-    ) -> dict[str, Any]:
-        """Empty (statistic, *grid) arrays by name, to be filled a `block` of cells at a time."""
+    ) -> None:
+        """Empty (statistic, *grid) arrays, to be filled a `block` of cells at a time."""
         leading = {"statistic": np.array(list(statistics), dtype=object)}
-        return self._add_arrays(group, layout, leading, (len(statistics), *block))
+        # Large chunks hold one statistic each, so that a slice of one reads no other.
+        together = 1 if math.prod(block) > _LARGE_CHUNK_CELLS else len(statistics)
+        self.add_arrays(group, layout, leading, (together, *block))
+
+    @property
+    def complete(self) -> bool:
+        return bool(zarr.open_group(self.path, mode="r", use_consolidated=False).attrs["complete"])
 
     def reopen(self, draws: int) -> None:
         """Back to the draws alone, with room for so many. It can be repeated if it is cut short."""
-        root = zarr.open_group(self.path, mode="r+", use_consolidated=False)
+        root = zarr.open_group(_Files(self.path), mode="r+", use_consolidated=False)
         root.attrs["complete"] = False  # This also drops the consolidated metadata.
         for child in self.path.iterdir():
             if child.is_dir() and child.name != "posterior":
                 shutil.rmtree(child)
         for unfinished in self.path.rglob("*.partial"):
             unfinished.unlink(missing_ok=True)
-        for _, array in zarr.open_group(self.path / "posterior", mode="r+").arrays():
+        for _, array in zarr.open_group(_Files(self.path / "posterior"), mode="r+").arrays():
             axes = zip(array.metadata.dimension_names or (), array.shape, strict=True)  # type: ignore[union-attr]
             shape = tuple(draws if axis == "draw" else size for axis, size in axes)
             if shape != array.shape:
                 array.resize(shape)
         self.set_coordinates("posterior", {"draw": np.arange(draws)})
 
-    def array(self, name: str, mode: Any = "r") -> Any:
-        return zarr.open_array(self.path / "posterior" / name, mode=mode)
+    def array(self, name: str, mode: Any = "r", group: str = "posterior") -> Any:
+        files = _Files(self.path / group / name, read_only=mode == "r")
+        return zarr.open_array(files, mode=mode, zarr_format=3)
 
     def write(
         self, chain: int, first: int, draws: Mapping[str, Array], cells: tuple[slice, ...] = ()
@@ -152,19 +191,20 @@ class Store:
             self.array(name, "r+")[chain, first : first + len(values), *cells] = values
 
     def add_group(self, name: str, dataset: xr.Dataset) -> None:
-        dataset.to_zarr(self.path, group=name, mode="w", consolidated=False, zarr_format=3)
+        files: Any = _Files(self.path)
+        dataset.to_zarr(files, group=name, mode="w", consolidated=False, zarr_format=3)
 
     def set_coordinates(self, group: str, coordinates: Mapping[Any, Array]) -> None:
         for name, values in coordinates.items():
-            zarr.open_array(self.path / group / name, mode="r+")[:] = values
+            self.array(name, "r+", group)[:] = values
 
     def finish(self, attributes: Mapping[str, Any]) -> None:
-        zarr.open_group(self.path, mode="r+").attrs.update({**attributes, "complete": True})
+        zarr.open_group(_Files(self.path), mode="r+").attrs.update({**attributes, "complete": True})
         # Indentation would more than double this copy of all the metadata.
         with warnings.catch_warnings(), zarr.config.set({"json_indent": None}):
             # Not yet in the Zarr 3 specification, but xarray warns on every open without it.
             warnings.filterwarnings("ignore", "Consolidated metadata")
-            zarr.consolidate_metadata(self.path)
+            zarr.consolidate_metadata(_Files(self.path))
 
     def open(self, group: str) -> xr.Dataset:
         """One group, read lazily."""
@@ -182,11 +222,14 @@ def require_room(path: Path, size_bytes: int) -> None:
     require_disk(path, size_bytes, "ask for fewer draws or choose another disk")
 
 
+def free_disk_bytes(path: Path) -> int:
+    """The path itself may be where a disk is mounted."""
+    path = path.resolve()
+    return shutil.disk_usage(next(one for one in (path, *path.parents) if one.exists())).free
+
+
 def require_disk(path: Path, size_bytes: int, remedy: str) -> None:
-    free = shutil.disk_usage(
-        next(parent for parent in path.resolve().parents if parent.exists())
-    ).free
-    if size_bytes > free:
+    if size_bytes > (free := free_disk_bytes(path)):
         raise InputError(
             f"{path} needs up to {size_bytes / 1e9:,.1f} GB and the disk has {free / 1e9:,.1f} GB "
             f"free; {remedy}"

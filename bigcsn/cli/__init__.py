@@ -33,9 +33,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: seismic.print_warnings([str(message)])
+            if getattr(options, "out", None) is not None:
+                from bigcsn.checks import local_path
+
+                local_path("--out", options.out)
             options.command(options)
     except InputError as error:
         print(f"bigcsn: {error}", file=sys.stderr)
+        return 2
+    except MemoryError:
+        print(
+            "bigcsn: the memory ran out; use a smaller grid or fewer workers, or raise the limit",
+            file=sys.stderr,
+        )
         return 2
     except BrokenPipeError:  # As under `| head`. Python would complain again on flushing.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,18 +1,23 @@
 """The commands for seismic: init, demo, invert, inspect, export and report."""
 
 import argparse
-import dataclasses
 import functools
+import math
 import sys
 from collections.abc import Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import bigcsn
+from bigcsn.errors import Interruption
+from bigcsn.unsaid import DRAWS
 
 if TYPE_CHECKING:
     from bigcsn.inversion.assess.summary import Summary
+
+_SMALL_CELLS = 100_000
 
 
 def add_commands(commands: Any) -> None:
@@ -78,7 +83,14 @@ def _add_inversions(commands: Any) -> None:
             default="hmc",
             help="the sampler; mh is the paper's, and slow",
         )
-        add("--draws", type=int, default=500, metavar="N", help="per chain (default: %(default)s)")
+        add(
+            "--draws",
+            type=_draws,
+            default=DRAWS,
+            metavar="N",
+            help="per chain; auto, to stop at a stated precision; or 0, for the Gaussian prior's exact "
+            "summary alone (default: the project's, or else %(default)s)",
+        )
         add("--chains", type=int, default=chains, metavar="N", help="default: %(default)s")
         add("--seed", type=int, default=0, metavar="N", help="default: %(default)s")
         where = command.add_mutually_exclusive_group().add_argument
@@ -86,9 +98,16 @@ def _add_inversions(commands: Any) -> None:
             "--workers",
             type=int,
             metavar="N",
-            help="processes to start (default: one per core, up to the chains)",
+            help="processes to start (default: one per core; threads on a small survey)",
         )
         where("--scheduler", metavar="ADDRESS", help="use this Dask scheduler's workers")
+
+
+def _draws(text: str) -> int | str:
+    try:
+        return "auto" if text.lower() == "auto" else int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r}; give a whole number, or auto") from None
 
 
 def _add_export(commands: Any) -> None:
@@ -137,39 +156,48 @@ def _demo(options: argparse.Namespace) -> None:
 
 
 def _invert(options: argparse.Namespace) -> None:
+    print(f"Reading {options.project} and tying its wells", flush=True)
     from bigcsn import parallel
     from bigcsn.cli.inspection import describe_inputs
     from bigcsn.inversion.assess.remarks import plan_notes
     from bigcsn.inversion.pipeline import complete
-    from bigcsn.inversion.plan.job import plan, resumes_first_format
+    from bigcsn.inversion.plan.forecast import describe
+    from bigcsn.inversion.plan.job import format_to_resume, plan
     from bigcsn.inversion.plan.settings import Settings
     from bigcsn.inversion.read.from_files import read_files
+    from bigcsn.volumes import blocks
 
     out = options.out or Path(f"{options.project.stem}-results")
-    settings = Settings(**{f.name: getattr(options, f.name) for f in dataclasses.fields(Settings)})
-    count = min(parallel.CORES, options.chains) if options.workers is None else options.workers
+    names = "prior", "method", "draws", "chains", "seed", "resume"
+    settings = Settings(**{name: getattr(options, name) for name in names})
+    count = parallel.CORES if options.workers is None else options.workers
     local = parallel.Execution(None, True, options.memory_gb, options.store_gb, count)
     # A scheduler's workers shape the plan. Our own start only once the input is known to be sound.
     where = nullcontext(local) if options.scheduler is None else local.started(options.scheduler)
     with where as execution:
-        inputs = read_files(options.project, first_format=resumes_first_format(out, settings))
+        inputs = read_files(options.project, began=format_to_resume(out, settings))
+        if options.workers is None and execution.client is None:
+            useful = max(options.chains, len(blocks(inputs.survey.grid[:-1])))
+            # Starting processes would be a good part of a small run's time.
+            small = math.prod(inputs.survey.grid) < _SMALL_CELLS and options.memory_gb is None
+            execution = replace(execution, processes=None if small else min(count, useful))
         job = plan(inputs, out, settings, execution)
-        print(*describe_inputs(job.inputs), *plan_notes(job.plan), sep="\n", flush=True)
+        print(*describe_inputs(job.inputs), *plan_notes(job), sep="\n", flush=True)
         print_warnings(job.warnings)
         if options.dry_run:
-            print(job.budget.describe(job.plan))
+            print(describe(job.budget, job.plan))
             return
         grid = " x ".join(map(str, job.inputs.survey.grid))
         verb = "Resuming" if job.folder.store.exists else "Inverting"
         print(f"{verb} {grid} cells with the {options.prior} prior", flush=True)
+        kept = f"The work so far is kept in {out}; `bigcsn invert` with --resume continues it."
         try:
             summary = complete(job)
+        except Interruption as error:
+            raise Interruption(f"{error}. {kept}") from None
         except (KeyboardInterrupt, OSError):
-            if job.folder.store.exists:
-                print(
-                    f"\nThe work so far is kept in {out}; `bigcsn invert` with --resume continues it.",
-                    file=sys.stderr,
-                )
+            if job.folder.checkpoints.exists():
+                print(f"\n{kept}", file=sys.stderr)
             raise
     _print_findings(summary)
     print(f"Report{' (synthetic data)' if summary.synthetic else ''}: {out / 'report.html'}")

@@ -297,8 +297,8 @@ class Fit(Table):
 def _draws(value: Any) -> int | str:
     if isinstance(value, str) and value.strip().lower() == "auto":
         return "auto"
-    if isinstance(value, bool) or not isinstance(value, int) or value < 1:
-        raise ValueError('give a whole number of at least 1, or "auto"')
+    if isinstance(value, bool) or not isinstance(value, int) or value < 0:
+        raise ValueError('give a whole number of at least 0, or "auto"')
     return value
 
 

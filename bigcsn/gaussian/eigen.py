@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -34,15 +33,6 @@ def _profiles(curvature: Array | None, sizes: list[int]) -> list[Array]:
     ]
 
 
-class PackedBasis(NamedTuple):
-    """`expand` and `contract` for kernels: single precision, factors transposed and end to end."""
-
-    scale: Array
-    sizes: Array
-    expanding: Array
-    contracting: Array
-
-
 class BasisFrame(Frame):
     """deviation = (bases[0] x bases[1] x ...) @ (scale * coordinates).
 
@@ -71,26 +61,17 @@ class BasisFrame(Frame):
         )
 
     @cached_property
-    def _single(self) -> tuple[Array, list[Array]]:
+    def single(self) -> tuple[Array, list[Array]]:
+        """The scale, and the bases of the axes that are longer than 1, in single precision."""
         scale, bases = self._double
         return scale.astype(np.float32), [_rounded(basis, np.float32) for basis in bases]
 
-    @cached_property
-    def packed(self) -> PackedBasis:
-        scale, bases = self._single
-        return PackedBasis(
-            scale,
-            np.array([len(basis) for basis in bases], dtype=np.intp),
-            np.concatenate([scale[:0], *(basis.T for basis in bases)], axis=None),
-            np.concatenate([scale[:0], *bases], axis=None),
-        )
-
     def expand(self, coordinates: Array) -> Array:
-        scale, bases = self._single if coordinates.dtype == np.float32 else self._double
+        scale, bases = self.single if coordinates.dtype == np.float32 else self._double
         return kronecker.multiply(bases, scale * coordinates)
 
     def contract(self, values: Array) -> Array:
-        scale, bases = self._single if values.dtype == np.float32 else self._double
+        scale, bases = self.single if values.dtype == np.float32 else self._double
         return scale * kronecker.multiply([basis.T for basis in bases], values)
 
     def locate(self, deviation: Array) -> Array:
@@ -98,6 +79,14 @@ class BasisFrame(Frame):
 
     def variance(self) -> Array:
         return kronecker.multiply([basis**2 for basis in self.bases], self.scale**2)
+
+    def covariance(self, variables: int) -> Array:
+        """Over (cell, variable, variable), where the last axis ends in so many variables."""
+        *leading, last = self.bases
+        modes = kronecker.multiply([*(b**2 for b in leading), np.eye(len(last))], self.scale**2)
+        rows = last.reshape(-1, variables, len(last))
+        products = (rows[:, :, None] * rows[:, None]).reshape(-1, len(last))
+        return (modes.reshape(-1, len(last)) @ products.T).reshape(-1, variables, variables)
 
     def log_determinant(self) -> float:
         per_cell = sum(np.linalg.slogdet(basis)[1] / len(basis) for basis in self.bases)

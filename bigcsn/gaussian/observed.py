@@ -1,6 +1,7 @@
 """A few observed cells, as a low-rank constraint on the eigenbasis."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import linalg
@@ -86,11 +87,16 @@ class ObservedFrame(Frame):
 
     def variance(self) -> Array:
         variance = self._base.variance()
-        count = len(self._observations)
-        for weights in linalg.solve_triangular(self._gram_root, np.eye(count), lower=True):
-            variance -= self.expand(self._spread(weights)) ** 2
+        for direction in self.known():
+            variance -= direction**2
         variance[self._fixed] = 0
         return np.maximum(variance, 0)
+
+    def known(self) -> Iterator[Array]:
+        """Deviations whose outer products sum to what the observations take from the covariance."""
+        count = len(self._observations)
+        for weights in linalg.solve_triangular(self._gram_root, np.eye(count), lower=True):
+            yield self._base.expand(self._spread(weights)[: self._cells])
 
     def log_determinant(self) -> float:
         noise = self._observations.noise[~self._observations.exact]

@@ -65,6 +65,9 @@ gamma = {gamma}  # ln Vp, ln Vs, ln density
 
 [noise]
 model = "wavelet"        # or "exponential"
+
+[sampling]
+draws = "auto"           # until p10, median and p90 are good to a tenth of an sd
 """
 _STACK = """
 [[seismic.stacks]]

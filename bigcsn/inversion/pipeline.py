@@ -4,16 +4,17 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from bigcsn import parallel
+from bigcsn import checks, parallel
 from bigcsn.errors import ConvergenceWarning
 from bigcsn.inversion.assess.stage import assess
 from bigcsn.inversion.assess.summary import Summary
 from bigcsn.inversion.export.stage import export
 from bigcsn.inversion.model.stage import model
-from bigcsn.inversion.plan.job import Job, plan, resumes_first_format
+from bigcsn.inversion.plan.job import Job, format_to_resume, plan
 from bigcsn.inversion.plan.settings import Settings
 from bigcsn.inversion.read.from_files import read_files
 from bigcsn.inversion.run.stage import run
+from bigcsn.unsaid import DRAWS
 
 
 def invert(
@@ -22,7 +23,7 @@ def invert(
     *,
     prior: str = "skew",
     method: str = "hmc",
-    draws: int = 500,
+    draws: int | str = DRAWS,
     chains: int = 4,
     seed: int = 0,
     resume: bool = False,
@@ -38,7 +39,9 @@ def invert(
         out: The folder that receives posterior.zarr, summary.json and report.html.
         prior: "skew", or "gaussian" for gamma = 0, whose draws are exact.
         method: The sampler: "hmc", or "mh" for the paper's block Metropolis-Hastings.
-        draws: Draws per chain.
+        draws: Draws per chain; by default the project's `sampling.draws`, or else 500. "auto"
+            samples until the project's `sampling.precision` is reached, and stores few draws. With
+            the Gaussian prior, 0 gives the exact summary alone.
         chains: Independent chains.
         seed: The same seed gives the same draws, whatever runs the chains.
         resume: Whether to continue the run in `out`, if there is one, or extend it to `draws`.
@@ -52,8 +55,9 @@ def invert(
         prior=prior, method=method, draws=draws, chains=chains, seed=seed, resume=resume
     )
     execution = parallel.Execution(client, progress, memory_gb, store_gb)
-    inputs = read_files(Path(project), first_format=resumes_first_format(Path(out), settings))
-    return with_warnings(complete(plan(inputs, Path(out), settings, execution)))
+    folder = checks.local_path("out", out)
+    inputs = read_files(Path(project), began=format_to_resume(folder, settings))
+    return with_warnings(complete(plan(inputs, folder, settings, execution)))
 
 
 def complete(planned: Job) -> Summary:

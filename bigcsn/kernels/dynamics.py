@@ -34,49 +34,65 @@ def kick(
 
 
 @kernel
-def _multiply(factors: Array, sizes: Array, values: Array, spare: Array) -> tuple[Array, Array]:
-    """A Kronecker product, whose factors are transposed and end to end, times `values`.
+def _to_walls(walls: Any, modes: Array, values: Array, spare: Array) -> tuple[Array, Array]:
+    """From `modes` to the cells that have a wall. Returns the array that has them, and then the other.
 
-    Both arrays are overwritten. Returns the one that holds the product, and then the other.
+    The last axis comes first, as it leaves the others less to do. Each of those then moves from first
+    to last, so the cells end in the order (last axis, other axes).
     """
+    count, size = walls.last.shape
+    np.dot(modes.reshape(-1, size), walls.last.T, values.reshape(-1, count))
     first = 0
-    for size in sizes:
-        factor = factors[first : first + size * size].reshape(size, size)
-        np.dot(values.reshape(size, -1).T, factor, spare.reshape(-1, size))
+    for size in walls.sizes:
+        factor = walls.leading[first : first + size * size].reshape(size, size)
+        np.dot(values.reshape(size, -1).T, factor.T, spare.reshape(-1, size))
         values, spare, first = spare, values, first + size * size
     return values, spare
 
 
 @kernel
+def _from_walls(walls: Any, values: Array, spare: Array, modes: Array) -> None:
+    """The transpose of `_to_walls`."""
+    stop = len(walls.leading)
+    for size in walls.sizes[::-1]:
+        factor = walls.leading[stop - size * size : stop].reshape(size, size)
+        np.dot(factor.T, values.reshape(-1, size).T, spare.reshape(size, -1))
+        values, spare, stop = spare, values, stop - size * size
+    count, size = walls.last.shape
+    np.dot(values.reshape(-1, count), walls.last, modes.reshape(-1, size))
+
+
+@kernel
 def probit_trajectory(
-    position: Array,
-    momentum: Array,
-    centre: Array,
-    stiffness: Array,
-    basis: Any,
-    gain: Array,
-    offset: Array,
-    step: float,
-    strength: float,
-    steps: int,
+    position: Array, momentum: Array, centre: Array, walls: Any, angles: Array, impulses: Array
 ) -> None:
-    """Whole steps for probit factors in a Kronecker basis, with one pass between two gradients."""
-    values, spare = np.empty_like(gain), np.empty_like(gain)
-    scale, impulse = basis.scale, strength * step
-    rotate(position, momentum, centre, math.cos(step / 2), math.sin(step / 2), values)
-    for index in range(values.size):
-        values[index] *= scale[index]
-    for done in range(1, steps + 1):
-        values, spare = _multiply(basis.expanding, basis.sizes, values, spare)
-        slopes(values, gain, offset, spare)
-        values, spare = _multiply(basis.contracting, basis.sizes, spare, values)
-        angle = step if done < steps else step / 2
-        cosine, sine = math.cos(angle), math.sin(angle)
-        for index in range(values.size):
-            spring = (1.0 - stiffness[index]) * position[index] - centre[index]
-            kicked = momentum[index] + impulse * (scale[index] * values[index] + spring)
-            away = position[index] - centre[index]
-            moved = centre[index] + cosine * away + sine * kicked
+    """Rotations by `angles`, with a kick between each two, for probit factors in a Kronecker basis.
+
+    There is one pass over the coordinates between two gradients.
+    """
+    modes, scale = np.empty_like(walls.scale), walls.scale
+    values, spare = np.empty_like(walls.gain), np.empty_like(walls.gain)
+    cosine, sine = math.cos(angles[0]), math.sin(angles[0])
+    for index in range(modes.size):  # Until the end, positions count from the centre.
+        away = position[index] - centre[index]
+        position[index] = cosine * away + sine * momentum[index]
+        momentum[index] = cosine * momentum[index] - sine * away
+        modes[index] = scale[index] * np.float32(position[index])
+    for step in range(len(impulses)):
+        values, spare = _to_walls(walls, modes, values, spare)
+        slopes(values, walls.gain, walls.offset, spare)
+        _from_walls(walls, spare, values, modes)
+        cosine, sine, impulse = (
+            math.cos(angles[step + 1]),
+            math.sin(angles[step + 1]),
+            impulses[step],
+        )
+        for index in range(modes.size):
+            away = position[index]
+            force = scale[index] * modes[index] + walls.slack[index] * np.float32(away)
+            kicked = momentum[index] + impulse * (force - walls.load[index])
+            position[index] = moved = cosine * away + sine * kicked
             momentum[index] = cosine * kicked - sine * away
-            position[index] = moved
-            values[index] = scale[index] * moved
+            modes[index] = scale[index] * np.float32(moved)
+    for index in range(modes.size):
+        position[index] += centre[index]

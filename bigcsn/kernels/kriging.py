@@ -9,6 +9,16 @@ _NEAREST = 12
 
 
 @kernel
+def read_logs(logs: Array, places: Array, values: Array) -> None:
+    for cell in range(len(places)):
+        place = min(max(places[cell], 0.0), len(logs) - 1.0)
+        row = min(int(place), len(logs) - 2)
+        for variable in range(logs.shape[1]):
+            before, after = logs[row, variable], logs[row + 1, variable]
+            values[cell, variable] = before + (place - row) * (after - before)
+
+
+@kernel
 def well_weights(offsets: Array, nuggets: Array, weights: Array, variances: Array) -> None:
     """Weights over (cell, well) that sum to 1, and each cell's variance, nuggets aside.
 
@@ -22,16 +32,29 @@ def well_weights(offsets: Array, nuggets: Array, weights: Array, variances: Arra
     near = np.arange(wells)
     for cell in range(cells):
         offset, nugget = offsets[cell], nuggets[cell]
+        # Down a trace, upright wells stay in their places, and often keep their nuggets too.
+        placed = repeated = cell > 0
+        for well in range(wells if placed else 0):
+            before = offsets[cell - 1, well]
+            placed &= (offset[well, 0] == before[0]) & (offset[well, 1] == before[1])
+            repeated &= placed & (nugget[well] == nuggets[cell - 1, well])
+        if repeated:
+            for well in range(wells):
+                weights[cell, well] = weights[cell - 1, well]
+            variances[cell] = variances[cell - 1]
+            continue
         if count < wells:
             near = np.argsort(np.hypot(offset[:, 0], offset[:, 1]) + np.log1p(nugget))
-        for row in range(count):
+        for row in range(0 if placed and count == wells else count):
             x, y = offset[near[row], 0], offset[near[row], 1]
-            solved[row] = towards[row] = np.exp(-np.sqrt(x * x + y * y))
+            towards[row] = np.exp(-np.sqrt(x * x + y * y))
             for column in range(row + 1):
-                apart = np.sqrt(
-                    (x - offset[near[column], 0]) ** 2 + (y - offset[near[column], 1]) ** 2
-                )
-                value = between[row, column] = between[column, row] = np.exp(-apart)
+                across, along = x - offset[near[column], 0], y - offset[near[column], 1]
+                between[row, column] = np.exp(-np.sqrt(across**2 + along**2))
+        for row in range(count):
+            solved[row] = towards[row]
+            for column in range(row + 1):
+                value = between[row, column]
                 for inner in range(column):
                     value -= root[row, inner] * root[column, inner]
                 if column < row:

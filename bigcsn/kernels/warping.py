@@ -17,32 +17,62 @@ _DIP_BEND, _DIP_JUMP, _STEEPNESS = 0.3, 6.0, 0.01
 
 
 @kernel
+def _largest(values: Array) -> float:
+    """Four running maxima, since one would wait for itself."""
+    first = second = third = fourth = values[-1]
+    for index in range(0, len(values) - 3, 4):
+        at = np.uint64(index)
+        first, second = max(first, values[at]), max(second, values[at + np.uint64(1)])
+        third, fourth = (
+            max(third, values[at + np.uint64(2)]),
+            max(fourth, values[at + np.uint64(3)]),
+        )
+    for index in range(len(values) - len(values) % 4, len(values)):
+        first = max(first, values[index])
+    return max(first, second, third, fourth)
+
+
+@kernel
 def best_path(scores: Array, bend: float, jump: float, path: Array) -> None:
     """Through (time, option), paying `bend` for a step between options and `jump` at most.
 
     `scores` become the totals of the best paths that end at each.
     """
     length, options = scores.shape
-    reach = np.zeros(options, scores.dtype)
+    near = min(int(jump / max(bend, 1e-9)) + 1, options)  # Beyond this, every step is a jump.
+    # Steps of 1, 2, 4 and so on make up any, and each is one pass with no branch.
+    reach, spare = np.full((2, options + 2 * near), -1e30, scores.dtype)
+    best = np.empty(length, scores.dtype)
     for time in range(length):
-        for option in range(1, options):
-            reach[option] = max(reach[option], reach[option - 1] - bend)
-        best = reach[options - 1]
-        for option in range(options - 2, -1, -1):
-            reach[option] = max(reach[option], reach[option + 1] - bend)
-            best = max(best, reach[option])
-        for option in range(options):
-            reach[option] = scores[time, option] = scores[time, option] + max(
-                reach[option], best - jump
-            )
-    path[length - 1] = np.argmax(reach)
+        row = scores[time]
+        if time:
+            step, floor = 1, best[time - 1] - np.float32(jump)
+            while step <= near:
+                cost, left, right = (
+                    np.float32(step * bend),
+                    reach[near - step :],
+                    reach[near + step :],
+                )
+                own, out = reach[near:], spare[near:]
+                for option in range(options):
+                    out[option] = max(own[option], max(left[option], right[option]) - cost)
+                reach, spare, step = spare, reach, 2 * step
+            own = reach[near:]
+            for option in range(options):
+                own[option] = row[option] = row[option] + max(own[option], floor)
+        else:
+            reach[near : near + options] = row
+        best[time] = _largest(row)
+    path[length - 1] = np.argmax(scores[length - 1])
     for time in range(length - 2, -1, -1):
         after = path[time + 1]
-        path[time], best = after, scores[time, after]
-        for option in range(options):
-            total = scores[time, option] - min(bend * abs(option - after), jump)
-            if total > best:
-                path[time], best = option, total
+        path[time], total = after, scores[time, after]
+        if total + bend < best[time]:
+            for option in range(max(after - near, 0), min(after + near + 1, options)):
+                if scores[time, option] - bend * abs(option - after) > total:
+                    path[time], total = option, scores[time, option] - bend * abs(option - after)
+            if best[time] - jump > total:
+                path[time] = np.argmax(scores[time])
 
 
 @kernel
@@ -104,19 +134,22 @@ def scan_dips(fine: Array, rows: Array, dips: Array, places: Array, likeness: Ar
     middle, scores = (width - 1) // 2, np.empty((length, len(dips)), np.float32)
     total, power = np.empty((2, length), np.float32)
     path = np.empty(length, np.int64)
+    phases = np.zeros((len(fine), FINE, length), np.float32)  # So that each sum reads in order.
+    for index in range(len(fine)):
+        for place in range(fine.shape[1]):
+            phases[index, place % FINE, place // FINE] = fine[index, place]
     for row in range(len(rows)):
         for option in range(len(dips)):
             total[:], power[:] = 0, 0
             for column in range(width):
                 offset = round(FINE * (column - middle) * dips[option])
                 if rows[row, column] >= 0:
-                    trace = fine[rows[row, column]]
-                    for time in range(
-                        max(0, -(offset // FINE)), min(length, length - 1 - offset // FINE)
-                    ):
-                        value = trace[np.uint64(FINE * time + offset)]
-                        total[time] += value
-                        power[time] += value * value
+                    trace, phase, shift = rows[row, column], offset % FINE, offset // FINE
+                    first = max(0, -shift)
+                    for count in range(min(length, length - 1 - shift) - first):
+                        value = phases[trace, phase, np.uint64(first + shift + count)]
+                        total[np.uint64(first + count)] += value
+                        power[np.uint64(first + count)] += value * value
             for time in range(length):
                 products = (total[time] ** 2 - power[time]) / (width * (width - 1))
                 scores[time, option] = products - _STEEPNESS * abs(dips[option])
@@ -140,19 +173,27 @@ def warp(
     length, options = ages.shape[1], 4 * reach + 1
     scores, path = np.empty((length, options), np.float32), np.empty(length, np.int64)
     above, below = np.empty((2, length))
-    spread = 1 - _ALIKE**2
+    spread, halves = 1 - _ALIKE**2, np.empty((2, fine.shape[1] // 2 + 1), np.float32)
+    chance, curve = np.float32(-np.log(spread) / 2), np.float32(_ALIKE**2 / 2 / spread)
+    strays = (_STRAY * np.minimum(np.abs(np.arange(options) - 2 * reach), 8)).astype(np.float32)
     for pair in range(len(pairs)):
         one, other, place = fine[pairs[pair, 0]], fine[pairs[pair, 1]], places[pair]
         locate(ages[pairs[pair, 0]], ages[pairs[pair, 1]], place)
+        for index in range(len(other)):  # Options are two fine values apart.
+            halves[index % 2, index // 2] = other[index]
         for time in range(length):
             own, first = one[FINE * time], round(FINE * place[time]) - FINE * reach
+            row, theirs, start = scores[time], halves[first % 2], first // 2
+            low = min(max(-start, 0), options)
+            high = max(min((len(other) - first + 1) // 2, options), low)
+            row[:] = 0
+            alone, slope = chance - curve * own * own, np.float32(_ALIKE / spread) * own
+            for count in range(high - low):
+                value = theirs[np.uint64(start + low + count)]
+                odds = alone + (slope - curve * value) * value
+                row[np.uint64(low + count)] = max(odds, np.float32(_WORST_ODDS))
             for option in range(options):
-                odds, index = 0.0, first + FINE // 2 * option
-                if 0 <= index < len(other):
-                    squares = _ALIKE**2 * (own**2 + other[index] ** 2) / 2
-                    odds = (_ALIKE * own * other[index] - squares) / spread - np.log(spread) / 2
-                stray = _STRAY * min(abs(option - 2 * reach), 8)
-                scores[time, option] = max(odds, _WORST_ODDS) - stray
+                row[option] -= strays[option]
         best_path(scores, _BEND, _JUMP, path)
         above[:] = path / 2 - reach
         smooth(above, 2.5)

@@ -1,7 +1,8 @@
 """Everything that touches Dask."""
 
-from bigcsn.parallel.cells import map_cells, map_cells_into
+from bigcsn.parallel.cells import map_cells
 from bigcsn.parallel.execution import THREADS, Execution
+from bigcsn.parallel.progress import advance
 from bigcsn.parallel.tasks import Task, run, shared, stream, task
 from bigcsn.parallel.threads import CORES, few_threads, one_thread
 from bigcsn.parallel.workers import Workers, cluster
@@ -12,10 +13,10 @@ __all__ = [
     "Execution",
     "Task",
     "Workers",
+    "advance",
     "cluster",
     "few_threads",
     "map_cells",
-    "map_cells_into",
     "one_thread",
     "run",
     "shared",

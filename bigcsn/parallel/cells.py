@@ -7,7 +7,7 @@ import numpy as np
 
 from bigcsn.arrays import Array
 from bigcsn.parallel.execution import Execution
-from bigcsn.parallel.tasks import run, shared, task
+from bigcsn.parallel.tasks import run, task
 
 
 def map_cells(
@@ -29,29 +29,6 @@ def map_cells(
             parts[index] = next(results)
         assembled.append(np.block(parts.tolist()))
     return assembled
-
-
-def map_cells_into(
-    function: Callable[[Array], Array],
-    arrays: Sequence[Any],
-    targets: Sequence[Any],
-    block: tuple[int, ...],
-    execution: Execution,
-    label: str | None = None,
-) -> None:
-    """As `map_cells`, but the workers write to `targets`, whose chunks are those blocks."""
-    tasks = []
-    for array, target in zip(arrays, map(shared, targets), strict=True):
-        for index, part in np.ndenumerate(_blocks(array, block)):
-            cells = [slice(i * n, (i + 1) * n) for i, n in zip(index, block, strict=True)]
-            tasks.append(task(_write_block, function, part, target, cells))
-    run(tasks, execution, label)
-
-
-def _write_block(
-    function: Callable[[Array], Array], part: Array, target: Any, cells: list[slice]
-) -> None:
-    target[:, *cells] = function(part)
 
 
 def _blocks(array: Any, block: tuple[int, ...]) -> Array:

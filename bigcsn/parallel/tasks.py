@@ -3,20 +3,20 @@
 import ctypes
 import os
 import platform
-import threading
-import time
+import uuid
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from functools import cache
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from functools import cache, partial
 from typing import Any
 
 import dask
 import numpy as np
 from dask.callbacks import Callback
-from tqdm import tqdm
 
-from bigcsn.errors import InputError
+from bigcsn.errors import Interruption
+from bigcsn.parallel import progress
 from bigcsn.parallel.execution import THREADS, Execution
 from bigcsn.parallel.threads import one_thread
 
@@ -35,16 +35,18 @@ def _reuse_freed_memory() -> None:
             ctypes.CDLL(None).mallopt(option, megabytes << 20)
 
 
-def _serially(function: Callable[..., Any], *arguments: Any) -> Any:
+def _serially(key: str, function: Callable[..., Any], *arguments: Any) -> Any:
     _reuse_freed_memory()
-    with one_thread():
+    with one_thread(), progress.within_task(key):
         return function(*arguments)
 
 
 def task(function: Callable[..., Any], *arguments: Any) -> Task:
     """A deferred call. Arguments may be other tasks; `task(...)[0]` picks from a result."""
     name = getattr(function, "func", function).__name__.strip("_")
-    return dask.delayed(_serially, name=name, pure=False)(function, *arguments)
+    token = uuid.uuid4().hex
+    call = dask.delayed(_serially, pure=False)
+    return call(token, function, *arguments, dask_key_name=f"{name}-{token}")
 
 
 def stream(seed: int, *key: int) -> np.random.Generator:
@@ -72,67 +74,55 @@ def run(
     tasks: Sequence[Task],
     execution: Execution = THREADS,
     label: str | None = None,
-    share_done: Callable[[], float] | None = None,
+    steps: int | None = None,
 ) -> list[Any]:
     """The tasks' results: from the client's cluster, or else from threads of this process.
 
-    `label` is for a bar on standard error. It counts tasks, unless `share_done` knows better.
+    `label` is for a bar on standard error. It counts tasks, or else so many `steps`, which the
+    tasks count with `advance`.
     """
-    with _bar(label if execution.progress else None, len(tasks), share_done) as tick:
+    if not tasks:
+        return []
+    keys, shown = {task.key for task in tasks}, label if execution.progress else None
+    counting = {str(key).rpartition("-")[2] for key in keys} if steps and shown else set()
+    with progress.bar(shown, steps or len(tasks)) as report, progress.listening(counting, report):
+        tick = partial(report, 0 if steps else 1)
+
         if execution.client is not None:
-            return _run_on_cluster(tasks, execution.client, tick)
-        keys = {task.key for task in tasks}
+            return _run_on_cluster(tasks, execution.client, tick, bool(counting))
         with Callback(posttask=lambda key, *_: key in keys and tick()):
             return list(dask.compute(*tasks, scheduler="threads", optimize_graph=False))
 
 
-@contextmanager
-def _bar(
-    label: str | None, total: int, share_done: Callable[[], float] | None
-) -> Iterator[Callable[[], Any]]:
-    """Gives the function to call as each task ends."""
-    layout = "{desc:<16}{percentage:4.0f}% |{bar:30}| {elapsed} spent, {remaining} left"
-    style: dict[str, Any] = {"desc": label, "bar_format": layout, "smoothing": 0}
-    if not label or share_done is None:
-        with tqdm(total=total, disable=not label, **style) as bar:
-            yield bar.update
-        return
-    ended = threading.Event()
-
-    def watch(pause: float = 1.0) -> None:
-        while not ended.wait(pause):
-            start = time.perf_counter()
-            with suppress(OSError, InputError):  # The tasks meet the same fault, and report it.
-                bar.update(int(1000 * share_done()) - bar.n)
-            pause = max(1.0, 50 * (time.perf_counter() - start))
-
-    with tqdm(total=1000, initial=int(1000 * share_done()), miniters=0, **style) as bar:
-        watcher = threading.Thread(target=watch, daemon=True)
-        watcher.start()
-        try:
-            yield lambda: None
-        finally:
-            ended.set()
-            watcher.join()
-        bar.update(1000 - bar.n)
-
-
-def _run_on_cluster(tasks: Sequence[Task], client: Any, tick: Callable[[], Any]) -> list[Any]:
+def _run_on_cluster(
+    tasks: Sequence[Task], client: Any, tick: Callable[[], Any], listen: bool
+) -> list[Any]:
     import distributed  # Half a second that a script without a cluster need not spend.
+    from distributed.client import ClosedClientError
+    from distributed.comm import CommClosedError
 
-    with warnings.catch_warnings():
-        # Operators ride in the graph on purpose: unlike scattered data they outlive a worker.
-        warnings.filterwarnings("ignore", "Sending large graph")
-        futures = client.compute(list(tasks), optimize_graph=False)
+    futures = []
     try:
+        if listen:
+            client.subscribe_topic(progress.TOPIC, lambda event: progress.receive(*event[1]))
+        with warnings.catch_warnings():
+            # Operators ride in the graph on purpose: unlike scattered data they outlive a worker.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            futures = client.compute(list(tasks), optimize_graph=False)
         for future in distributed.as_completed(futures, loop=client.loop):
             if future.status != "finished":
                 future.result()
             tick()
         return client.gather(futures)
     except distributed.KilledWorker:
-        raise InputError(
+        raise Interruption(
             "workers kept dying, most likely for lack of memory; use fewer workers or a smaller grid"
         ) from None
+    except (CancelledError, ClosedClientError, CommClosedError):
+        raise Interruption(
+            "the connection to the Dask scheduler was lost; start it and its workers again"
+        ) from None
     finally:
-        client.cancel(futures)
+        if client.status == "running":
+            with suppress(OSError, CancelledError):
+                client.cancel(futures)

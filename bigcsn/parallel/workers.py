@@ -10,8 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import psutil
-
+from bigcsn import memory
 from bigcsn.errors import InputError
 
 _CONNECT_SECONDS = 5
@@ -29,17 +28,18 @@ class Workers:
 
     @classmethod
     def of(cls, client: Any) -> "Workers":
+        require_bigcsn(client)
         workers = _all_workers(client)
         if not workers:  # A cluster that scales on demand; its workers may be like this machine.
             return cls(1)
-        free = client.run(psutil.virtual_memory, on_error="ignore")
+        free = client.run(memory.free_bytes, on_error="ignore")
         threads: Counter[str] = Counter()
         for worker in workers.values():
             threads[worker["host"]] += worker["nthreads"]
         shares = [
             _USABLE_SHARE * worker["memory_limit"] / worker["nthreads"]
             if worker["memory_limit"]
-            else free[address].available / threads[worker["host"]]
+            else free[address] / threads[worker["host"]]
             for address, worker in workers.items()
             if address in free
         ]
@@ -54,22 +54,28 @@ def _all_workers(client: Any) -> dict[str, Any]:
 
 
 def require_shared(client: Any, path: Path) -> None:
-    """Refuse workers that cannot write to a new file of this process, or have another bigcsn."""
+    """Refuse workers that cannot write to a new file of this process."""
     for address, writable in client.run(os.access, path, os.W_OK, on_error="ignore").items():
         if not writable:
             raise InputError(
                 f"the worker at {address} cannot write to {path.parent}; put the output on storage "
                 "that all workers share, under the same path"
             )
-    own = importlib.metadata.version("bigcsn")
-    for address, found in client.run(
-        importlib.metadata.version, "bigcsn", on_error="return"
-    ).items():
-        if found != own and not isinstance(found, OSError):  # That is a worker that has just left.
-            raise InputError(
-                f"the worker at {address} has {f'bigcsn {found}' if isinstance(found, str) else 'no bigcsn'}"
-                f"; install bigcsn {own} there"
-            )
+
+
+def require_bigcsn(client: Any) -> None:
+    """Refuse workers with another bigcsn. The scheduler needs it too, to unpack the tasks."""
+    version, own = importlib.metadata.version, importlib.metadata.version("bigcsn")
+    found = client.run(version, "bigcsn", on_error="return")
+    places = {f"the worker at {address}": answer for address, answer in found.items()}
+    try:
+        places["the Dask scheduler"] = client.run_on_scheduler(version, "bigcsn")
+    except importlib.metadata.PackageNotFoundError as error:
+        places["the Dask scheduler"] = error
+    for place, answer in places.items():
+        if answer != own and not isinstance(answer, OSError):  # That one has just left.
+            has = f"bigcsn {answer}" if isinstance(answer, str) else "no bigcsn"
+            raise InputError(f"{place} has {has}; install bigcsn {own} there")
 
 
 @contextmanager
@@ -77,12 +83,13 @@ def cluster(workers: int, scheduler: str | None) -> Iterator[Any]:
     """A client of the given scheduler, or of new worker processes that listen on loopback only."""
     import distributed
 
+    # Errors reach the user through the client, once; Dask's logs would repeat them.
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     if scheduler is not None:
         with _connect(scheduler) as client:
             yield client
         return
-    # Errors reach the user through the client, once; the workers' logs would repeat them.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
     with (
         distributed.LocalCluster(
             n_workers=workers,
@@ -117,4 +124,5 @@ def _connect(scheduler: str) -> Iterator[Any]:
             raise InputError(
                 f"the scheduler at {scheduler} has no workers; start some with `dask worker`"
             ) from None
+        require_bigcsn(client)
         yield client

@@ -65,10 +65,11 @@ def middle_time(groups: Groups) -> float:
     return float(times[len(times) // 2])
 
 
-def _cubes(groups: Groups, kind: str) -> list[tuple[str, str, xr.DataArray]]:
-    """Each panel's title, colour bar label and values."""
+def _planes(whole: Groups, kind: str, where: dict[Any, int]) -> list[tuple[str, str, xr.DataArray]]:
+    """Each panel's title, colour bar label and values. No more of the store is read than those."""
+    groups = {name: whole[name].isel(where) for name in CUTS.values() if name in whole}
     if kind in ("seismic", "residual"):
-        amplitude = groups["observed_data" if kind == "seismic" else kind]["amplitude"]
+        amplitude = groups[CUTS[kind]]["amplitude"].compute()
         stacks = amplitude.transpose("angle", ...)
         return [(f"{stack['angle'].item():.3g}° stack", "Amplitude", stack) for stack in stacks]
     if kind == "layers":
@@ -124,10 +125,10 @@ def cut(groups: Groups, kind: str, well: int = 0, **place: float) -> Figure:
         raise InputError(
             f"this run has no {kind.replace('_', ' ')} to show; choose another kind of figure"
         )
-    where, cubes = _where(groups, well, place), _cubes(groups, kind)
-    figure, axes = _panels(len(cubes), 3.5 if "time" in where else 4.4)
-    for axis, (title, label, cube) in zip(axes, cubes, strict=True):
-        plane = cube.isel(where)
+    where = _where(groups, well, place)
+    planes, limit = _planes(groups, kind, where), _amplitude_limit(groups, kind, where)
+    figure, axes = _panels(len(planes), 3.5 if "time" in where else 4.4)
+    for axis, (title, label, plane) in zip(axes, planes, strict=True):
         across, down = plane.dims[::-1] if "time" in where else plane.dims
         extent = (*_limits(plane[across].values), *_limits(plane[down].values)[::-1])
         image = axis.imshow(
@@ -135,7 +136,7 @@ def cut(groups: Groups, kind: str, well: int = 0, **place: float) -> Figure:
             extent=extent,
             aspect="auto",
             interpolation="nearest",
-            **_style(groups, kind, where, title, label),
+            **_style(kind, title, label, limit),
         )
         if kind == "layers" and label:
             _draw_layers(
@@ -154,13 +155,16 @@ def cut(groups: Groups, kind: str, well: int = 0, **place: float) -> Figure:
     return figure
 
 
-def _style(
-    groups: Groups, kind: str, where: dict[Any, int], title: str, label: str
-) -> dict[str, Any]:
-    if label == "Amplitude":  # On one scale, so that seismic and residual can be compared.
-        limit = float(
-            np.quantile(abs(groups["observed_data"]["amplitude"].isel(where)).fillna(0), 0.995)
-        )
+def _amplitude_limit(groups: Groups, kind: str, where: dict[Any, int]) -> float:
+    """One for all stacks, so that seismic and residual can be compared."""
+    if kind not in ("seismic", "residual", "layers"):
+        return 0.0
+    amplitudes = groups["observed_data"]["amplitude"].isel(where).values
+    return float(np.quantile(np.nan_to_num(np.abs(amplitudes)), 0.995))
+
+
+def _style(kind: str, title: str, label: str, limit: float) -> dict[str, Any]:
+    if label == "Amplitude":
         colours = colormaps["gray_r" if kind == "layers" else "RdBu_r"]
         return {"cmap": colours.with_extremes(bad="0.6"), "vmin": -limit, "vmax": limit}
     if kind == "layers":
@@ -282,14 +286,17 @@ def histograms(groups: Groups, moments: Any) -> Figure:
 
 def well_trace(groups: Groups, well: int) -> Figure:
     figure, axes, times = _time_panels(groups, len(LABELS), 6.5)
-    cells = (*(index.values for index in _path(groups, well).values()), np.arange(len(times)))
+    path = {axis: index.values for axis, index in _path(groups, well).items()}
+    cells = {
+        a: xr.Variable("sample", i) for a, i in (path | {"time": np.arange(len(times))}).items()
+    }
     for axis, (name, label) in zip(axes, LABELS.items(), strict=True):
         for group, kind, colour in (
             ("prior_summary", "Prior", "0.6"),
             ("summary", "Posterior", "tab:blue"),
         ):
             bands = groups[group][name].sel(statistic=["p10", "median", "p90"])
-            low, median, high = np.exp([band[cells] for band in bands.values])
+            low, median, high = np.exp(bands.isel(cells).transpose("statistic", ...).values)
             axis.fill_betweenx(
                 times, low, high, color=colour, alpha=0.3, linewidth=0, label=f"{kind} 80% band"
             )

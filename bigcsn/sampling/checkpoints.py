@@ -11,7 +11,8 @@ import numpy as np
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 
-FORMAT_VERSION = 2  # Format 1 has no layers, and its runs have none when they resume.
+# Format 1 has no layers, and its runs have none when they resume. Format 2 holds its volumes whole.
+FORMAT_VERSION = 3
 
 
 def save(path: Path, arrays: Mapping[str, Any]) -> None:

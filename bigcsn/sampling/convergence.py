@@ -1,14 +1,29 @@
 """The verdict on a run, from the diagnostics of all its cells."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from bigcsn.arrays import Array
+
 _WORST_RHAT = 1.05
 _GOOD_RHAT = 1.01
 _FEWEST_EFFECTIVE = 100
+
+
+def digest(diagnostics: Array, every: int = 1) -> Array:
+    """What `Convergence.of` needs of some cells' (R-hat | bulk size | tail size, ...).
+
+    The median is of `every`th cell.
+    """
+    rhat, bulk, tail = diagnostics.reshape(3, -1)[:, ~np.isnan(diagnostics[0]).ravel()]
+    if not len(rhat):
+        return np.empty(0)
+    counts = len(rhat), np.sum(rhat <= _GOOD_RHAT)
+    return np.r_[*counts, rhat.max(), bulk.min(), tail.min(), bulk[::every]].astype(float)
 
 
 @dataclass(frozen=True)
@@ -26,20 +41,35 @@ class Convergence:
 
     @classmethod
     def assess(cls, summary: xr.Dataset, moves: xr.Dataset, *, exact: bool) -> "Convergence":
-        effort = exact, float(moves["acceptance_rate"].mean()), float(moves["n_steps"].mean())
         cells = summary.sel(statistic=["rhat", "ess_bulk", "ess_tail"]).to_dataarray("name")
-        rhat, bulk, tail = cells.transpose("statistic", ...).values.reshape(3, -1)
-        varying = ~np.isnan(rhat)
-        if not varying.any():
-            return cls(*effort)
+        effort = float(moves["acceptance_rate"].mean()), float(moves["n_steps"].mean())
+        return cls.of([digest(cells.transpose("statistic", ...).values)], *effort, exact=exact)
+
+    @classmethod
+    def of(
+        cls, digests: Sequence[Array], acceptance: float, steps: float, *, exact: bool
+    ) -> "Convergence":
+        digests = [one for one in digests if len(one)]
+        if not digests:
+            return cls(exact, acceptance, steps)
+        varying, good, rhat, bulk, tail = np.transpose([one[:5] for one in digests])
         return cls(
-            *effort,
-            max_rhat=float(rhat[varying].max()),
-            share_rhat_below_1_01=float(np.mean(rhat[varying] <= _GOOD_RHAT)),
-            min_ess=float(bulk[varying].min()),
-            median_ess=float(np.median(bulk[varying])),
-            min_tail_ess=float(tail[varying].min()),
+            exact,
+            acceptance,
+            steps,
+            max_rhat=float(rhat.max()),
+            share_rhat_below_1_01=float(good.sum() / varying.sum()),
+            min_ess=float(bulk.min()),
+            median_ess=float(np.median(np.concatenate([one[5:] for one in digests]))),
+            min_tail_ess=float(tail.min()),
         )
+
+    @property
+    def shortfall(self) -> float:
+        """Roughly, by what factor the chains must grow to converge; 1 or less if they have."""
+        if self.max_rhat is None or self.min_ess is None:
+            return 1.0
+        return max((self.max_rhat**2 - 1) / (_WORST_RHAT**2 - 1), _FEWEST_EFFECTIVE / self.min_ess)
 
     @property
     def warning(self) -> str | None:

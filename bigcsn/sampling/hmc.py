@@ -11,7 +11,8 @@ draws are exact.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -21,13 +22,30 @@ from bigcsn.gaussian.eigen import BasisFrame
 from bigcsn.gaussian.frame import Frame
 from bigcsn.kernels.dynamics import kick, probit_trajectory, rotate
 from bigcsn.sampling.transition import Move, State
+from bigcsn.sampling.walls import Walls
 
 # A quarter turn makes a Gaussian draw independent of the last. Varying it avoids resonances.
 _DURATION = (1.3, 2.3)
 # Where many cells touch their walls the tuned step is unstable, and a chain would stay there. So now
 # and then a trajectory takes more steps, up to this many more for each one.
 _CAUTION = 1.0
-_MOST_STEPS = 512
+_MOST_STEPS = 513
+# Shares of a round: the turn before each kick, and the kicks. The three stages are those of Blanes,
+# Casas and Sanz-Serna (2014). They are far more accurate and a little less stable, so they pay only
+# where the errors of very many walls add up.
+_PLAIN = (1.0,), (1.0,)
+_STAGED = (0.23776, 0.38112, 0.38112), (0.296195, 0.40761, 0.296195)
+_MANY_WALLS = 100_000
+
+
+def _schedule(step: float, steps: int, *, staged: bool) -> tuple[Array, Array]:
+    """The angles of the rotations, and the impulses of the kicks between them."""
+    turns, kicks = _STAGED if staged else _PLAIN
+    rounds = math.ceil(steps / len(kicks))
+    length = step * steps / rounds
+    angles = np.append(np.tile(turns, rounds), turns[0] / 2)
+    angles[0] /= 2
+    return length * angles, length * np.tile(kicks, rounds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,33 +99,47 @@ class Hamiltonian:
         """Coordinates plus gradient: unbiased for the mean, and exact where the frame is."""
         return (1 - self.frame.stiffness) * point.coordinates + self.pull(point.deviation)
 
+    def with_step(self, step: float) -> "Hamiltonian":
+        """Unlike `replace`, this keeps what has been worked out."""
+        other = replace(self, step=step)
+        vars(other).update(_walls=self._walls, _is_staged=self._is_staged)
+        return other
+
+    @cached_property
+    def _walls(self) -> Walls | None:
+        """For the usual case, which runs whole in one kernel and leaves the GIL to the other chains."""
+        if isinstance(self.frame, BasisFrame) and isinstance(self.factor, Probit):
+            return Walls.of(self.frame, self.factor, self.centre)
+        return None
+
+    @cached_property
+    def _is_staged(self) -> bool:
+        return isinstance(self.factor, Probit) and np.count_nonzero(self.factor.gain) > _MANY_WALLS
+
     def integrate(self, position: Array, momentum: Array, step: float, steps: int) -> None:
         """Advance both in place, for one gradient per step."""
-        frame, factor = self.frame, self.factor
-        if isinstance(frame, BasisFrame) and isinstance(factor, Probit):
-            # The usual case runs whole in one kernel, which leaves the GIL to the other chains.
-            gaussian = self.centre, frame.stiffness, frame.packed
-            walls = factor.in_single_precision
-            probit_trajectory(position, momentum, *gaussian, *walls, step, self.strength, steps)
+        angles, impulses = _schedule(step, steps, staged=self._is_staged)
+        impulses *= self.strength
+        if self._walls is not None:
+            probit_trajectory(position, momentum, self.centre, self._walls, angles, impulses)
         else:
-            self._integrate_by_parts(position, momentum, step, steps)
+            self._integrate_by_parts(position, momentum, angles, impulses)
 
     def _integrate_by_parts(
-        self, position: Array, momentum: Array, step: float, steps: int
+        self, position: Array, momentum: Array, angles: Array, impulses: Array
     ) -> None:
         rounded = np.empty(len(position), dtype=np.float32)
-        angle = step / 2
-        for _ in range(steps):
+        for angle, impulse in zip(angles, [*impulses, None], strict=True):
             rotate(position, momentum, self.centre, math.cos(angle), math.sin(angle), rounded)
-            pull = self.pull(self.frame.expand(rounded))
-            kick(momentum, position, self.centre, self.frame.stiffness, pull, self.strength * step)
-            self.frame.constrain(momentum)
-            angle = step
-        rotate(position, momentum, self.centre, math.cos(step / 2), math.sin(step / 2), rounded)
+            if impulse is not None:
+                pull = self.pull(self.frame.expand(rounded))
+                kick(momentum, position, self.centre, self.frame.stiffness, pull, impulse)
+                self.frame.constrain(momentum)
 
     def advance(self, start: Point, random: np.random.Generator) -> tuple[Point, Move]:
         duration = random.uniform(*_DURATION)
         steps = math.ceil(duration / self.step * (1 + _CAUTION * random.random() ** 4))
+        steps += -steps % len(_STAGED[1]) * self._is_staged
         position = start.coordinates.copy()
         momentum = random.standard_normal(len(position))
         self.frame.constrain(momentum)

@@ -4,7 +4,7 @@ import numpy as np
 
 from bigcsn import parallel
 from bigcsn.arrays import Array
-from bigcsn.parallel import THREADS, Execution, stream
+from bigcsn.parallel import THREADS, Execution, advance, stream
 from bigcsn.sampling.warmup import warm_up
 from bigcsn.target import Target
 
@@ -28,6 +28,7 @@ def _accumulate(
         slope += gradient / draws
         square += gradient**2 / draws
         kept[draw] = point.deviation[cells]
+        advance()
     # The best weight is one over the gradient's variance. That is 1 where the frame whitens the
     # target, and far less along a direction in which the whole field presses on its walls.
     centre = place + slope / np.maximum(square, 1)
@@ -54,6 +55,6 @@ def mean_and_draws(
     tasks = [
         parallel.task(_accumulate, shared, chain, each, cells, brief) for chain in range(_CHAINS)
     ]
-    means, kept = zip(*parallel.run(tasks, execution, label), strict=True)
+    means, kept = zip(*parallel.run(tasks, execution, label, each * _CHAINS), strict=True)
     origin = target.gaussian.mean
     return origin + np.mean(means, axis=0), origin[cells] + np.concatenate(kept)

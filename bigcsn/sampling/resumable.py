@@ -1,23 +1,40 @@
 """A chain that keeps its place on disk, so that any process can carry it on to the same draws."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
-from bigcsn.parallel import stream
+from bigcsn.parallel import advance, stream
 from bigcsn.sampling import checkpoints, exact
 from bigcsn.sampling.hmc import Point
 from bigcsn.sampling.methods import PAPER_BLOCK
 from bigcsn.sampling.metropolis import BlockSweep, burn_in
 from bigcsn.sampling.transition import State, Transition
-from bigcsn.sampling.warmup import Tuning, tune
+from bigcsn.sampling.warmup import Tuning, tune_from
 from bigcsn.target import Target
 
 _SAME_PLACE = 1e-8  # In prior sds. More than rounding means that the eigenbasis is another.
+_WARM_UP_STREAM = 2**29  # Apart from those of the chains, which are counted from 0.
+PARTING_DRAWS = 8  # After which chains have forgotten that they began at one point.
+
+
+class Keeper(Protocol):
+    """What becomes of a chain's draws. It is flushed after `every` so many, and at the end."""
+
+    every: int
+
+    def start(self, centre: Array | None, saved: Mapping[str, Array]) -> None:
+        """With a deviation near the mean, if one is known, and the checkpoint's arrays, if any."""
+
+    def take(self, draw: int, deviation: Array) -> None: ...
+
+    def flush(self) -> Mapping[str, Array]:
+        """Write what is due, and give what the checkpoint must hold."""
 
 
 @dataclass(frozen=True)
@@ -25,10 +42,12 @@ class Chain:
     """Random numbers are keyed by `seed`, `key` and the transition's number, so none are saved.
 
     A draw is every `thin`th transition. The chain writes only while the file `lease` exists: a
-    task cannot be cancelled, and must not outlive the run that started it.
+    task cannot be cancelled, and must not outlive the run that started it. Chains of one target
+    share the warm-up in the file `warmed`.
     """
 
     path: Path
+    warmed: Path
     lease: Path
     method: str
     seed: int
@@ -37,22 +56,29 @@ class Chain:
 
     def moves(self) -> Array:
         """For each draw that is safely stored, its mean acceptance and its steps."""
-        return self._load(self.path, "moves")["moves"] if self.path.exists() else np.empty((0, 2))
+        return self.saved("moves")["moves"] if self.path.exists() else np.empty((0, 2))
 
-    def extend(
-        self,
-        target: Target,
-        draws: int,
-        buffer: Array,
-        convert: Callable[[Array], Array],
-        write: Callable[[int, Array], None],
-    ) -> None:
-        """Go on until there are `draws`. Converted deviations fill `buffer`, which is then written."""
-        transition, state, moves = (self._restore if self.path.exists() else self._start)(target)
+    def saved(self, *names: str) -> dict[str, Array]:
+        return self._load(self.path, *names)
+
+    @property
+    def is_cold(self) -> bool:
+        return self.method == "hmc" and not (self.path.exists() or self.warmed.exists())
+
+    def warm_up(self, target: Target, guess: Array) -> None:
+        """For all chains of this target, from a `guess` of its mean deviation."""
+        random = stream(self.seed, _WARM_UP_STREAM, *self.key[1:])
+        point, tuning = tune_from(target, guess, random, self._step_done)
+        checkpoints.save(self.warmed, {**tuning._asdict(), "deviation": point.deviation})
+
+    def extend(self, target: Target, draws: int, keeper: Keeper) -> None:
+        """Go on until there are `draws`."""
+        begin = self._restore if self.path.exists() else self._start
+        transition, state, moves = begin(target, keeper)
         # An exact draw does not depend on the one before, so those thinned away are not made.
         between = range(self.thin - 1 if target.is_gaussian else 0, self.thin)
         while (first := len(moves)) < draws:
-            count = min(len(buffer) - first % len(buffer), draws - first)
+            count = min(keeper.every - first % keeper.every, draws - first)
             moves = np.concatenate([moves, np.zeros((count, 2))])
             for draw in range(first, first + count):
                 for offset in between:
@@ -60,51 +86,65 @@ class Chain:
                     state, move = transition.advance(state, random)
                     moves[draw] += move.acceptance / len(between), move.steps
                     self.require_lease()
-                buffer[draw - first] = convert(state.deviation)
-            write(first, buffer[:count])
-            self._save(target, state, moves)  # Last, so that it never counts unwritten draws.
+                keeper.take(draw, state.deviation)
+                advance()
+            # The checkpoint is last, so that it never counts unwritten draws.
+            self._save(target, state, moves, keeper.flush())
 
-    def _start(self, target: Target) -> tuple[Transition, State, Array]:
-        random, moves = stream(self.seed, *self.key), np.empty((0, 2))
+    def _step_done(self) -> None:
+        self.require_lease()
+        advance()
+
+    def _start(self, target: Target, keeper: Keeper) -> tuple[Transition, State, Array]:
+        random, moves, centre = stream(self.seed, *self.key), np.empty((0, 2)), None
         transition: Transition
         if target.is_gaussian:
             transition, state = exact.prepare(target, random)
         elif self.method == "mh":
             transition, state = burn_in(target, random, block_size=PAPER_BLOCK)
         else:
-            transition, state, tuning = tune(target, random)
-            self.require_lease()
-            checkpoints.save(self._tuning_path, tuning._asdict())
-        self._save(target, state, moves)
+            *parts, deviation = self._load(self.warmed, *Tuning._fields, "deviation").values()
+            tuned, centre = _tuning(*parts).transition(target), parts[1]
+            point = tuned.point(tuned.frame.locate(deviation))
+            for _ in range(PARTING_DRAWS):
+                point = tuned.advance(point, random)[0]
+                self._step_done()
+            transition, state = tuned, point
+        self.path.with_suffix(".tuning.npz").unlink(missing_ok=True)
+        keeper.start(centre, {})
+        self._save(target, state, moves, keeper.flush())
         return transition, state, moves
 
-    def _restore(self, target: Target) -> tuple[Transition, State, Array]:
-        saved = self._load(self.path)
-        if target.is_gaussian:
-            return *exact.prepare(target, stream(self.seed)), saved["moves"]
-        if self.method == "mh":
+    def _restore(self, target: Target, keeper: Keeper) -> tuple[Transition, State, Array]:
+        saved = self.saved()
+        if target.is_gaussian or self.method == "mh":
+            keeper.start(None, saved)
+            if target.is_gaussian:
+                return *exact.prepare(target, stream(self.seed)), saved["moves"]
             return BlockSweep.of(target, PAPER_BLOCK), State(saved["deviation"]), saved["moves"]
-        curvature, mean, step = self._load(self._tuning_path, *Tuning._fields).values()
-        transition = Tuning(curvature, mean, float(step)).transition(target)
+        own = self.path.with_suffix(".tuning.npz")  # Before format 3, each chain warmed up alone.
+        tuning = _tuning(
+            *self._load(own if own.exists() else self.warmed, *Tuning._fields).values()
+        )
+        transition = tuning.transition(target)
         point = transition.point(saved["coordinates"])
         if np.abs(point.deviation - saved["deviation"]).max() > _SAME_PLACE:
             point = transition.point(transition.frame.locate(saved["deviation"]))
+        keeper.start(tuning.mean, saved)
         return transition, point, saved["moves"]
 
-    def _save(self, target: Target, state: State, moves: Array) -> None:
+    def _save(self, target: Target, state: State, moves: Array, kept: Mapping[str, Array]) -> None:
         arrays = {} if target.is_gaussian else {"deviation": state.deviation}
         if isinstance(state, Point):
             arrays["coordinates"] = state.coordinates
         self.require_lease()
-        checkpoints.save(self.path, {"moves": moves, **arrays})
+        checkpoints.save(self.path, {"moves": moves, **arrays, **kept})
 
     def _load(self, path: Path, *names: str) -> dict[str, Array]:
         remedy = f"delete {self.path.name} and resume, which starts that chain again"
+        if path == self.warmed:
+            remedy = f"delete it and {self.path.parent / 'chain-*'} and resume, which samples again"
         return checkpoints.load(path, *names, remedy=remedy)
-
-    @property
-    def _tuning_path(self) -> Path:
-        return self.path.with_suffix(".tuning.npz")
 
     def require_lease(self) -> None:
         if not self.lease.exists():
@@ -112,3 +152,7 @@ class Chain:
                 f"a worker cannot see {self.lease.parent}; put the output on storage that all "
                 "workers share, and leave it in place during the run"
             )
+
+
+def _tuning(curvature: Array, mean: Array, step: Array) -> Tuning:
+    return Tuning(curvature, mean, float(step))

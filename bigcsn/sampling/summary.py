@@ -1,9 +1,6 @@
 """What the draws say of each cell: moments, quantiles, R-hat and effective sizes."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from functools import partial
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,10 +9,9 @@ from scipy import special
 
 from bigcsn import parallel
 from bigcsn.arrays import Array
-from bigcsn.errors import InputError
 from bigcsn.kernels.ranks import diagnose
 from bigcsn.parallel import THREADS, Execution
-from bigcsn.store import Layout, Store
+from bigcsn.store import Layout
 
 QUANTILES = {"p10": 0.1, "median": 0.5, "p90": 0.9}
 STATISTICS = ("mean", "sd", *QUANTILES, "rhat", "ess_bulk", "ess_tail")
@@ -69,44 +65,3 @@ def summarise(
         {name: (dimensions, result) for name, result in zip(arrays, results, strict=True)},
         coords={"statistic": np.array(STATISTICS, dtype=object), **layout.coordinates},
     )
-
-
-def summarise_store(store: Store, layout: Layout, execution: Execution = THREADS) -> xr.Dataset:
-    """As `summarise`, from the store's draws into its group `summary`, which is returned lazily."""
-    arrays = [store.array(name) for name in layout.names]
-    chains, draws = arrays[0].shape[:2]
-    block = layout.block(chains * draws)
-    targets = list(store.add_statistics("summary", layout, STATISTICS, block).values())
-    function = partial(_summarise_written, store.path)
-    parallel.map_cells_into(function, arrays, targets, block, execution, "Summarising")
-    return store.open("summary")
-
-
-def summarise_sum(
-    store: Store, layout: Layout, terms: Sequence[str], name: str, execution: Execution
-) -> None:
-    """Likewise for the sum of some of its arrays, into the group `derived_summary`."""
-    total = _Sum([store.array(term) for term in terms])
-    block, named = layout.block(total.shape[0] * total.shape[1]), replace(layout, names=(name,))
-    targets = list(store.add_statistics("derived_summary", named, STATISTICS, block).values())
-    parallel.map_cells_into(summarise_block, [total], targets, block, execution, "Summarising")
-
-
-class _Sum:
-    """Of stored arrays, read a block at a time."""
-
-    def __init__(self, terms: Sequence[Any]) -> None:
-        self._terms = terms
-        self.shape, self.dtype, self.ndim = terms[0].shape, terms[0].dtype, terms[0].ndim
-
-    def __getitem__(self, cells: Any) -> Array:
-        return np.sum([term[cells] for term in self._terms], axis=0)
-
-
-def _summarise_written(path: Path, draws: Array) -> Array:
-    if np.isnan(draws).any():
-        raise InputError(
-            f"{path} has lost some of its draws; to make them again, delete the chains' "
-            "checkpoints (chain-*.npz) and resume"
-        )
-    return summarise_block(draws)

@@ -1,6 +1,7 @@
 """How a Hamiltonian chain reaches the bulk and tunes itself. Nothing adapts afterwards."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,6 +14,8 @@ from bigcsn.target import Target
 # Transitions per window. The frame and centre are renewed before each; the last sets the step.
 _WINDOWS = (4, 6, 10, 20, 30, 40)
 _BRIEF_WINDOWS = 3  # Enough to reach the bulk, with a rough step.
+_SHORT_WINDOWS, _SHORT_STRIDE = (3, 3, 5, 19), 2.0
+WARM_UP_DRAWS = sum(_SHORT_WINDOWS)
 _ACCEPTANCE = 0.9  # Higher than is usual: near a wall the step fails abruptly.
 _FIRST_STEP, _STEP_BOUNDS = 0.1, (1e-7, 1.5)
 # The mass takes this share of the factors' mean curvature. The whole would overrate a wall that a
@@ -40,42 +43,65 @@ def warm_up(
     target: Target, random: np.random.Generator, *, brief: bool = False
 ) -> tuple[Hamiltonian, Point]:
     """A tuned transition, and a point of the bulk from which to start it."""
-    return tune(target, random, brief=brief)[:2]
+    windows = _WINDOWS[:_BRIEF_WINDOWS] if brief else _WINDOWS
+    lenient_above = _LARGE_SIZE if brief else _MIDDLING_SIZE
+    return _tune(target, np.zeros(target.gaussian.size), random, windows, lenient_above)[:2]
 
 
-def tune(
-    target: Target, random: np.random.Generator, *, brief: bool = False
+def tune_from(
+    target: Target, guess: Array, random: np.random.Generator, step_done: Callable[[], None]
+) -> tuple[Point, Tuning]:
+    """A short warm-up from a good `guess` of the mean deviation, and what builds its transition."""
+    return _tune(target, guess, random, _SHORT_WINDOWS, _MIDDLING_SIZE, step_done)[1:]
+
+
+def _tune(
+    target: Target,
+    start: Array,
+    random: np.random.Generator,
+    windows: tuple[int, ...],
+    lenient_above: float,
+    step_done: Callable[[], None] = lambda: None,
 ) -> tuple[Hamiltonian, Point, Tuning]:
-    """As `warm_up`, with what it takes to build the transition again."""
-    deviation = mean = np.zeros(target.gaussian.size)
-    curvature = target.centred_factor.curvatures(deviation)
-    step, lenient_above = _FIRST_STEP, _LARGE_SIZE if brief else _MIDDLING_SIZE
-    for window, length in enumerate(_WINDOWS[:_BRIEF_WINDOWS] if brief else _WINDOWS):
+    deviation = mean = start
+    curvature, step = target.centred_factor.curvatures(deviation), _FIRST_STEP
+    # A short warm-up must find its step in one window, so it moves in larger strides.
+    stride = _SHORT_STRIDE if windows is _SHORT_WINDOWS else 1.0
+    for window, length in enumerate(windows):
         tuning = Tuning(curvature, mean, step)
         transition = tuning.transition(target)
         point = transition.point(transition.frame.locate(deviation))
-        if window < _BRIEF_WINDOWS and len(deviation) > lenient_above:
-            lenient = replace(transition, leniency=len(deviation) / _JUDGED_CELLS)
-            point, step, mean, curvature = _run_window(lenient, point, length, random)
-            if window == _BRIEF_WINDOWS - 1:  # An exact step shrinks as the size's fourth root.
-                step *= min(1, _LARGE_SIZE / len(deviation)) ** 0.25
-        else:
-            point, step, mean, curvature = _run_window(transition, point, length, random)
+        lenient = window < _BRIEF_WINDOWS and len(deviation) > lenient_above
+        judged = (
+            replace(transition, leniency=len(deviation) / _JUDGED_CELLS) if lenient else transition
+        )
+        point, step, mean, curvature = _run_window(judged, point, length, random, stride, step_done)
+        if (
+            lenient and window == len(windows) - 1
+        ):  # An exact step shrinks as the size's fourth root.
+            step *= min(1, _LARGE_SIZE / len(deviation)) ** 0.25
         deviation = point.deviation
     transition = replace(transition, step=step, centre=transition.frame.locate(mean))
     return transition, transition.point(point.coordinates), Tuning(tuning.curvature, mean, step)
 
 
 def _run_window(
-    transition: Hamiltonian, point: Point, length: int, random: np.random.Generator
+    transition: Hamiltonian,
+    point: Point,
+    length: int,
+    random: np.random.Generator,
+    stride: float,
+    step_done: Callable[[], None],
 ) -> tuple[Point, float, Array, Array]:
     """The last point, the step, and the target's mean and mean curvature as seen on the way."""
     frame = transition.frame
     centre, curvature = np.zeros_like(point.coordinates), np.zeros_like(point.deviation)
     log_steps = [math.log(transition.step)]
     for done in range(length):
-        point, move = replace(transition, step=math.exp(log_steps[-1])).advance(point, random)
-        change = (move.acceptance - _ACCEPTANCE) / math.sqrt(1 + done / 2)
+        point, move = transition.with_step(math.exp(log_steps[-1])).advance(point, random)
+        change = max(stride * (move.acceptance - _ACCEPTANCE), -_ACCEPTANCE) / math.sqrt(
+            1 + done / 2
+        )
         if transition.leniency > 1:  # Not yet tuning: back off for a bad move, and return at once.
             change = min(
                 math.copysign(math.log(2), move.acceptance - 0.5),
@@ -84,5 +110,6 @@ def _run_window(
         log_steps.append(float(np.clip(log_steps[-1] + change, *np.log(_STEP_BOUNDS))))
         centre += transition.newton(point) / length
         curvature += transition.factor.curvatures(point.deviation) / length
+        step_done()
     frame.constrain(centre)
     return point, math.exp(np.mean(log_steps[length // 2 :])), frame.expand(centre), curvature

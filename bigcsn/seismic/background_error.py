@@ -30,6 +30,10 @@ class ErrorField:
     ranges: tuple[float, ...]
     correlation: Array
 
+    def covariance(self, sd: Array) -> Array:
+        """Between the variables, in cells that have these sds."""
+        return sd[..., None] * self.correlation.astype(sd.dtype) * sd[..., None, :]
+
     def sampler(
         self, cells: Sequence[slice], ages: Array, sd: Array
     ) -> Callable[[np.random.Generator], Array]:

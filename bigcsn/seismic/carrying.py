@@ -4,18 +4,20 @@ Each cell takes the wells' logs at its own age, by kriging. A well counts for le
 is unlike the cell's, and where all do, the background falls back to one that is flat in time.
 """
 
+import operator
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from scipy import spatial
 
 from bigcsn.arrays import Array
-from bigcsn.kernels.kriging import well_weights
+from bigcsn.kernels.kriging import read_logs, well_weights
 from bigcsn.seismic.background import LOW_CUT_HZ
 from bigcsn.seismic.layers import traces as on
 from bigcsn.seismic.layers.wells import LayeredWell
+from bigcsn.volumes import traces_of
 
 _BLOCK_VALUES = 1_000_000
 _LOST_DOUBT = 0.7  # Here the layers and flat time count alike.
@@ -49,10 +51,8 @@ class _Kriged:
     _low_passed: dict[float, Array] = field(default_factory=dict)
 
     def mean(self, logs: Sequence[Array]) -> Array:
-        return np.sum(
-            [w * _at(log, p) for log, p, w in zip(logs, self.places, self.weights, strict=True)],
-            axis=0,
-        )
+        rows = zip(logs, self.places, self.weights, strict=True)
+        return reduce(operator.iadd, (weights * _at(log, places) for log, places, weights in rows))
 
     def low_passed(self, carrier: "Carrier", cut_hz: float) -> Array:
         """Kept, since choosing a recipe asks for it many times."""
@@ -64,7 +64,10 @@ class _Kriged:
 
 
 def _at(logs: Array, places: Array) -> Array:
-    return np.stack([np.interp(places, np.arange(len(log)), log) for log in logs.T], axis=-1)
+    """(sample, variable) logs at fractional places, held beyond their ends."""
+    values = np.empty((places.size, logs.shape[1]))
+    read_logs(np.ascontiguousarray(logs, float), np.asarray(places, float).ravel(), values)
+    return values.reshape(*places.shape, -1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,22 +117,20 @@ class Carrier:
         lengths = [np.isfinite(one.well.logs[:, 0]).sum() for one in self.wells]
         return np.average([one.well.slope for one in self.wells], axis=0, weights=lengths)
 
-    def blocks(self) -> Iterator["Carried"]:
-        """All traces in order, few enough at a time to bound the memory."""
-        count = len(self.places)
+    def batches(self, traces: Array) -> Iterator["Carried"]:
+        """These flat indices in order, few enough at a time to bound the memory."""
         step = max(1, _BLOCK_VALUES // sum(len(one.well.logs) for one in self.wells))
-        return map(self.at, np.split(np.arange(count), range(step, count, step)))
+        return map(self.at, np.split(traces, range(step, len(traces), step)))
 
     def at(self, traces: Array) -> "Carried":
         """For these flat indices. The work and the memory go as their number times the wells'."""
         layers, first = self.wells[0].layers, self.wells[0].well
-        ages, seismic = (
-            v.reshape(len(self.places), -1)[traces] for v in (layers.ages, layers.seismic)
-        )
+        ages, seismic = (traces_of(v, v.shape[:2], traces) for v in (layers.ages, layers.seismic))
         doubts = np.array([one.doubt_at(ages, seismic)[:, layers.window] for one in self.wells])
         ages, samples = ages[:, layers.window], np.arange(len(first.logs))
         places = np.array([np.interp(ages, one.ages, samples) for one in self.wells])
-        apart = np.linalg.norm(self._offsets(traces, places), axis=-1)
+        offsets = self._offsets(traces, places)
+        apart = np.sqrt(offsets[..., 0] ** 2 + offsets[..., 1] ** 2)
         doubts = doubts * -np.expm1(-apart / _NEAR_TRACES)
         along = self._krige(traces, places, (doubts / (1.05 - doubts)) ** 2, self.range_traces)
         if len(self.wells) > 1:
@@ -150,7 +151,7 @@ class Carrier:
         return np.array([one.well.path[own] for one, own in zip(self.wells, rows, strict=True)])
 
     def _offsets(self, traces: Array, places: Array) -> Array:
-        return self.places[self.crossed(places)] - self.places[traces, None]
+        return self.places.take(self.crossed(places), axis=0) - self.places[traces, None]
 
     def _krige(self, traces: Array, places: Array, nuggets: Array, length: float) -> _Kriged:
         count = len(self.wells)
@@ -161,10 +162,12 @@ class Carrier:
         total = total.reshape(count, -1, 3).T.copy()  # Over (variable, cell, well).
         weights, variance = np.empty(total.shape), np.empty(total.shape[:-1])
         for variable in range(3):
-            well_weights(offsets, total[variable], weights[variable], variance[variable])
-        return _Kriged(
-            places, weights.T.reshape(presence.shape), variance.T.reshape(presence.shape[1:])
-        )
+            if variable and np.array_equal(total[variable], total[0]):
+                weights[variable], variance[variable] = weights[0], variance[0]
+            else:
+                well_weights(offsets, total[variable], weights[variable], variance[variable])
+        weights = np.ascontiguousarray(weights.T).reshape(presence.shape)
+        return _Kriged(places, weights, variance.T.reshape(presence.shape[1:]))
 
 
 @dataclass(frozen=True, eq=False)

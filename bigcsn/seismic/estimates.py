@@ -10,8 +10,10 @@ from bigcsn.errors import InputError
 from bigcsn.gaussian.correlation import exponential_range
 from bigcsn.seismic.forward import VARIABLES
 from bigcsn.seismic.survey import Survey
+from bigcsn.volumes import spread_over, traces_of
 
 _FEWEST_SAMPLES = 10
+_SAMPLED_TRACES, _LONGEST_LINE = 8192, 512
 STRONGEST_GAMMA = 0.98  # More adds stiffness, and next to no skewness.
 _LEAST_EIGENVALUE = 0.05  # Of correlations that come from different stretches of log.
 # For a variable with no log: wider than the mudrock line and Gardner's relation alone would give.
@@ -94,21 +96,38 @@ def _correlation(pooled: np.ma.MaskedArray) -> Array:
     return (matrix + lift * np.eye(len(matrix))) / (1 + lift)
 
 
-def lateral_ranges(amplitudes: Array) -> tuple[float, ...]:
+def lateral_ranges(survey: Survey) -> tuple[float, ...]:
     """Per lateral axis, the range that matches the seismic's correlation where it has halved."""
     ranges = []
-    for axis, size in enumerate(amplitudes.shape[:-2]):
-        traces = np.moveaxis(amplitudes, axis, 0).reshape(size, -1)
-        estimate = 0.0
-        for lag in range(1, size // 2 + 1):
-            early, late = traces[:-lag], traces[lag:]
-            both = np.isfinite(early + late)
-            early, late = early[both], late[both]
-            if not early.any() or not late.any():
-                continue
-            correlation = early @ late / np.sqrt((early @ early) * (late @ late))
-            estimate = exponential_range(correlation, lag)
-            if correlation < 0.5:
-                break
+    for axis in range(survey.live.ndim):
+        traces, estimate, lag = _lines_along(survey, axis), 0.0, 1
+        known = np.isfinite(traces)
+        traces = np.where(known, traces / np.abs(traces[known]).max(initial=1e-300), 0)
+        powers = np.einsum("nlv,nlv->nl", traces, traces)
+        known = known[..., 0]
+        while lag <= len(traces) // 2:
+            early, late = np.vdot(powers[:-lag], known[lag:]), np.vdot(powers[lag:], known[:-lag])
+            if early and late:
+                correlation = np.vdot(traces[:-lag], traces[lag:]) / np.sqrt(early * late)
+                estimate = exponential_range(correlation, lag)
+                if correlation < 0.5:
+                    break
+            lag += 1 + lag // 32
         ranges.append(estimate)
     return tuple(ranges)
+
+
+def _lines_along(survey: Survey, axis: int) -> Array:
+    """(place along the axis, line, value): of a large survey, a stretch of some of its fuller lines."""
+    lateral = survey.grid[:-1]
+    index = np.moveaxis(np.arange(survey.live.size).reshape(lateral), axis, 0)
+    index = index.reshape(len(index), -1)
+    if index.size > _SAMPLED_TRACES:
+        live = survey.live.ravel()[index]
+        length = min(len(index), _LONGEST_LINE if len(lateral) > 1 else _SAMPLED_TRACES)
+        first = np.convolve(live.sum(axis=1), np.ones(length), "valid").argmax()
+        counts = live[first : first + length].sum(axis=0)
+        lines = spread_over(2 * counts >= counts.max(), _SAMPLED_TRACES // length)
+        index = index[first : first + length, lines]
+    traces = traces_of(survey.amplitudes, lateral, index.ravel())
+    return traces.reshape(*index.shape, -1).astype(float)

@@ -12,6 +12,15 @@ from bigcsn.arrays import Array
 
 VARIABLES = ("log_vp", "log_vs", "log_density")
 IMPEDANCE = "log_p_impedance"  # The sum of the first and the last.
+# The logarithm of each property, as a sum of the variables.
+POWERS = {
+    "vp": (1, 0, 0),
+    "vs": (0, 1, 0),
+    "density": (0, 0, 1),
+    "p_impedance": (1, 0, 1),
+    "s_impedance": (0, 1, 1),
+    "vp_vs": (1, -1, 0),
+}
 
 
 def contrasts(samples: int) -> Array:

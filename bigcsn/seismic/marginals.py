@@ -13,21 +13,22 @@ import numpy as np
 from scipy import special, stats
 
 from bigcsn.arrays import Array
-from bigcsn.gaussian.correlation import correlation_of, exponential_range
+from bigcsn.fields.standard import standard_field
+from bigcsn.gaussian.correlation import correlation_of, exponential_correlation, exponential_range
 from bigcsn.parallel import THREADS, Execution
 from bigcsn.sampling.moments import mean_and_draws
 from bigcsn.sampling.summary import QUANTILES
 from bigcsn.seismic.prior import Prior
 
 DENSITY_POINTS = np.linspace(-6, 6, 61)
-_PROBES = 2000
+_ROUGH_PROBED, _FINAL_PROBED = 100_000, 500_000  # Draws times the cells that are looked at.
 _MATCHING_ROUNDS = 3
 _MOST_SHORTENING = 6.0
 # Draws times cells for a rough look and for the final one. A small grid needs more draws.
 _ROUGH_VALUES, _FINAL_VALUES = 2e6, 2e7
 # The sag at a border fades as the correlation does, so a grid of more cells than this is stood in
 # for by one that is so many ranges across.
-_LARGE_CELLS, _RANGES_ACROSS, _NARROWEST = 100_000, 6, 16
+_LARGE_CELLS, _RANGES_ACROSS, _NARROWEST = 20_000, 6, 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,18 +74,10 @@ class Marginals:
 
         sampled = sampled or grid
         folds = list(map(_fold, grid, sampled))
-        cells = _probes(folds, sampled)[..., None] * variables + np.arange(variables)
         wanted = (_ROUGH_VALUES if rough else _FINAL_VALUES) / math.prod(sampled)
         count = int(np.clip(wanted, *((30, 400) if rough else (200, 1000))))
-        flat_mean, draws = mean_and_draws(
-            prior.standard(sampled), count, cells, execution, label, brief=rough
-        )
-        mean = flat_mean.reshape(*sampled, variables)
-        for axis in range(len(grid)):  # The law is the same mirrored along any axis.
-            mean = (mean + np.flip(mean, axis)) / 2
-        spread, *beside = np.moveaxis(draws - mean.reshape(-1)[cells], 1, 0).reshape(
-            len(cells), -1, variables
-        )
+        probes = _probes(folds, sampled, (_ROUGH_PROBED if rough else _FINAL_PROBED) // count)
+        mean, (spread, *beside) = _sample(prior, sampled, probes, count, execution, label, rough)
         ranges = tuple(
             exponential_range(1 - np.mean((other - spread) ** 2 / spread.var(axis=0)) / 2)
             if size > 1 and given > 0
@@ -107,7 +100,43 @@ class Marginals:
     def location(self, prior: Prior, background: Array) -> Array:
         """The prior's location over (*lateral, time, variable)."""
         offset = -prior.sd * self.mean if prior.mu is None else prior.mu
-        return np.broadcast_to(background + offset, self.mean.shape)
+        location = background + offset
+        return np.broadcast_to(location, np.broadcast_shapes(location.shape, self.mean.shape))
+
+
+def _sample(
+    prior: Prior,
+    grid: tuple[int, ...],
+    probes: Array,
+    count: int,
+    execution: Execution,
+    label: str | None,
+    brief: bool,
+) -> tuple[Array, Array]:
+    """The mean of z, and its departures from that over (row of `probes`, sample, variable).
+
+    Only the variables with a gamma need a chain. Given those, the rest are a regression plus a
+    Gaussian field, of which a cell and its neighbours can be drawn directly.
+    """
+    skew, correlation = np.flatnonzero(prior.gamma), correlation_of(prior.cov)
+    among = correlation[np.ix_(skew, skew)]
+    cells = probes[..., None] * len(skew) + np.arange(len(skew))
+    target = standard_field(grid, prior.ranges, among, prior.gamma[skew])
+    mean, draws = mean_and_draws(target, count, cells, execution, label, brief=brief)
+    mean = mean.reshape(*grid, len(skew))
+    for axis in range(len(grid)):  # The law is the same mirrored along any axis.
+        mean = (mean + np.flip(mean, axis)) / 2
+    slopes = np.linalg.solve(among, correlation[skew])
+    spread = np.moveaxis(draws - mean.reshape(-1)[cells], 1, 0).reshape(len(cells), -1, len(skew))
+    spread = spread @ slopes
+    if len(rest := np.flatnonzero(prior.gamma == 0)):
+        left = (correlation - correlation[:, skew] @ slopes)[np.ix_(rest, rest)]
+        noise = np.random.default_rng(0).standard_normal((*spread.shape[:2], len(rest)))
+        for row, length in zip(noise[1:], prior.ranges, strict=True):
+            alike = exponential_correlation(2, length)[0, 1]
+            row[:] = alike * noise[0] + np.sqrt(1 - alike**2) * row
+        spread[..., rest] += noise @ np.linalg.cholesky(left).T
+    return mean @ slopes, spread
 
 
 def stand_in(grid: tuple[int, ...], ranges: tuple[float, ...]) -> tuple[int, ...]:
@@ -126,14 +155,14 @@ def _fold(size: int, sampled: int) -> Array:
     return np.maximum(np.minimum(index, sampled // 2), index - (size - sampled))
 
 
-def _probes(folds: list[Array], grid: tuple[int, ...]) -> Array:
+def _probes(folds: list[Array], grid: tuple[int, ...], count: int) -> Array:
     """Flat indices of scattered cells in the first row, then of a neighbour along each axis.
 
     They are even over the whole grid, and then folded onto the sampled `grid`.
     """
     whole = tuple(map(len, folds))
     places = np.random.default_rng(0).integers(
-        whole, size=(min(_PROBES, math.prod(whole)), len(whole))
+        whole, size=(min(count, math.prod(whole)), len(whole))
     )
     places = np.transpose([fold[index] for fold, index in zip(folds, places.T, strict=True)])
     step = np.where(places + 1 < grid, 1, -1)

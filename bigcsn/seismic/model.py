@@ -30,9 +30,3 @@ class Model:
     def posterior(self, survey: Survey) -> Posterior:
         location = self.marginals.location(self.prior, survey.background_volume)
         return posterior(survey, self.prior, self.noise, location)
-
-    def gaussian_twin(self, survey: Survey) -> Posterior:
-        """Under the Gaussian prior that has this one's mean, covariance and ranges."""
-        location = self.marginals.location(self.prior, survey.background_volume)
-        mean = location + self.prior.sd * self.marginals.mean
-        return posterior(survey, self.marginals.twin(self.prior), self.noise, mean)

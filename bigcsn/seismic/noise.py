@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from bigcsn.arrays import Array
 from bigcsn.gaussian.correlation import exponential_correlation
-from bigcsn.seismic.forward import convolution
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,14 +30,24 @@ class Noise:
         """Over (time, stack), flattened."""
         between_stacks = exponential_correlation(len(wavelets), self.range_stacks)
         if self.model == "exponential":
-            matrix = np.kron(exponential_correlation(samples, self.range_samples), between_stacks)
+            in_time = exponential_correlation(samples, self.range_samples)[0]
+            lagged = np.r_[in_time[:0:-1], in_time][:, None, None] * between_stacks
         else:
-            # Sources beyond the window count too, which keeps the noise stationary.
-            margin = max(map(len, wavelets))
-            blurs = [convolution(w / np.linalg.norm(w), samples + 2 * margin) for w in wavelets]
-            colour = np.stack(blurs, axis=1)[margin:-margin].reshape(samples * len(wavelets), -1)
-            matrix = (1 - self.white_share) * colour @ colour.T
-            matrix *= np.tile(between_stacks, (samples, samples))
-            matrix += self.white_share * np.eye(len(matrix))
-        sd = np.tile(self.sd, samples)
-        return matrix * np.outer(sd, sd)
+            lagged = (1 - self.white_share) * between_stacks * _overlaps(wavelets, samples)
+            lagged[samples - 1] += self.white_share * np.eye(len(wavelets))
+        lagged *= np.outer(self.sd, self.sd)
+        blocks = sliding_window_view(lagged[::-1], samples, axis=0)[::-1]
+        return blocks.transpose(0, 1, 3, 2).reshape(samples * len(wavelets), -1).copy()
+
+
+def _overlaps(wavelets: tuple[Array, ...], samples: int) -> Array:
+    """Over (lag, stack, stack): the covariance of one white noise through each wavelet, at unit power.
+
+    Sources beyond the window count too, which keeps the noise stationary.
+    """
+    half = max(map(len, wavelets)) // 2
+    unit = [np.pad(w / np.linalg.norm(w), half - len(w) // 2) for w in wavelets]
+    found = np.moveaxis(
+        [[np.correlate(one, other, "full") for other in unit] for one in unit], -1, 0
+    )
+    return np.pad(found, ((samples, samples), (0, 0), (0, 0)))[2 * half + 1 :][: 2 * samples - 1]

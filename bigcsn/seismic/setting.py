@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from bigcsn.arrays import Array
 from bigcsn.seismic.survey import Survey
+from bigcsn.volumes import Cube
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,9 +15,9 @@ class Setting:
     what was chosen, under the keys of the summary's `parameters.background`.
     """
 
-    ages: Array | None = None
-    volume: Array | None = None
-    error_sd: Array | None = None
+    ages: Cube | None = None
+    volume: Cube | None = None
+    error_sd: Cube | None = None
     departures: Array | None = None
     values: dict | None = None
 

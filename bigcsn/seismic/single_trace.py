@@ -17,11 +17,15 @@ from bigcsn.seismic.survey import Survey
 
 @dataclass(frozen=True, eq=False)
 class SingleTrace:
-    """`cov` is over (time, variable, variable): the posterior's within each sample."""
+    """`cov` is over (time, variable, variable): the posterior's within each sample.
+
+    `shared` is the prior covariance of the data with the trace.
+    """
 
     forward: Array
     gain: Array
     cov: Array
+    shared: Array
 
     @classmethod
     def of(cls, survey: Survey, prior: Prior, noise: Noise) -> "SingleTrace":
@@ -33,11 +37,16 @@ class SingleTrace:
         taken = np.einsum(
             "dtv,dtw->tvw", *(each.reshape(len(data), samples, -1) for each in (gain, shared))
         )
-        return cls(forward, gain, prior.cov - taken)
+        return cls(forward, gain, prior.cov - taken, shared)
 
     @property
     def variance(self) -> Array:
         return np.einsum("tvv->tv", self.cov)
+
+    @property
+    def taken(self) -> Array:
+        """What its data take from a trace's covariance."""
+        return self.gain.T @ self.shared
 
     def mean(self, background: Array, amplitudes: Array) -> Array:
         """Over (trace, time, variable). A missing trace keeps its background."""

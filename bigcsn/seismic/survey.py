@@ -1,12 +1,14 @@
 """Seismic stacks and well logs on one grid, as plain arrays."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from bigcsn.arrays import Array
 from bigcsn.seismic.forward import VARIABLES, forward_matrix
+from bigcsn.volumes import Volume
 
 VOLUMES = ("amplitudes", "volume", "error_sd", "ages")  # A survey's arrays with lateral axes.
 
@@ -42,20 +44,24 @@ class Survey:
     into amplitudes. A missing trace is NaN. Where the background varies sideways, `volume` has it
     over (*lateral, time, variable), and `background` is the trend that sets Vs/Vp in G.
     `error_sd` is that of the background's own error, which follows the cells' `ages`.
+
+    In a whole survey those four may be a `Volume`, of which `Tile.crop` reads a part.
     """
 
-    amplitudes: Array
+    amplitudes: Any
     angles_degrees: Array
     wavelets: tuple[Array, ...]
     background: Array
     wells: tuple[Well, ...] = ()
-    volume: Array | None = None
-    error_sd: Array | None = None
-    ages: Array | None = None
+    volume: Any = None
+    error_sd: Any = None
+    ages: Any = None
 
     @property
-    def background_volume(self) -> Array:
+    def background_volume(self) -> Any:
         """The background in every cell."""
+        if isinstance(self.volume, Volume):
+            return self.volume
         return np.broadcast_to(
             self.background if self.volume is None else self.volume, self.model_shape
         )
@@ -64,13 +70,11 @@ class Survey:
     def volumes(self) -> dict[str, Any]:
         return {name: values for name in VOLUMES if (values := getattr(self, name)) is not None}
 
-    @property
-    def error_variance(self) -> Array:
-        return np.broadcast_to(0.0 if self.error_sd is None else self.error_sd**2, self.model_shape)
-
-    @property
+    @cached_property
     def live(self) -> Array:
         """Which traces have data, over the lateral axes."""
+        if isinstance(self.amplitudes, Volume) and self.amplitudes.live is not None:
+            return self.amplitudes.live
         return np.isfinite(self.amplitudes.sum(axis=(-2, -1)))
 
     @property

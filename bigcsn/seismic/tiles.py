@@ -9,6 +9,7 @@ import numpy as np
 
 from bigcsn.arrays import Array
 from bigcsn.seismic.survey import Survey, Well
+from bigcsn.volumes import within
 
 _CORE_MULTIPLE = 4  # So that a core divides into chunks of a useful size.
 
@@ -23,10 +24,12 @@ class Tile:
     @property
     def kept(self) -> tuple[slice, ...]:
         """The core, counted from the window's corner."""
-        return tuple(
-            slice(core.start - window.start, core.stop - window.start)
-            for core, window in zip(self.core, self.window, strict=True)
-        )
+        return within(self.core, self.window)
+
+    @property
+    def joined(self) -> tuple[slice, ...]:
+        """The core, with the line before it on each axis, where it meets its neighbours."""
+        return tuple(slice(max(span.start - 1, 0), span.stop) for span in self.core)
 
     def keeps(self, well: Well) -> Array:
         """Which of the well's samples lie in the core."""
@@ -82,6 +85,14 @@ class Tiling:
     def tiles(self) -> list[Tile]:
         axes = itertools.product(*map(_spans, self.lateral, self.core, self.window))
         return [Tile(*zip(*spans, strict=True)) for spans in axes]
+
+    @property
+    def places(self) -> list[Array]:
+        """Per axis, each line's index in the window of the tile that keeps it."""
+        return [
+            np.concatenate([np.r_[core] - window.start for window, core in spans])
+            for spans in map(_spans, self.lateral, self.core, self.window)
+        ]
 
 
 def _parts(size: int, core: int) -> int:

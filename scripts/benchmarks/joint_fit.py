@@ -23,7 +23,7 @@ NOISE_FIELDS = ("sd", "range_traces", "range_stacks", "white_share")
 
 def fit(survey: Survey) -> JointFit:
     """From the moments of the data, knowing nothing of the truth."""
-    logs, lateral = LogMoments.of(survey), lateral_ranges(survey.amplitudes)
+    logs, lateral = LogMoments.of(survey), lateral_ranges(survey)
     ties = [Match.at(survey.wells[0], survey, logs.cov, logs.range_samples)]
     noise = fit_noise(survey, ties, replace(NOISE, range_traces=lateral), NOISE_FIELDS)
     moments = Prior(logs.cov, logs.gamma, lateral, logs.range_samples)

@@ -15,6 +15,7 @@ from bigcsn.inversion.model.layers import find_layers
 from bigcsn.inversion.model.stage import Modelled, build
 from bigcsn.inversion.plan.job import Job
 from bigcsn.inversion.read.from_files import read_files
+from bigcsn.volumes import Shelf
 from layered_earth import SAMPLES, folded, survey_of
 from synthetic_files import ANGLES, COV, TIMES, Synthetic, write_table
 
@@ -170,7 +171,7 @@ def test_a_well_left_out_gives_nothing_to_its_own_prediction(made):
     def predictions():
         wells = [{**well, "shift_ms": 0} for well in tables]
         inputs = read_files(made.project(*wells, seismic=WINDOW))
-        layers = find_layers(inputs)
+        layers = find_layers(inputs, Shelf())
         job = Job(inputs, *[None] * 7)
         return predict_left_out(Modelled(job, layers, *build(inputs, layers, skew=False)))
 

@@ -87,7 +87,8 @@ def test_the_compiled_trajectory_is_the_one_made_by_parts_and_is_reversible(shap
     start = np.array([point.coordinates, random.standard_normal(len(point.coordinates))])
     whole, parts = start.copy(), start.copy()
     transition.integrate(*whole, 0.1, 7)
-    transition._integrate_by_parts(*parts, 0.1, 7)
+    vars(transition)["_walls"] = None
+    transition.integrate(*parts, 0.1, 7)
     np.testing.assert_allclose(whole, parts, atol=1e-4)
     transition.integrate(*whole, -0.1, 7)
     np.testing.assert_allclose(whole, start, atol=1e-4)

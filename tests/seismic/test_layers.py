@@ -8,16 +8,29 @@ from scipy import signal
 
 from bigcsn import parallel
 from bigcsn.kernels import warping
-from bigcsn.seismic.layers import volume
+from bigcsn.seismic.layers import joining, volume
 from bigcsn.seismic.layers.horizons import Horizon, honour
 from bigcsn.seismic.layers.traces import read_at
 from bigcsn.seismic.layers.wells import LayeredWell, LongWell
+from bigcsn.volumes import Shelf
 from layered_earth import SAMPLES, folded, misplacement, survey_of
 from synthetic_files import correlated, ricker
 
 
+def leading(seismic):
+    return volume.stacked(seismic, volume.leading_weights(seismic))
+
+
+def ages_of(cube, shelf=None):
+    return joining.ages_of(cube, volume.dominant_period(cube), shelf or Shelf())
+
+
+def measure(cube, ages):
+    return volume.measure(cube, ages, volume.dominant_period(cube), Shelf())
+
+
 def cube_of(ages, **keys):
-    return volume.leading_stack(survey_of(ages, **keys).seismic)
+    return leading(survey_of(ages, **keys).seismic)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -49,35 +62,37 @@ def test_the_recursive_filter_has_the_stated_width():
 )
 def test_layers_follow_folds_and_cross_faults(shape, keys):
     true = folded(shape, **keys)
-    found = volume.ages_of(cube_of(true))
+    found = ages_of(cube_of(true))
     assert (np.diff(found) > 0).all()
     assert np.mean(misplacement(found, true) < 1.5) > 0.9
     assert np.median(misplacement(0 * true + SAMPLES, true)) > 3
 
 
 @pytest.mark.parametrize("shape", [(1, 200), (30, 30)])
-def test_blocks_join_without_a_seam_on_any_workers(shape, monkeypatch, client):
-    monkeypatch.setattr(volume, "_BLOCK_TRACES", 70 if shape[0] == 1 else 500)
+def test_blocks_join_without_a_seam_on_any_workers(shape, monkeypatch, client, tmp_path):
+    monkeypatch.setattr(joining, "_BLOCK_TRACES", 70 if shape[0] == 1 else 500)
     true = folded(shape)
     cube = cube_of(true)
-    assert len(volume._blocks(shape)) >= 3
-    found = volume.ages_of(cube)
+    assert len(joining._windows(shape)) >= 3
+    found = ages_of(cube)
     assert np.mean(misplacement(found, true) < 1.5) > 0.9
     if shape[0] == 1:
-        np.testing.assert_array_equal(found, volume.ages_of(cube, parallel.Execution(client)))
+        np.testing.assert_array_equal(
+            found, ages_of(cube, Shelf(tmp_path, parallel.Execution(client)))[:]
+        )
 
 
 def test_fine_sampling_and_missing_traces_change_nothing():
     true = folded((1, 80))
     cube = signal.resample_poly(cube_of(true), 4, 1, axis=-1)
     cube[:, 30:36] = 0
-    assert np.mean(misplacement(volume.ages_of(cube)[..., ::4], true) < 1.5) > 0.9
+    assert np.mean(misplacement(ages_of(cube)[..., ::4], true) < 1.5) > 0.9
 
 
 def test_doubt_marks_where_the_seismic_has_no_layers():
     cube = cube_of(folded((1, 90)))
     cube[:, 40:70, 50:100] = np.random.default_rng(0).standard_normal((30, 50))
-    doubt = volume.measure(cube, volume.ages_of(cube), 0).doubt[0]
+    doubt = measure(cube, ages_of(cube)).doubt[0]
     assert doubt[:30].mean() < 0.05 < 0.3 < doubt[46:64, 60:90].mean()
 
 
@@ -87,9 +102,7 @@ def test_the_range_is_measured_along_the_layers():
         correlated(np.random.default_rng(0), (400, 400), (30,)), ricker()[None], "same"
     )
     cube = read_at(beds, true[0] + 100)[None].astype(np.float32)
-    along, flat = (
-        volume.measure(cube, ages, 0).range_traces[1] for ages in (true, 0 * true + SAMPLES)
-    )
+    along, flat = (measure(cube, ages).range_traces[1] for ages in (true, 0 * true + SAMPLES))
     assert along == pytest.approx(30, rel=0.2)
     assert flat < 10
 
@@ -99,20 +112,20 @@ def test_horizons_overrule_the_seismic_and_sparse_picks_keep_its_shape():
     top, base = (
         np.array([[np.interp(age, trace, SAMPLES) for trace in true[0]]]) for age in (40, 90)
     )
-    ages, anchors = honour(0 * true + SAMPLES, 0, [Horizon("base", base), Horizon("top", top)])
+    ages, anchors = honour(
+        0 * true + SAMPLES, 0, [Horizon("base", base), Horizon("top", top)], Shelf()
+    )
     for anchor, picks in zip(anchors, (top, base), strict=True):
         np.testing.assert_allclose(read_at(ages, picks[..., None]), anchor, atol=0.05)
     top[:, 1:-1] = np.nan
     drifted = true + np.linspace(0, 8, 60)[:, None]
-    assert misplacement(honour(drifted, 0, [Horizon("top", top)])[0], true).max() < 0.01
+    assert misplacement(honour(drifted, 0, [Horizon("top", top)], Shelf())[0], true).max() < 0.01
 
 
 def test_logs_take_the_drift_out_of_the_layers():
     true = folded((1, 60))
     made = survey_of(true)
-    layers = volume.measure(
-        volume.leading_stack(made.seismic), true + np.linspace(0, 4, 60)[:, None], 0
-    )
+    layers = measure(leading(made.seismic), true + np.linspace(0, 4, 60)[:, None])
     wells = [
         LayeredWell(LongWell(made.earth[0, x], np.full(130, x), 0, 4.0), layers) for x in (0, 59)
     ]

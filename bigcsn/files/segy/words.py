@@ -11,7 +11,7 @@ from bigcsn.files.segy.samples import IBM, IEEE, Format
 
 # The first byte of each of the standard's words, counted from 1.
 WORDS = tuple(sorted(map(int, segyio.TraceField.enums())))
-_WIDTHS = dict(zip(WORDS, np.diff([*WORDS, TRACE_HEADER_BYTES + 1]).tolist(), strict=True))
+WIDTHS = dict(zip(WORDS, np.diff([*WORDS, TRACE_HEADER_BYTES + 1]).tolist(), strict=True))
 _FIRST_FREE = 181  # Revision 0 assigns nothing from here on.
 _FLOATS = 0x3F000000, 0x4E000000  # As integers, the floats from 0.5 to 5e8 lie between these.
 _AT_ONCE = 20_000
@@ -50,7 +50,7 @@ class TraceHeaders:
 
     def word(self, byte: int, width: int = 0) -> Array:
         """The integers at a byte counted from 1: of the standard's width there, or else four."""
-        width = width or _WIDTHS.get(byte, 4)
+        width = width or WIDTHS.get(byte, 4)
         return self._raw(byte, width).view(f"{self._order}i{width}")[:, 0].astype(np.int64)
 
     def real(self, byte: int, kind: Format) -> Array:
@@ -79,7 +79,7 @@ class TraceHeaders:
             for values in (self.real(byte, IEEE), self.real(byte, IBM)):
                 if (values % 1 == 0).all() and np.abs(values).max() < 1e8:
                     return values.astype(np.int64)
-        widths = (2, 4) if _WIDTHS.get(byte, 4) == 2 and byte < _FIRST_FREE else (4, 2)
+        widths = (2, 4) if WIDTHS.get(byte, 4) == 2 and byte < _FIRST_FREE else (4, 2)
         usual, other = (self.word(byte, width) for width in widths)
         if _counts_lines(usual) or not _counts_lines(other):
             return usual
@@ -92,7 +92,7 @@ class TraceHeaders:
         found = {}
         for byte in range(1, TRACE_HEADER_BYTES, 4):
             whole, halves = self.numbers(byte), (byte, byte + 2)
-            one_word = (_WIDTHS.get(byte) == 4 or byte >= _FIRST_FREE) and (
+            one_word = (WIDTHS.get(byte) == 4 or byte >= _FIRST_FREE) and (
                 np.array_equal(whole, self.word(byte, 4)) or self.holds_floats(byte)
             )
             if one_word:

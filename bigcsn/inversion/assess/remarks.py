@@ -8,8 +8,12 @@ from bigcsn.gaussian.correlation import correlation_of
 from bigcsn.inversion.assess.summary import Parameters
 from bigcsn.inversion.model.background import has_error, is_fitted
 from bigcsn.inversion.model.stage import Modelled
-from bigcsn.inversion.plan.memory_and_disk import Plan
+from bigcsn.inversion.plan.job import Job
+from bigcsn.inversion.run.stage import Sampled
+from bigcsn.seismic.exact import Exact
 from bigcsn.seismic.forward import VARIABLES
+from bigcsn.seismic.gaps import large_gaps
+from bigcsn.unsaid import Unsaid
 
 _SKEWNESS_SHORTFALL = 0.5
 _NOTABLE_WIDENING = 0.05
@@ -39,14 +43,19 @@ def notes(modelled: Modelled) -> list[str]:
             if abs(wanted - given) > _SKEWNESS_SHORTFALL
         ]
     if missing := np.sum(~inputs.survey.live):
-        exact = model.noise.range_traces == model.prior.range_traces
+        how = "This is exact."
+        if model.noise.range_traces != model.prior.range_traces:
+            how = "As prior and noise differ in lateral range, this is an approximation."
+        elif large_gaps(inputs.survey.live).any():
+            how = "Far inside a wide gap, this is an approximation."
         found.append(
-            f"{missing:,} missing traces are predicted from their neighbours, with wider intervals. "
-            + (
-                "This is exact."
-                if exact
-                else "As prior and noise differ in lateral range, this is an approximation."
-            )
+            f"{missing:,} missing traces are predicted from their neighbours, with wider intervals. {how}"
+        )
+    closed_form = modelled.job.plan.stored is not None and not model.prior.gamma.any()
+    if closed_form and Exact.of(modelled.survey, model).windowed:
+        found.append(
+            "Prior and noise differ in lateral range, so each trace's summary is from the traces within "
+            "three ranges of it, or 32 traces at most."
         )
     return found + inputs.notes
 
@@ -90,22 +99,46 @@ def assumption(modelled: Modelled) -> str:
     )
 
 
-def plan_notes(plan: Plan) -> list[str]:
-    found, tiling = [], plan.tiling
+def plan_notes(job: Job) -> list[str]:
+    found, plan, tiling = [], job.plan, job.plan.tiling
     if tiling.count > 1:
         core, window = (" x ".join(map(str, shape)) for shape in (tiling.core, tiling.window))
         found.append(
-            f"The joint posterior does not fit a worker's memory, so this is an approximation: "
-            f"{tiling.count:,} tiles of {core} traces, each inverted within {window}. Realizations are "
-            "independent between tiles, so they jump at the edges and understate the spread of a sum "
-            "over several tiles."
+            f"The joint posterior does not fit a worker's memory, so its draws are an approximation: "
+            f"{tiling.count:,} tiles of {core} traces, each inverted within {window} and joined to its "
+            "neighbours."
+            + " Those that an earlier bigcsn drew jump at the edges."
+            * (job.inputs.began in (1, 2))
         )
-    if plan.thin > 1:
+    if plan.stored and isinstance(job.settings.draws, Unsaid):
+        found.append(
+            f"{job.settings.draws} draws a chain would not fit the disk, so this run samples as with "
+            "--draws auto."
+        )
+    if plan.stored:
+        found.append(
+            f"The store keeps {plan.stored:,} draws a chain as realizations. The summary does not "
+            "depend on their number."
+        )
+    elif plan.thin > 1:
         found.append(
             f"To keep within its size, the store has one draw in {plan.thin:,}. Summaries and "
             "diagnostics are of those."
         )
     return found
+
+
+def imprecision(sampled: Sampled) -> str | None:
+    error, wanted = (
+        max((one.error for one in sampled.verdicts), default=0),
+        sampled.job.settings.precision,
+    )
+    if error <= wanted:
+        return None
+    return (
+        f"Sampling stopped at its limit with a Monte Carlo error of {error:.2g} sd, and {wanted:g} was "
+        "wanted. Use more chains, or a weaker gamma."
+    )
 
 
 def contradictions(modelled: Modelled) -> list[str]:

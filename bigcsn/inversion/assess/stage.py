@@ -23,10 +23,13 @@ class Assessed:
 
 
 def assess(sampled: Sampled) -> Assessed:
-    job, warning, parameters = sampled.job, sampled.convergence.warning, _parameters(sampled)
+    job, parameters = sampled.job, _parameters(sampled)
+    warning = sampled.convergence.warning or remarks.imprecision(sampled)
     inputs, settings, tiling = job.inputs, job.settings, job.plan.tiling
     wells, comparison = score_wells(sampled), against_gaussian(sampled)
-    diagnostics = summary.Diagnostics(**sampled.convergence.as_dict(), warning=warning)
+    diagnostics = summary.Diagnostics(
+        **sampled.convergence.as_dict(), warning=warning, **_precision(sampled)
+    )
     found = summary.Summary(
         format_version=summary.FORMAT_VERSION,
         title=inputs.title,
@@ -37,7 +40,7 @@ def assess(sampled: Sampled) -> Assessed:
         verdict=verdict(diagnostics, wells, comparison, remarks.assumption(sampled)),
         warnings=[*filter(None, [warning]), *job.warnings, *remarks.contradictions(sampled)],
         notes=[
-            *remarks.plan_notes(job.plan),
+            *remarks.plan_notes(job),
             *remarks.notes(sampled),
             *remarks.background_notes(sampled, parameters),
         ],
@@ -47,9 +50,10 @@ def assess(sampled: Sampled) -> Assessed:
         skew_against_gaussian=comparison,
         parameters=parameters,
         settings=summary.Options(
-            **{k: getattr(settings, k) for k in ("prior", "method", "draws", "chains", "seed")},
+            **{k: getattr(settings, k) for k in ("prior", "method", "chains", "seed")},
+            **_draws(sampled),
             fit=inputs.given.fit.method,
-            thin=job.plan.thin,
+            thin=job.plan.thin if job.plan.stored is None or sampled.verdicts else 1,
             memory_gb=job.execution.memory_gb,
             store_gb=job.execution.store_gb,
             bigcsn=version("bigcsn"),
@@ -59,6 +63,20 @@ def assess(sampled: Sampled) -> Assessed:
         post_stack=inputs.post_stack,
     )
     return Assessed(job.folder, found)
+
+
+def _draws(sampled: Sampled) -> dict[str, Any]:
+    settings, stored = sampled.job.settings, sampled.job.plan.stored
+    if not stored:
+        return {"draws": settings.count}
+    made = max((verdict.length for verdict in sampled.verdicts), default=stored)
+    return {"draws": made, "stored": stored, "precision": settings.precision}
+
+
+def _precision(sampled: Sampled) -> dict[str, Any]:
+    if sampled.job.plan.stored is None:
+        return {}
+    return {"monte_carlo_error": max((verdict.error for verdict in sampled.verdicts), default=0.0)}
 
 
 def _parameters(sampled: Sampled) -> summary.Parameters:
@@ -75,7 +93,7 @@ def _parameters(sampled: Sampled) -> summary.Parameters:
         ranges = zip(layers.range_traces, layers.ages.shape, strict=False)
         others["layers"] = summary.Layers(
             range_traces=[length for length, size in ranges if size > 1],
-            mean_doubt=layers.doubt[..., layers.window].mean(),
+            mean_doubt=sampled.mean_doubt,
         )
     if logs := sampled.logs:
         others["log_moments"] = summary.Moments(

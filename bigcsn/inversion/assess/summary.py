@@ -45,6 +45,7 @@ class Diagnostics(Record):
     median_ess: float | None
     min_tail_ess: float | None
     warning: str | None
+    monte_carlo_error: float | None = None
 
 
 class Tie(Record):
@@ -165,6 +166,8 @@ class Options(Record):
     memory_gb: float | None
     store_gb: float | None
     bigcsn: str
+    stored: int | None = None
+    precision: float | None = None
 
 
 class Summary(Record):

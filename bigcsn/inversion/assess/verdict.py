@@ -29,6 +29,9 @@ def verdict(
 
 
 def _converged(diagnostics: Diagnostics) -> tuple[Reply, str]:
+    error = diagnostics.monte_carlo_error
+    if diagnostics.exact and error is not None:
+        return "yes", "The posterior is Gaussian, so its summary is exact and needs no chains."
     if diagnostics.exact:
         return "yes", "The posterior is Gaussian, so its draws are exact and independent."
     if diagnostics.max_rhat is None:
@@ -36,6 +39,7 @@ def _converged(diagnostics: Diagnostics) -> tuple[Reply, str]:
     return "yes" if diagnostics.converged else "no", (
         "The worst R-hat is {max_rhat:.3f}; the effective size is {median_ess:,.0f} in the median "
         "cell and {min_ess:,.0f} in the slowest.".format(**dict(diagnostics))
+        + (f" In 95% of cells, p10, median and p90 are good to {error:.2g} sd." if error else "")
     )
 
 

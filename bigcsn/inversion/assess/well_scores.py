@@ -13,11 +13,11 @@ from bigcsn.inversion.assess.blind_test import predict_left_out
 from bigcsn.inversion.read.inputs import Inputs
 from bigcsn.inversion.run.stage import Sampled
 from bigcsn.sampling.summary import QUANTILES
+from bigcsn.seismic.exact import Exact
 from bigcsn.seismic.forward import IMPEDANCE, VARIABLES
-from bigcsn.seismic.model import Model
-from bigcsn.seismic.survey import Survey, Well
+from bigcsn.seismic.survey import Well
 from bigcsn.seismic.tie import polarity_and_phases
-from bigcsn.seismic.tiles import Tiling
+from bigcsn.seismic.tiles import Tile
 
 _LEVELS = np.array(list(QUANTILES.values()))[:, None, None]
 _BLOCK_SAMPLES = 10  # Neighbouring errors are alike, so the error bar counts blocks of them.
@@ -81,22 +81,17 @@ def _stored_bands(stored: xr.Dataset, well: Well, names: Sequence[str] = VARIABL
     cells = {
         axis: xr.Variable("sample", index) for axis, index in zip(axes, well.cells, strict=True)
     }
-    bands = stored.isel(cells).compute().sel(statistic=list(QUANTILES))
+    bands = stored.sel(statistic=list(QUANTILES)).isel(cells).compute()
     return np.stack([bands[name].values for name in names], -1)
 
 
-def _gaussian_bands(model: Model, survey: Survey, tiling: Tiling, wells: list[Well]) -> list[Array]:
-    """Likewise under the Gaussian twin, from the tiles that the wells pass through."""
-    bands = [np.empty((len(QUANTILES), *well.logs.shape)) for well in wells]
-    for tile in tiling.tiles:
-        if any(tile.keeps(well).any() for well in wells):
-            result = model.gaussian_twin(tile.crop(survey))
-            mean, sd = result.gaussian_mean, np.sqrt(result.gaussian_variance)
-            for well, band in zip(wells, bands, strict=True):
-                cells, kept = tile.place(well).cells, tile.keeps(well)
-                band[:, kept] = (mean[cells] + special.ndtri(_LEVELS) * sd[cells])[:, kept]
-            del result, mean, sd  # Before the next tile's are made.
-    return bands
+def _gaussian_bands(exact: Exact, well: Well) -> Array:
+    """Likewise under the Gaussian twin."""
+    block = tuple(slice(index.min(), index.max() + 1) for index in well.cells[:-1])
+    mean, cov = exact.moments(block)
+    cells = Tile(block, block).place(well).cells
+    variance = np.maximum(np.einsum("tvv->tv", cov[cells]), 0)
+    return mean[cells] + special.ndtri(_LEVELS) * np.sqrt(variance)
 
 
 def _score(bands: Array, logs: Array, background: Array, names: Sequence[str]) -> dict[str, Any]:
@@ -124,7 +119,7 @@ def against_gaussian(sampled: Sampled) -> summary.Comparison | None:
     wells = [well for well in survey.wells if not well.condition]
     if not wells or not model.prior.gamma.any():
         return None
-    sd = model.prior.sd * model.marginals.sd
+    sd, exact = model.prior.sd * model.marginals.sd, Exact.of(survey, model)
 
     def losses(bands: list[Array]) -> Array:
         errors = (
@@ -134,7 +129,7 @@ def against_gaussian(sampled: Sampled) -> summary.Comparison | None:
         return np.nanmean(loss[np.isfinite(loss).any(axis=1)], axis=1)
 
     skew = losses([_stored_bands(posterior, well) for well in wells])
-    gaussian = losses(_gaussian_bands(model, survey, job.plan.tiling, wells))
+    gaussian = losses([_gaussian_bands(exact, well) for well in wells])
     blocks = [
         part.mean() for part in np.array_split(skew - gaussian, max(2, len(skew) // _BLOCK_SAMPLES))
     ]

@@ -9,7 +9,7 @@ import numpy as np
 from bigcsn.arrays import Array
 from bigcsn.files.las import write_las
 from bigcsn.files.table import write_csv
-from bigcsn.inversion.export.properties import ELASTIC, PROPERTIES, Label
+from bigcsn.inversion.export.properties import ELASTIC, UNITS, Label
 from bigcsn.inversion.export.results import Results
 from bigcsn.seismic.forward import VARIABLES
 
@@ -18,13 +18,14 @@ def write_wells(
     folder: Path,
     run: Results,
     products: list[Label],
-    volumes: list[Array],
+    values: Array,
     formats: list[str],
     origin: str,
 ) -> list[Path]:
+    """`values` are over (product, well, time)."""
     names, written = run.groups["wells"]["well"].values.tolist(), []
     for index, (name, stem) in enumerate(zip(names, _file_stems(names), strict=True)):
-        curves = _along_well(run, index, products, volumes)
+        curves = _along_well(run, index, products, values[:, index])
         if "las" in formats:
             written.append(folder / f"{stem}.las")
             mnemonics = {key.upper().replace(".", "_"): curve for key, curve in curves.items()}
@@ -34,9 +35,9 @@ def write_wells(
         if "csv" in formats:
             written.append(folder / f"{stem}.csv")
             columns: dict[str, Any] = {
-                f"{key} ({unit})" if unit else key: values for key, (unit, values) in curves.items()
+                f"{key} ({unit})" if unit else key: curve for key, (unit, curve) in curves.items()
             }
-            write_csv(written[-1], {"well": [name] * volumes[0].shape[-1], **columns})
+            write_csv(written[-1], {"well": [name] * values.shape[-1], **columns})
     return written
 
 
@@ -49,7 +50,7 @@ def _file_stems(names: list[str]) -> list[str]:
 
 
 def _along_well(
-    run: Results, index: int, products: list[Label], volumes: list[Array]
+    run: Results, index: int, products: list[Label], values: Array
 ) -> dict[str, tuple[str, Array]]:
     well, delays_ms = run.groups["wells"].isel(well=index), run.groups["geometry"]["delay_ms"]
     traces = tuple(well[f"{axis}_index"].values for axis in delays_ms.dims)
@@ -57,7 +58,7 @@ def _along_well(
     if "measured_depth_m" in well:
         curves["md"] = "m", well["measured_depth_m"].values
     for name, variable in zip(ELASTIC, VARIABLES, strict=True):
-        curves[f"{name}_log"] = PROPERTIES[name][0], np.exp(well[variable].values)
-    for product, volume in zip(products, volumes, strict=True):
-        curves[product.name] = product.unit, volume[*traces, np.arange(well.sizes["time"])]
+        curves[f"{name}_log"] = UNITS[name], np.exp(well[variable].values)
+    for product, curve in zip(products, values, strict=True):
+        curves[product.name] = product.unit, curve
     return curves

@@ -1,45 +1,76 @@
-"""A volume of results as SEG-Y."""
+"""Volumes of results as SEG-Y, a block of traces at a time."""
 
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from bigcsn.arrays import Array
-from bigcsn.files.segy.writer import write_segy
+from bigcsn.files.segy.writer import SegyWriter
 from bigcsn.inversion.export.results import Results
+from bigcsn.volumes import Block, flat_traces
 
 
-def write_volume(path: Path, run: Results, volume: Array, notes: list[str]) -> None:
+@dataclass(frozen=True, eq=False)
+class SegyFiles:
     """In true time: under a horizon, each trace is put back at its delay, with zeros around it."""
-    geometry, times_ms = run.groups["geometry"], run.groups["posterior"]["time"].values
+
+    geometry: xr.Dataset
+    delays: Array
+    samples: int
+    writers: list[SegyWriter]
+
+    def write(self, block: Block, volumes: Sequence[Array]) -> None:
+        """For each file, (*block, time)."""
+        if not self.writers:
+            return
+        numbers = flat_traces(block, self.delays.shape)
+        headers = self.writers[0].headers(self._header_words(block), len(numbers))
+        places = self.delays[block].reshape(-1, 1) + np.arange(volumes[0].shape[-1])
+        for writer, volume in zip(self.writers, volumes, strict=True):
+            traces = np.zeros((len(numbers), self.samples), np.float32)
+            np.put_along_axis(traces, places, volume.reshape(places.shape), axis=1)
+            writer.write(numbers, headers, traces)
+
+    def _header_words(self, block: Block) -> dict[int, Array]:
+        geometry = self.geometry.isel(dict(zip(self.geometry["live"].dims, block, strict=True)))
+        if "trace_header" in geometry:
+            words = geometry["trace_header"].values.reshape(-1, geometry.sizes["byte"])
+            return dict(zip(geometry["byte"].values.tolist(), words.T, strict=True))
+        lines = {
+            189: geometry["inline"],
+            193: geometry["crossline"],
+        }  # The run was from plain arrays.
+        return {
+            byte: line.broadcast_like(geometry["live"]).values.ravel()
+            for byte, line in lines.items()
+        }
+
+
+@contextmanager
+def segy_files(run: Results, notes: Mapping[Path, list[str]]) -> Iterator[SegyFiles]:
+    """Files of the same names are replaced only once all the new ones are whole."""
+    geometry, times_ms = run.groups["geometry"], run.groups["summary"]["time"].values
     interval_ms = times_ms[1] - times_ms[0]
-    delays = np.rint(geometry["delay_ms"].values.reshape(-1, 1) / interval_ms).astype(int)
-    traces = np.zeros((len(delays), len(times_ms) + np.ptp(delays)), np.float32)
-    places = delays - delays.min() + np.arange(len(times_ms))
-    np.put_along_axis(traces, places, volume.reshape(places.shape), axis=1)
-    true_ms = times_ms[0] + interval_ms * (delays.min() + np.arange(traces.shape[1]))
+    delays = np.rint(geometry["delay_ms"].values / interval_ms).astype(int)
+    true_ms = times_ms[0] + interval_ms * (delays.min() + np.arange(len(times_ms) + np.ptp(delays)))
     layout = "CDP: byte 21" if "cdp" in geometry.coords else "Inline: byte 189, crossline: byte 193"
-    notes = [
-        *notes,
+    last = [
         f"Two-way time from {true_ms[0]:g} ms, every {interval_ms:g} ms",
         f"{layout}, X: 181, Y: 185",
     ]
-    write_segy(
-        path,
-        traces,
-        true_ms,
-        _header_words(geometry),
-        notes,
-        feet=geometry.attrs["coordinate_unit"] == "ft",
-    )
-
-
-def _header_words(geometry: xr.Dataset) -> dict[int, Array]:
-    if "trace_header" in geometry:
-        words = geometry["trace_header"].values.reshape(-1, geometry.sizes["byte"])
-        return dict(zip(geometry["byte"].values.tolist(), words.T, strict=True))
-    lines = {189: geometry["inline"], 193: geometry["crossline"]}  # The run was from plain arrays.
-    return {
-        byte: line.broadcast_like(geometry["live"]).values.ravel() for byte, line in lines.items()
-    }
+    feet = geometry.attrs["coordinate_unit"] == "ft"
+    unfinished = {path: path.with_name(f"{path.name}.partial") for path in notes}
+    try:
+        writers = [
+            SegyWriter.create(unfinished[p], true_ms, notes[p] + last, feet=feet) for p in notes
+        ]
+        yield SegyFiles(geometry, delays - delays.min(), len(true_ms), writers)
+        for path, whole in unfinished.items():
+            whole.replace(path)
+    finally:
+        for path in unfinished.values():
+            path.unlink(missing_ok=True)

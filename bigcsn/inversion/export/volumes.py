@@ -1,28 +1,31 @@
-"""`bigcsn export`: from the draws to SEG-Y volumes, and to LAS or CSV along the wells."""
+"""`bigcsn export`: from a run's store to SEG-Y volumes, and to LAS or CSV along the wells."""
 
-import itertools
+import math
+import operator
 import warnings
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from bigcsn import checks, parallel
+from bigcsn import checks, parallel, volumes
 from bigcsn.arrays import Array
 from bigcsn.errors import ConvergenceWarning, InputError
 from bigcsn.inversion.export.along_wells import write_wells
+from bigcsn.inversion.export.laws import Draws, Moments
 from bigcsn.inversion.export.properties import (
     ELASTIC,
     Label,
     Product,
     choose_products,
-    property_draws,
 )
 from bigcsn.inversion.export.results import Results
-from bigcsn.inversion.export.segy import write_volume
+from bigcsn.inversion.export.segy import SegyFiles, segy_files
 from bigcsn.seismic.forward import VARIABLES
-from bigcsn.store import Layout, Store
+from bigcsn.store import Layout
 
 _LAYERS = {
     "relative_time_ms": Label("layers", "ms", "relative geologic time"),
@@ -42,7 +45,7 @@ def export(
     layers: bool = False,
     progress: bool = False,
 ) -> list[Path]:
-    """Compute volumes from an inversion's draws, write them, and return the files' paths.
+    """Compute volumes from an inversion's results, write them, and return the files' paths.
 
     Args:
         results: The folder of a finished inversion.
@@ -75,6 +78,7 @@ def export(
         realizations,
         probabilities,
         sizes["chain"] * sizes["draw"],
+        by_moments="moments" in run.groups,
     )
     formats = _listed(formats or ("segy", "las")[: 1 + has_wells])
     formats = [checks.choice("format", name, ("segy", "las", "csv")) for name in formats]
@@ -88,69 +92,77 @@ def export(
         raise InputError("this run has no wells to write LAS or CSV along; export SEG-Y")
     if warning := run.summary.diagnostics.warning:
         warnings.warn(warning, ConvergenceWarning, stacklevel=2)
-    folder = run.folder / "export" if out is None else Path(out)
+    folder = run.folder / "export" if out is None else checks.local_path("out", out)
     folder.mkdir(parents=True, exist_ok=True)
 
-    volumes = (
-        list(_compute(run, products, parallel.Execution(progress=progress))) if products else []
-    )
-    labels: list[Label] = [*products]
-    for name, label in _LAYERS.items() if layers else ():
-        labels.append(label)
-        volumes.append(run.groups["layers"][name].values)
+    stored = list(_LAYERS) if layers else []
+    labels = [*products, *(_LAYERS[name] for name in stored)]
     made_by = f"bigcsn {run.summary.settings.bigcsn}" + " (SYNTHETIC)" * run.summary.synthetic
-    written = []
-    if "segy" in formats:
-        for product, volume in zip(labels, volumes, strict=True):
-            written.append(folder / f"{product.name}.sgy")
-            notes = [
-                run.summary.title,
-                f"From {made_by}",
-                product.description,
-                f"Unit: {product.unit or 'none'}",
-            ]
-            write_volume(written[-1], run, volume, notes)
-    if has_wells:
-        written += write_wells(
-            folder, run, labels, volumes, formats, f"{run.summary.title}, {made_by}"
-        )
-    return written
+    notes = {
+        folder / f"{label.name}.sgy": [
+            run.summary.title,
+            f"From {made_by}",
+            label.description,
+            f"Unit: {label.unit or 'none'}",
+        ]
+        for label in labels
+        if "segy" in formats
+    }
+    with segy_files(run, notes) as files:
+        along = _Export(run, products, stored, files).compute(parallel.Execution(progress=progress))
+    origin = f"{run.summary.title}, {made_by}"
+    return [
+        *notes,
+        *(write_wells(folder, run, labels, along, formats, origin) if has_wells else ()),
+    ]
 
 
 def _listed(values: Any) -> list[Any]:
     return [values] if np.isscalar(values) else list(values)
 
 
-def _compute_block(store: Store, products: list[Product], block: tuple[slice, ...]) -> Array:
-    parts = [store.array(name)[:, :, *block] for name in VARIABLES]
-    if not all(np.isfinite(part).all() for part in parts):
-        raise InputError(f"{store.path} has lost some of its draws; copy it again in full")
-    draws = property_draws([part.reshape(-1, *part.shape[2:]) for part in parts])
-    return np.array([product.compute(draws) for product in products], np.float32)
+@dataclass(frozen=True, eq=False)
+class _Export:
+    """`layers` names arrays of that group, which follow the products."""
 
+    run: Results
+    products: list[Product]
+    layers: list[str]
+    files: SegyFiles
 
-def _compute(run: Results, products: list[Product], execution: parallel.Execution) -> Array:
-    """(product, *lateral, time), a block of cells at a time."""
-    array = run.store.array(VARIABLES[0])
-    chains, draws, *shape = array.shape
-    # A run that was extended has more draws than its chunks were cut for.
-    layout = Layout(
-        VARIABLES,
-        dict(zip(array.metadata.dimension_names[2:], shape, strict=True)),
-        dtype="float32",
-    )
-    chunks = np.minimum(array.chunks[2:], layout.block(chains * draws)).tolist()
-    checks.require_memory(
-        8.0 * len(products) * np.prod(shape), "this export", "ask for fewer volumes at once"
-    )
-    cuts = [
-        [slice(i, i + step) for i in range(0, n, step)]
-        for n, step in zip(shape, chunks, strict=True)
-    ]
-    blocks = list(itertools.product(*cuts))
-    store, wanted = parallel.shared(run.store), parallel.shared(products)
-    tasks = [parallel.task(_compute_block, store, wanted, block) for block in blocks]
-    volumes = np.empty((len(products), *shape), np.float32)
-    for block, part in zip(blocks, parallel.run(tasks, execution, "Exporting"), strict=True):
-        volumes[:, *block] = part
-    return volumes
+    def compute(self, execution: parallel.Execution) -> Array:
+        """Write the volumes a block at a time, and give their values over (product, well, time)."""
+        groups = self.run.groups
+        lateral, samples = groups["geometry"]["live"], groups["summary"].sizes["time"]
+        paths = np.empty((lateral.ndim, 0, samples), int)
+        if "wells" in groups:
+            paths = np.array([groups["wells"][f"{axis}_index"].values for axis in lateral.dims])
+        along = np.empty((len(self.products) + len(self.layers), *paths.shape[1:]), np.float32)
+        job = parallel.shared(partial(self._block, paths, along))
+        tasks = [parallel.task(operator.call, job, block) for block in self._blocks()]
+        parallel.run(tasks, execution, "Exporting")
+        return along
+
+    def _blocks(self) -> list[volumes.Block]:
+        groups, draws = self.run.groups, self.run.store.array(VARIABLES[0])
+        if "moments" in groups:
+            chunk = self.run.store.array(VARIABLES[0], "r", "summary").chunks[1:-1]
+        else:  # A run that was extended has more draws than its chunks were cut for.
+            sizes = dict(zip(draws.metadata.dimension_names[2:], draws.shape[2:], strict=True))
+            most = Layout(VARIABLES, sizes, dtype="float32").block(math.prod(draws.shape[:2]))
+            chunk = np.minimum(draws.chunks[2:], most)[:-1].tolist()
+        return volumes.blocks(draws.shape[2:-1], chunk)
+
+    def _block(self, paths: Array, along: Array, block: volumes.Block) -> None:
+        inside = np.all(
+            [(s.start <= p) & (p < s.stop) for p, s in zip(paths, block, strict=True)], 0
+        )
+        if not (self.files.writers or inside.any()):
+            return
+        store = self.run.store
+        law = (Moments if "moments" in self.run.groups else Draws)(store, block)
+        found = [product.compute(law).astype(np.float32) for product in self.products]
+        found += [store.array(name, "r", "layers")[block] for name in self.layers]
+        self.files.write(block, found)
+        cells = (path[inside] - span.start for path, span in zip(paths, block, strict=True))
+        along[:, inside] = np.array(found)[:, *cells, np.nonzero(inside)[1]]

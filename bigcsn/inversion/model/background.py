@@ -20,6 +20,7 @@ from bigcsn.seismic.layers.volume import Layers
 from bigcsn.seismic.layers.wells import LayeredWell
 from bigcsn.seismic.recipes import AtWell, choose_recipe, left_out
 from bigcsn.seismic.single_trace import SingleTrace
+from bigcsn.volumes import traces_of
 
 _SAMPLED_TRACES = 200
 # The variance that a band needs, over the square of the gap to the carried background. One well's
@@ -61,7 +62,8 @@ def carrier_of(inputs: Inputs, layers: Layers) -> Carrier:
 
 def carried_volume(inputs: Inputs, layers: Layers) -> Array:
     background = Background(inputs, carrier_of(inputs, layers))
-    parts = [carried.background(background.recipe) for carried in background.carrier.blocks()]
+    batches = background.carrier.batches(np.arange(inputs.survey.live.size))
+    parts = [carried.background(background.recipe) for carried in batches]
     return np.concatenate(parts).reshape(inputs.survey.model_shape)
 
 
@@ -131,11 +133,10 @@ class Background:
             return np.resize(stated, 3) / np.maximum(self._typical_error, 1e-9)
         if not self._tests:
             return self.spread.sd
-        amplitudes = self.inputs.survey.amplitudes
-        amplitudes = amplitudes.reshape(-1, *amplitudes.shape[-2:])
-        errors, sds = [], []
+        survey, errors, sds = self.inputs.survey, [], []
         for test, well in zip(self._tests, self.inputs.survey.wells, strict=True):
-            mean = trace.mean(test.carried.background(self.recipe), amplitudes[test.carried.traces])
+            amplitudes = traces_of(survey.amplitudes, survey.grid[:-1], test.carried.traces)
+            mean = trace.mean(test.carried.background(self.recipe), amplitudes)
             errors.append(well.logs - test.along(mean))
             sds.append(self.spread.sd * test.along(test.carried.relative_error()))
         variances = np.tile(trace.variance, (len(errors), 1))

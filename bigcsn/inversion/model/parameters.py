@@ -9,7 +9,7 @@ from bigcsn.arrays import Array
 from bigcsn.inversion.read.inputs import Inputs
 from bigcsn.inversion.read.validation import per_axis
 from bigcsn.parallel import THREADS, Execution
-from bigcsn.seismic.estimates import LogMoments, lateral_ranges
+from bigcsn.seismic.estimates import LogMoments
 from bigcsn.seismic.fitting import JointFit, fit_logs, section_at_well, shown_moments
 from bigcsn.seismic.forward import VARIABLES
 from bigcsn.seismic.marginals import match_moments
@@ -49,7 +49,7 @@ def choose_model(
         stated["range_samples"] = given.range_ms / inputs.axes.interval_ms
     estimated: dict[str, Any] = {}
     if given.range_traces is None:
-        estimated["range_traces"] = lateral_ranges(survey.amplitudes)
+        estimated["range_traces"] = inputs.seismic_ranges
     gamma = np.zeros(len(VARIABLES))
     if logs is not None:
         estimated |= {"cov": logs.cov, "range_samples": logs.range_samples}
@@ -70,6 +70,8 @@ def choose_model(
         wanted = _taking(wanted, replace(shown, range_traces=wanted.range_traces), fitted)
     elif inputs.given.fit.method == "joint":
         wanted, noise = _fit_jointly(inputs, wanted, fitted, execution)
+    if not wanted.gamma.any():  # It is then the same in every cell.
+        grid = (1,) * len(survey.grid)
     prior, marginals = match_moments(wanted, free, grid or survey.grid, execution)
     return Model(prior, marginals, noise or _choose_noise(inputs, marginals.ranges[:-1])[0])
 

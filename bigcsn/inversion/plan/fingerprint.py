@@ -10,9 +10,11 @@ import numpy as np
 from bigcsn.arrays import Array
 from bigcsn.inversion.plan.settings import Settings
 from bigcsn.inversion.read.inputs import Inputs
+from bigcsn.volumes import Volume, spread_over, traces_of
 
 # What is computed from the files, such as a wavelet, rounds differently on another processor.
 _ROUNDING = 1e-8
+_AT_ONCE = 1000  # Traces.
 
 
 def fingerprint(inputs: Inputs, settings: Settings) -> dict[str, Array]:
@@ -37,9 +39,10 @@ def fingerprint(inputs: Inputs, settings: Settings) -> dict[str, Array]:
         }
     shown["background.error_sd"] = given.background.error_sd
     shown["layers.from_seismic"] = None if given.layers.from_seismic else False
-    digest = hashlib.sha256()
-    for traces in survey.amplitudes:
-        digest.update(np.nan_to_num(traces).astype("<f4").tobytes())
+    digest, lateral = hashlib.sha256(), survey.grid[:-1]
+    for traces in _batches(inputs):
+        values = traces_of(survey.amplitudes, lateral, traces)
+        digest.update(np.nan_to_num(values).astype("<f4").tobytes())
     compared = {"the horizon": axes.delays_ms, "the seismic": list(digest.digest())}
     if given.layers.horizons:
         compared["layers.horizons"] = [horizon.samples for horizon in inputs.horizons]
@@ -51,12 +54,23 @@ def fingerprint(inputs: Inputs, settings: Settings) -> dict[str, Array]:
     weights = np.cos(np.arange(survey.background.size)).reshape(survey.background.shape)
     compared["a wavelet"] = np.concatenate(survey.wavelets)
     # One number a trace, to which every sample contributes.
-    traces = np.einsum("...tv,tv", survey.background_volume, weights)
-    compared["the background"] = np.append(survey.background, traces)
+    sums = [
+        np.einsum("...tv,tv", traces_of(survey.background_volume, lateral, traces), weights)
+        for traces in _batches(inputs)
+    ]
+    compared["the background"] = np.append(survey.background, np.concatenate(sums))
     return {
         **{name: np.array(json.dumps(value)) for name, value in shown.items() if value is not None},
         **{name: np.array(value, dtype=float) for name, value in compared.items()},
     }
+
+
+def _batches(inputs: Inputs) -> list[Array]:
+    """Of a large survey, a sample. The rest is compared as it is read into the run's folder."""
+    survey = inputs.survey
+    whole = not isinstance(survey.amplitudes, Volume) or inputs.began in (1, 2)
+    traces = spread_over(np.ones(survey.grid[:-1], bool), survey.live.size if whole else _AT_ONCE)
+    return np.split(traces, range(_AT_ONCE, len(traces), _AT_ONCE))
 
 
 def first_change(before: Mapping[str, Array], now: Mapping[str, Array]) -> str | None:

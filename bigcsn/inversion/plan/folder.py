@@ -3,7 +3,7 @@
 import json
 import shutil
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -12,6 +12,7 @@ from typing import Any
 import locket
 import numpy as np
 
+from bigcsn import parallel
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.inversion.plan.fingerprint import first_change
@@ -26,9 +27,11 @@ from bigcsn.seismic.prior import Prior
 from bigcsn.seismic.setting import Setting
 from bigcsn.seismic.tiles import Tiling
 from bigcsn.store import Layout, Store
+from bigcsn.volumes import Shelf, Volume
 
 STORE, SUMMARY, REPORT = "posterior.zarr", "summary.json", "report.html"
 CHECKPOINTS, _LOCK = "posterior.checkpoints", ".lock"
+_VOLUMES, _FINISHED = "volumes", "finished"
 _PARTS: dict[str, Any] = {
     "prior": Prior,
     "marginals": Marginals,
@@ -76,35 +79,73 @@ class Folder:
                 f"cannot resume {self.path}: {change}; change it back, or choose another folder"
             )
         plan = {name: _plain(value) for name, value in self._load("plan").items()}
-        thin = plan.pop("thin")
-        return Plan(Tiling(**plan), thin)
+        thin, stored = plan.pop("thin"), plan.pop("stored", None)
+        return Plan(Tiling(**plan), thin, stored)
+
+    def shelf(self, execution: parallel.Execution = parallel.THREADS) -> Shelf:
+        """For the seismic, the layers and the background."""
+        return Shelf(self.checkpoints / _VOLUMES, execution)
+
+    def ledger(self, execution: parallel.Execution) -> Shelf:
+        """For a mark of each block of the store that is finished."""
+        return Shelf(self.checkpoints / _FINISHED, execution)
+
+    @property
+    def finishing(self) -> bool:
+        return (self.checkpoints / _FINISHED).exists()
+
+    def prepare(
+        self, fingerprint: Mapping[str, Array], plan: Plan, *, afresh: bool = False
+    ) -> None:
+        """Before a run has begun: keep what an earlier try has worked out, if it was the same run."""
+        marks = {**fingerprint, "tiles": np.array(plan.tiling.window)}
+        path = self.checkpoints / _VOLUMES / "inputs.npz"
+        with suppress(InputError):
+            if not afresh and not first_change(checkpoints.load(path, remedy=""), marks):
+                return
+        shutil.rmtree(path.parent, ignore_errors=True)
+        path.parent.mkdir()
+        checkpoints.save(path, marks)
+
+    def remembered(self, choose: Callable[[], Model]) -> Model:
+        """What `choose` gave in an earlier try, or gives now."""
+        path = self.checkpoints / _VOLUMES / "parameters.npz"
+        if not path.exists():
+            checkpoints.save(path, _packed(vars(choose())))
+        return Model(**self._unpacked(checkpoints.load(path, remedy="delete it")))
 
     def size_bytes(self) -> int:
         """Of what the run has written so far."""
         total = 0
-        for path in (*self.store.path.rglob("*"), *self.checkpoints.iterdir()):
+        for path in (*self.store.path.rglob("*"), *self.checkpoints.rglob("*")):
             with suppress(FileNotFoundError):  # A worker may be replacing it.
                 total += path.stat().st_size
         return total
 
     @property
-    def first_format(self) -> bool:
-        """Whether the run here began with checkpoints of format 1."""
+    def format(self) -> int | None:
+        """Of the checkpoints with which the run here began."""
         path = self.checkpoints / "inputs.npz"
-        return (
-            self.store.exists
-            and path.exists()
-            and checkpoints.version(path, remedy=_START_AGAIN) == 1
-        )
+        begun = self.store.exists and path.exists()
+        return checkpoints.version(path, remedy=_START_AGAIN) if begun else None
 
     def model(self) -> tuple[Layers | None, Setting, Model]:
-        saved = self._load("model")
+        parts = self._unpacked(self._load("model"))
+        return parts.pop("layers", None), parts.pop("setting", Setting()), Model(**parts)
+
+    def _unpacked(self, saved: Mapping[str, Array]) -> dict[str, Any]:
         parts = {}
         for part in _PARTS.keys() & saved.keys():
-            values = {name: _tuples(v) for name, v in json.loads(str(saved[part])).items()}
-            arrays = {k.split(".")[1]: v for k, v in saved.items() if k.startswith(f"{part}.")}
-            parts[part] = _PARTS[part](**values, **arrays)
-        return parts.pop("layers", None), parts.pop("setting", Setting()), Model(**parts)
+            fields = {name: _tuples(v) for name, v in json.loads(str(saved[part])).items()}
+            for key in (key for key in saved if key.startswith(f"{part}.")):
+                _, name, *shelved = key.split(".")
+                fields[name] = (
+                    self.shelf().open(f"{part}.{name}", _plain(saved[key]))
+                    if shelved
+                    else saved[key]
+                )
+            parts[part] = _PARTS[part](**fields)
+        return parts
 
     def begin(
         self,
@@ -117,16 +158,13 @@ class Folder:
         """`counts` are of chains and stored draws."""
         for stale in self.checkpoints.glob("*.npz"):  # Of a store that has since been removed.
             stale.unlink()
-        saved: dict[str, Any] = {}
+        shutil.rmtree(self.checkpoints / _FINISHED, ignore_errors=True)
         layers, setting, model = modelled
-        parts = vars(model) | {"layers": layers, "setting": setting}
-        for part, fields in ((part, vars(value)) for part, value in parts.items() if value):
-            arrays = {name for name, value in fields.items() if isinstance(value, np.ndarray)}
-            saved[part] = json.dumps({name: fields[name] for name in fields.keys() - arrays})
-            saved |= {f"{part}.{name}": fields[name] for name in arrays}
+        saved = _packed(vars(model) | {"layers": layers, "setting": setting})
         checkpoints.save(self.checkpoints / "model.npz", saved)
         checkpoints.save(self.checkpoints / "inputs.npz", fingerprint)
-        checkpoints.save(self.checkpoints / "plan.npz", {**asdict(plan.tiling), "thin": plan.thin})
+        kept = {"thin": plan.thin} | ({} if plan.stored is None else {"stored": plan.stored})
+        checkpoints.save(self.checkpoints / "plan.npz", asdict(plan.tiling) | kept)
         unborn = self.checkpoints / STORE
         shutil.rmtree(unborn, ignore_errors=True)
         Store.create(unborn, layout, *counts)
@@ -135,6 +173,7 @@ class Folder:
         unborn.rename(self.store.path)
 
     def reopen(self, draws: int) -> None:
+        shutil.rmtree(self.checkpoints / _FINISHED, ignore_errors=True)
         self.store.reopen(draws)
         for name in (SUMMARY, REPORT):  # They would describe other draws than the store's.
             (self.path / name).unlink(missing_ok=True)
@@ -162,12 +201,28 @@ class Folder:
                 lock.release()
 
     def _tidy(self) -> None:
-        for pattern in ("*.lease", "*.partial", "*.npy"):
+        for pattern in ("*.lease", "**/*.partial", "*.npy"):
             for path in self.checkpoints.glob(pattern):
                 path.unlink(missing_ok=True)
 
     def _load(self, name: str) -> dict[str, Array]:
         return checkpoints.load(self.checkpoints / f"{name}.npz", remedy=_START_AGAIN)
+
+
+def _packed(parts: Mapping[str, Any]) -> dict[str, Any]:
+    """A volume is on the shelf already, under the name of its part and field."""
+    saved: dict[str, Any] = {}
+    for part, fields in ((part, vars(value)) for part, value in parts.items() if value):
+        plain = {}
+        for name, value in fields.items():
+            if isinstance(value, Volume):
+                saved[f"{part}.{name}.lateral"] = value.lateral
+            elif isinstance(value, np.ndarray):
+                saved[f"{part}.{name}"] = value
+            else:
+                plain[name] = value
+        saved[part] = json.dumps(plain)
+    return saved
 
 
 def _tuples(value: Any) -> Any:

@@ -13,7 +13,7 @@ from bigcsn.inversion.plan.memory_and_disk import Budget, Plan
 from bigcsn.inversion.plan.settings import Settings
 from bigcsn.inversion.read.inputs import Inputs
 from bigcsn.inversion.read.validation import check_parameters, input_warnings, require_live
-from bigcsn.store import Layout, require_disk
+from bigcsn.store import Layout, free_disk_bytes, require_disk
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +44,7 @@ class Job:
 
 @parallel.one_thread()
 def plan(inputs: Inputs, out: Path, settings: Settings, execution: parallel.Execution) -> Job:
+    settings = settings.of_project(inputs.given.sampling)
     if settings.method == "mh":
         require_live(inputs, "method 'mh'")
     check_parameters(inputs, skew=settings.skew)
@@ -53,14 +54,18 @@ def plan(inputs: Inputs, out: Path, settings: Settings, execution: parallel.Exec
     return Job(inputs, warnings, settings, execution, folder, marks, budget, chosen)
 
 
-def resumes_first_format(out: Path, settings: Settings) -> bool:
-    return settings.resume and Folder(out).first_format
+def format_to_resume(out: Path, settings: Settings) -> int | None:
+    return Folder(out).format if settings.resume else None
 
 
 def _fitting(budget: Budget, folder: Folder, marks: dict[str, Array]) -> Plan:
     begun = folder.begun(marks, resume=budget.settings.resume)
-    chosen = budget.plan(begun)
-    needed = budget.disk_bytes(chosen) - (folder.size_bytes() if begun else 0)
+    chosen = budget.plan(begun, free_disk_bytes(folder.path))
+    needed = budget.disk_bytes(chosen) - folder.size_bytes()
     remedy = "free some space" if begun else "set --store-gb, choose another disk"
-    require_disk(folder.path, needed, f"{remedy}, or ask for fewer draws")
+    if chosen.stored is None:
+        remedy += ", or ask for fewer draws"
+    elif not begun:
+        remedy = "choose another disk, or crop the survey"
+    require_disk(folder.path, needed, remedy)
     return chosen

@@ -1,6 +1,7 @@
 """A project's background: from its wells, or from the user's own volumes."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,13 +14,15 @@ from bigcsn.inversion.read.inputs import Axes
 from bigcsn.inversion.read.stacks import Stacks
 from bigcsn.seismic import background
 from bigcsn.seismic.layers.wells import LongWell
+from bigcsn.volumes import Cube, spread_over
 
 _LAYER_REACH_MS = 500
+_SAMPLED_TRACES = 10_000
 
 
 def from_wells(
     given: schema.Background, axes: Axes, wells: Sequence[LongWell]
-) -> tuple[Array, Array | None]:
+) -> tuple[Array, Cube | None]:
     """The (time, variable) trend; and with several wells, the volume kriged at equal time.
 
     A deviated well counts at its trace in the middle of the window.
@@ -37,47 +40,75 @@ def from_wells(
     ]
     places = axes.places.reshape(-1, 2)
     middles = places[[well.path[len(well.path) // 2] for well in wells]]
-    spread = background.krige(np.array(departures)[:, window], middles, places, given.range_traces)
-    return trend[window], trend[window] + spread.reshape(*axes.layout.shape, -1)
+    wells_have = np.array(departures)[:, window], middles
+    read = partial(_kriged, trend[window], *wells_have, places, given.range_traces)
+    return trend[window], axes.volume(read, 3)
+
+
+def _kriged(
+    trend: Array,
+    departures: Array,
+    wells: Array,
+    places: Array,
+    length: float | None,
+    traces: Array,
+) -> Array:
+    return trend + background.krige(departures, wells, places[traces], length)
 
 
 def from_volumes(
-    given: schema.Background, axes: Axes, stacks: Stacks, live: Array
-) -> tuple[Array, Array]:
-    """The mean trace and the volume, in logarithms. `live` is over (inline, crossline)."""
-    volumes = []
-    for kind, (low, high) in PHYSICAL.items():
-        source = getattr(given, kind)
-        if isinstance(source, Path):
-            values = (
-                stacks.other(source)
-                .read(
-                    np.arange(live.size),
-                    axes.times_ms[0] + axes.delays_ms.ravel(),
-                    len(axes.times_ms),
+    given: schema.Background, axes: Axes, stacks: Stacks, live: Array, *, whole: bool
+) -> tuple[Array, Cube]:
+    """The mean trace and the volume, in logarithms. `live` is over the lateral axes.
+
+    Units and the mean are from a sample of a large survey's traces, unless it is to be `whole`.
+    """
+    sample = spread_over(live, live.size if whole else _SAMPLED_TRACES)
+    located = {
+        kind: stacks.other(source)
+        for kind in PHYSICAL
+        if isinstance(source := getattr(given, kind), Path)
+    }
+
+    def raw(kind: str, traces: Array) -> Array:
+        if kind not in located:
+            return np.full((len(traces), len(axes.times_ms)), getattr(given, kind), float)
+        starts_ms = axes.times_ms[0] + axes.delays_ms.ravel()[traces]
+        return located[kind].read(traces, starts_ms, len(axes.times_ms))
+
+    def physical(kind: str, values: Array) -> Array:
+        return (values >= PHYSICAL[kind][0]) & (values <= PHYSICAL[kind][1])
+
+    factors = {}
+    for kind in PHYSICAL:
+        other = 1e-3 if kind == "density" else 1e3
+        factors[kind] = other if physical(kind, other * raw(kind, sample)).all() else 1
+
+    def logarithms(traces: Array) -> Array:
+        found = []
+        for kind, (low, high) in PHYSICAL.items():
+            values, unit = (
+                factors[kind] * raw(kind, traces),
+                "g/cm3" if kind == "density" else "m/s",
+            )
+            sound = physical(kind, values)
+            if not sound[live.ravel()[traces]].all():
+                raise InputError(
+                    f"background.{kind} ({getattr(given, kind)}) is missing or outside {low:g}-{high:g} "
+                    f"{unit} somewhere in the window; give a full volume in {unit}"
                 )
-                .reshape(*live.shape, -1)
-            )
-        else:
-            values = np.full((*live.shape, len(axes.times_ms)), source)
-        unit, other = ("g/cm3", 1e-3) if kind == "density" else ("m/s", 1e3)
-        for factor in (1, other):
-            if ((factor * values[live] >= low) & (factor * values[live] <= high)).all():
-                break
-        else:
-            raise InputError(
-                f"background.{kind} ({source}) is missing or outside {low:g}-{high:g} {unit} somewhere in "
-                f"the window; give a full volume in {unit}"
-            )
-        values = np.where(
-            (factor * values >= low) & (factor * values <= high), factor * values, np.nan
-        )
-        volumes.append(np.log(values))
-    volume = np.stack(volumes, axis=-1)
-    trend = volume[live].mean(axis=0)
+            found.append(np.log(np.where(sound, values, np.nan)))
+        return np.stack(found, axis=-1)
+
+    trend = logarithms(sample).mean(axis=0)
     if (trend[:, 1] >= trend[:, 0]).any():
         raise InputError("background.vs is not below background.vp; check both, and their units")
-    return trend, axes.squeeze(np.where(np.isnan(volume), trend, volume))
+
+    def filled(traces: Array) -> Array:
+        values = logarithms(traces)
+        return np.where(np.isnan(values), trend, values)
+
+    return trend, axes.volume(filled, 3)
 
 
 def long_well(

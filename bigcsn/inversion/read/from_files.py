@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from bigcsn import checks, parallel
+from bigcsn import parallel
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.files import project as schema
 from bigcsn.files.text import read_text
 from bigcsn.inversion.read import background
-from bigcsn.inversion.read.inputs import MAIN_VECTORS, Axes, Inputs
+from bigcsn.inversion.read.inputs import Axes, Inputs
 from bigcsn.inversion.read.stacks import Stacks
 from bigcsn.inversion.read.tie import tie_doubts, tie_notes, tie_wells
 from bigcsn.inversion.read.wells import PlacedWell
@@ -22,11 +22,18 @@ from bigcsn.seismic.logs import TimedLogs
 from bigcsn.seismic.stretch import Stretch
 from bigcsn.seismic.survey import Survey, Well
 from bigcsn.seismic.tie import FEWEST_SAMPLES
+from bigcsn.volumes import Cube, Volume, spread_over
+
+_PROBED_TRACES, _AT_ONCE = 1000, 4096
 
 
 @parallel.one_thread()
-def read_files(path: Path, *, first_format: bool = False) -> Inputs:
-    """With `first_format`, logs and ties are those that a checkpoint of format 1 expects."""
+def read_files(path: Path, *, began: int | None = None) -> Inputs:
+    """`began` is the format of the checkpoints of a run to resume, which expects its own inputs.
+
+    Of a large survey, only the headers and a few traces are read here.
+    """
+    first_format = began == 1
     project = schema.read_project(path)
     stacks = Stacks(project.seismic)
     placed = [PlacedWell.on(stacks.grid, well, clean=not first_format) for well in project.wells]
@@ -41,19 +48,19 @@ def read_files(path: Path, *, first_format: bool = False) -> Inputs:
     if len(times_ms) < FEWEST_SAMPLES:
         raise InputError(f"{path}: the window holds under {FEWEST_SAMPLES} samples; widen it")
     axes = Axes(stacks.grid, times_ms, delays_ms)
-    cells = delays_ms.size * len(times_ms)
-    checks.require_memory(
-        8.0 * MAIN_VECTORS * 3 * cells,
-        f"reading and reporting on {cells:,} cells",
-        "crop the survey with inlines, crosslines or time_ms, and invert it in parts",
-    )
-    amplitudes = stacks.whole(times_ms[0] + delays_ms, len(times_ms))
-    live = np.isfinite(amplitudes[..., 0, 0])
+    read = partial(stacks.window, times_ms[0] + delays_ms.ravel(), len(times_ms))
+    amplitudes = axes.volume(read, len(stacks.files), axes.squeeze(stacks.present))
+    whole = not isinstance(amplitudes, Volume) or began in (1, 2)
+    live = _live(amplitudes, axes, placed, whole=whole)
+    if isinstance(amplitudes, Volume):
+        amplitudes = replace(
+            amplitudes, read=lambda traces: read(traces).astype(np.float32), live=axes.squeeze(live)
+        )
     if not live.any():
         raise InputError(f"{path}: no trace is live in every stack; check that they overlap")
     choices += [
         f"Seismic: {axes.grid.describe()} from {stacks.files[0].numbering}; {np.sum(~live):,} of "
-        f"{live.size:,} traces are missing or dead in some stack",
+        f"{live.size:,} traces are missing or dead in some stack{'' if whole else ', by the headers'}",
         *stacks.notes,
         *horizon_choices,
         f"The window is {times_ms[0]:g} to {times_ms[-1]:g} ms{'' if window_ms else ', from the logs'}",
@@ -69,10 +76,8 @@ def read_files(path: Path, *, first_format: bool = False) -> Inputs:
         background_from = partial(background.from_wells, project.background, axes)
         trend, volume = background_from(long_wells)
     else:
-        trend, volume = background.from_volumes(project.background, axes, stacks, live)
-    survey = Survey(
-        axes.squeeze(amplitudes), stacks.angles_degrees, calibration.wavelets, trend, wells, volume
-    )
+        trend, volume = background.from_volumes(project.background, axes, stacks, live, whole=whole)
+    survey = Survey(amplitudes, stacks.angles_degrees, calibration.wavelets, trend, wells, volume)
     return Inputs(
         title=project.title or path.name,
         survey=survey,
@@ -91,7 +96,7 @@ def read_files(path: Path, *, first_format: bool = False) -> Inputs:
         wavelets_from=tied.wavelets_from if tied.shapes_wavelets else None,
         margins=partial(margins, stacks, axes),
         horizons=picked_horizons(project, axes, stacks.span_ms, choices),
-        header_words=stacks.header_words(np.arange(live.size)).reshape(*live.shape, -1),
+        header_words=stacks.header_words,
         project_text=read_text(path),
         choices=choices,
         notes=[*(note for well in placed for note in well.notes), *tie_notes(tied)],
@@ -100,8 +105,20 @@ def read_files(path: Path, *, first_format: bool = False) -> Inputs:
             *(f"At well {w.given.name!r} {warning}" for w in placed for warning in w.warnings),
             *tie_doubts(project, calibration),
         ],
-        first_format=first_format,
+        began=began,
     )
+
+
+def _live(amplitudes: Cube, axes: Axes, wells: list[PlacedWell], *, whole: bool) -> Array:
+    """Over (inline, crossline). Unless the survey is read `whole`, most traces are taken on trust."""
+    if not isinstance(amplitudes, Volume):
+        return np.isfinite(amplitudes[..., 0, 0]).reshape(axes.grid.shape)
+    live = np.reshape(amplitudes.live, axes.grid.shape).copy()  # type: ignore[arg-type]
+    paths = [np.ravel_multi_index(tuple(w.traces_at(axes.times_ms).T), live.shape) for w in wells]
+    probed = np.unique(np.r_[spread_over(live, live.size if whole else _PROBED_TRACES), *paths])
+    for traces in np.split(probed, range(_AT_ONCE, len(probed), _AT_ONCE)):
+        live.flat[traces] = np.isfinite(amplitudes.read(traces)[:, 0, 0])
+    return live & live.flat[probed].any()
 
 
 def _flattened(well: PlacedWell, delays_ms: Array, stretch: Stretch, shift_ms: float) -> PlacedWell:

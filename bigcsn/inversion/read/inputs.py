@@ -10,18 +10,18 @@ import numpy as np
 from bigcsn.arrays import Array
 from bigcsn.files import project as schema
 from bigcsn.files.grid import Grid
-from bigcsn.seismic.estimates import LogMoments
+from bigcsn.seismic.estimates import LogMoments, lateral_ranges
 from bigcsn.seismic.forward import VARIABLES
 from bigcsn.seismic.layers.horizons import Horizon
 from bigcsn.seismic.layers.wells import LongWell
 from bigcsn.seismic.residuals import Match
 from bigcsn.seismic.survey import Survey
 from bigcsn.store import Layout
+from bigcsn.volumes import Cube, Volume, whole_if_small
 
-MAIN_VECTORS = 11  # Double-precision arrays the size of the survey that the main process holds.
 _POST_STACK_DEGREES = 5
 # From wells to a survey's `background` and `volume`.
-BackgroundMaker = Callable[[Sequence[LongWell]], tuple[Array, Array | None]]
+BackgroundMaker = Callable[[Sequence[LongWell]], tuple[Array, Cube | None]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +54,12 @@ class Axes:
         """(inline, crossline, ...) as (*lateral, ...)."""
         return array.reshape(*self.grid.lateral_shape, *array.shape[2:])
 
+    def volume(self, read: Callable[[Array], Array], last: int, live: Array | None = None) -> Cube:
+        """(*lateral, time, last) from what reads flat indices of traces; as an array, if small."""
+        return whole_if_small(
+            Volume(self.grid.lateral_shape, (len(self.times_ms), last), read, live)
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
@@ -61,8 +67,9 @@ class Inputs:
 
     `corrections_ms` is what the tie added to each well's times at each sample; it, `shifts_ms`,
     `depths_m` and `long_wells` are per well. `background_from` and `wavelets_from` make those again
-    from some of the wells, if the wells made them. `margins` reads the seismic beyond the window.
-    `first_format` is for a run that a checkpoint of format 1 began, which knew no layers.
+    from some of the wells, if the wells made them. `margins` reads the seismic beyond the window,
+    and `header_words` the first stack's headers, at flat indices of traces.
+    `began` is the format of the checkpoints of the run that is being resumed.
     """
 
     title: str
@@ -76,14 +83,19 @@ class Inputs:
     depths_m: tuple[Array, ...] = ()
     background_from: BackgroundMaker | None = None
     wavelets_from: Callable[[list[int]], tuple[Array, ...]] | None = None
-    margins: Callable[[], tuple[Array, Array]] | None = None
+    margins: Callable[[Array], tuple[Array, Array]] | None = None
     horizons: tuple[Horizon, ...] = ()
-    header_words: Array | None = None
+    header_words: Callable[[Array], Array] | None = None
     project_text: str | None = None
     choices: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    first_format: bool = False
+    began: int | None = None
+
+    @property
+    def first_format(self) -> bool:
+        """Whether this is for a run that knew no layers."""
+        return self.began == 1
 
     @property
     def post_stack(self) -> bool:
@@ -101,6 +113,15 @@ class Inputs:
             trend, volume = self.background_from(long_wells)
             survey = replace(survey, background=trend, volume=volume)
         return replace(self, survey=survey, long_wells=long_wells)
+
+    @cached_property
+    def portable(self) -> "Inputs":
+        """Without what reads the input files, which a worker may not have."""
+        return replace(self, margins=None, header_words=None, wavelets_from=None, horizons=())
+
+    @cached_property
+    def seismic_ranges(self) -> tuple[float, ...]:
+        return lateral_ranges(self.survey)
 
     @cached_property
     def reference(self) -> Survey:

@@ -75,6 +75,10 @@ class Stacks:
         amplitudes = self.read(np.arange(len(starts_ms)), starts_ms, samples)
         return amplitudes.reshape(*self.grid.shape, samples, -1)
 
+    def window(self, starts_ms: Array, samples: int, cells: Array) -> Array:
+        """As `read`, where `starts_ms` is over all cells."""
+        return self.read(cells, starts_ms[cells], samples)
+
     def samples_within(self, first_ms: float, last_ms: float) -> Array:
         """The sample times between inclusive limits, whether or not the files reach them."""
         low, high = (np.array([first_ms, last_ms]) - self.span_ms[0]) / self.interval_ms

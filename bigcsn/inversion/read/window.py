@@ -53,21 +53,20 @@ def logged_window(wells: list[PlacedWell], stacks: Stacks, delays_ms: Array) -> 
     )
 
 
-def margins(stacks: Stacks, axes: Axes) -> tuple[Array, Array]:
+def margins(stacks: Stacks, axes: Axes, traces: Array) -> tuple[Array, Array]:
     """As many samples before the window as after it, NaN where the files have none."""
-    count, shape = round(_MARGIN_MS / axes.interval_ms), axes.grid.shape
-    firsts_ms, lasts_ms = (axes.times_ms[end] + axes.delays_ms for end in (0, -1))
+    count = round(_MARGIN_MS / axes.interval_ms)
+    firsts_ms, lasts_ms = (axes.times_ms[end] + axes.delays_ms.ravel() for end in (0, -1))
     rooms_ms = firsts_ms.min() - stacks.span_ms[0], stacks.span_ms[1] - lasts_ms.max()
     early, late = (min(count, round(room / axes.interval_ms)) for room in rooms_ms)
-    before, after = np.full((2, *shape, max(early, late), len(stacks.files)), np.nan, np.float32)
+    shape = len(traces), max(early, late), len(stacks.files)
+    before, after = np.full((2, *shape), np.nan, np.float32)
     for part, starts_ms in (
-        (before[:, :, before.shape[2] - early :], firsts_ms - early * axes.interval_ms),
-        (after[:, :, :late], lasts_ms + axes.interval_ms),
+        (before[:, shape[1] - early :], firsts_ms[traces] - early * axes.interval_ms),
+        (after[:, :late], lasts_ms[traces] + axes.interval_ms),
     ):
         if part.size:
-            part[:] = stacks.read(
-                np.arange(starts_ms.size), starts_ms.ravel(), part.shape[2]
-            ).reshape(part.shape)
+            part[:] = stacks.read(traces, starts_ms, part.shape[1])
     return before, after
 
 

@@ -4,12 +4,11 @@ A task builds its own posterior and reads its own traces, so little travels thro
 and a worker holds one chain's arrays at a time.
 """
 
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-import xarray as xr
 
 from bigcsn import parallel
 from bigcsn.arrays import Array
@@ -17,14 +16,11 @@ from bigcsn.errors import InputError
 from bigcsn.inversion.plan.folder import Folder
 from bigcsn.inversion.plan.memory_and_disk import Plan
 from bigcsn.inversion.plan.settings import Settings
-from bigcsn.sampling.chains import Output, move_statistics
-from bigcsn.sampling.resumable import Chain
-from bigcsn.seismic.model import Model
-from bigcsn.seismic.survey import Survey
+from bigcsn.inversion.run.tile_draws import Field, TilePosterior, Writer
+from bigcsn.sampling.resumable import PARTING_DRAWS, Chain
+from bigcsn.sampling.warmup import WARM_UP_DRAWS
 from bigcsn.seismic.tiles import Tile
 from bigcsn.store import Layout
-
-_ERROR_STREAM = 2**30  # Apart from those of the chains, which are counted from 0.
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,87 +29,114 @@ class Chains:
     layout: Layout
     settings: Settings
     plan: Plan
+    field: Field
 
     @property
-    def draws(self) -> int:
-        """Stored, per chain."""
-        return self.settings.draws // self.plan.thin
+    def stored(self) -> int:
+        """Draws per chain."""
+        return self.plan.count(self.settings)
 
-    def require_no_loss(self) -> None:
-        done = max(len(chain.moves()) for _, chain in self._chains())
-        if done > self.draws or not self.draws:
-            raise InputError(
-                f"cannot resume {self.folder.path} with {self.settings.draws:,} draws, since that "
-                f"would drop some; ask for {max(done, 1) * self.plan.thin:,} or more"
+    @cached_property
+    def tiles(self) -> list[Tile]:
+        return self.plan.tiling.tiles
+
+    def is_summed(self, number: int) -> bool:
+        """Whether that tile's summary comes from running sums."""
+        return self.plan.stored is not None and self.field.is_skew(self.tiles[number])
+
+    def of(self, number: int) -> list[Chain]:
+        """That tile's. Where there are running sums, every transition is a draw to them."""
+        settings, folder = self.settings, self.folder
+        tile = (number,) if len(self.tiles) > 1 else ()
+        warmed = folder.checkpoints / f"chain-tuning-{number}.npz"
+        thin = self.plan.thin if self.plan.stored is None else 1
+        return [
+            Chain(
+                folder.checkpoints / f"chain-{'-'.join(map(str, (index, *tile)))}.npz",
+                warmed,
+                folder.lease,
+                settings.method,
+                settings.seed,
+                (index, *tile),
+                thin,
             )
-
-    def run(self, survey: Survey, model: Model, execution: parallel.Execution) -> xr.Dataset:
-        """Fill the store, and return each draw's statistics, averaged over the tiles."""
-        for name, volume in survey.volumes.items():
-            np.save(self._volume_path(name), volume)
-        emptied: dict[str, Any] = dict.fromkeys(survey.volumes, np.empty(0))
-        shared = [parallel.shared(value) for value in (self, replace(survey, **emptied), model)]
-        chains = self._chains()
-        tasks = [
-            parallel.task(Chains._sample, *shared, parallel.shared(pair))
-            for pair in chains
-            if len(pair[1].moves()) < self.draws
+            for index in range(settings.chains)
         ]
 
-        def share_done() -> float:
-            return float(np.mean([len(chain.moves()) for _, chain in chains])) / self.draws
-
-        if tasks:
-            parallel.run(tasks, execution, "Sampling", share_done)
-        moves = np.array([chain.moves() for _, chain in chains])
-        return move_statistics(moves.reshape(-1, self.settings.chains, self.draws, 2).mean(axis=0))
-
-    def _chains(self) -> list[tuple[Tile, Chain]]:
-        settings, tiles, found = self.settings, self.plan.tiling.tiles, []
-        for number, tile in enumerate(tiles):
-            for index in range(settings.chains):
-                key = (index, number) if len(tiles) > 1 else (index,)
-                path = self.folder.checkpoints / f"chain-{'-'.join(map(str, key))}.npz"
-                chain = Chain(
-                    path, self.folder.lease, settings.method, settings.seed, key, self.plan.thin
+    def require_no_loss(self) -> None:
+        if self.plan.stored is None:
+            done = max(len(c.moves()) for number in range(len(self.tiles)) for c in self.of(number))
+            if done > self.stored or not self.stored:
+                raise InputError(
+                    f"cannot resume {self.folder.path} with {self.settings.draws:,} draws, since that "
+                    f"would drop some; ask for {max(done, 1) * self.plan.thin:,} or more"
                 )
-                found.append((tile, chain))
-        return found
 
-    def _volume_path(self, name: str) -> Path:
-        return self.folder.checkpoints / f"{name}.npy"
+    def short_of(self, lengths: Mapping[int, int]) -> bool:
+        return any(
+            len(chain.moves()) < lengths[tile] for tile in lengths for chain in self.of(tile)
+        )
 
-    def _sample(self, hollow: Survey, model: Model, pair: tuple[Tile, Chain]) -> None:
-        tile, chain = pair
+    def extend(self, lengths: Mapping[int, int], execution: parallel.Execution, label: str) -> None:
+        """Until the chains of each of these tiles have so many draws.
+
+        A chain that stores draws waits for the same chain of the tiles that it joins.
+        """
+        shared, steps = parallel.shared(self), 0
+        tasks: dict[tuple[int, int], parallel.Task] = {}
+        for number, length in lengths.items():
+            chains, skew, warmed = self.of(number), self.field.is_skew(self.tiles[number]), []
+            if skew and any(chain.is_cold for chain in chains):
+                warmed = [parallel.task(Chains._warm_up, shared, number)]
+                tasks[number, -1], steps = warmed[0], steps + WARM_UP_DRAWS
+            for index, chain in enumerate(chains):
+                if (done := len(chain.moves())) < length:
+                    parting = skew and chain.method == "hmc" and not chain.path.exists()
+                    steps += length - done + PARTING_DRAWS * parting
+                    storing = done < self.stored * self._thin(number)
+                    joined = [(other, index) for other in self._before(number) if storing]
+                    waits = warmed + [tasks[key] for key in joined if key in tasks]
+                    tasks[number, index] = parallel.task(
+                        Chains._sample, shared, number, index, length, *waits
+                    )
+        parallel.run(list(tasks.values()), execution, label, steps)
+
+    def moves(self) -> tuple[Array, float, float]:
+        """Over (chain, stored draw, acceptance | steps), averaged over the tiles; and both overall."""
+        stored, overall = [], []
+        for number in range(len(self.tiles)):
+            moves, thin = np.array([c.moves() for c in self.of(number)]), self._thin(number)
+            kept = moves[:, : self.stored * thin].reshape(len(moves), self.stored, thin, 2)
+            stored.append(kept.sum(axis=2) / [thin, 1])
+            overall.append(moves.mean(axis=(0, 1)) if moves.size else (1.0, 0.0))
+        acceptance, steps = np.mean(overall, axis=0).tolist()
+        return np.mean(stored, axis=0), acceptance, steps
+
+    def _thin(self, number: int) -> int:
+        return self.plan.thin if self.is_summed(number) else 1
+
+    def _before(self, number: int) -> list[int]:
+        """The tiles that this one joins. The one at its corner comes before those."""
+        tiling = self.plan.tiling
+        counts = [-(-size // core) for size, core in zip(tiling.lateral, tiling.core, strict=True)]
+        places, strides = np.unravel_index(number, counts), (counts[-1], 1)[-len(counts) :]
+        return [number - stride for place, stride in zip(places, strides, strict=True) if place]
+
+    def _warm_up(self, number: int) -> None:
+        chain = self.of(number)[0]
         chain.require_lease()
-        survey, error = self._read(hollow, tile), None
-        result = model.posterior(survey)
-        if model.error and survey.ages is not None and survey.error_sd is not None:
-            error = model.error.sampler(
-                tile.core, survey.ages[tile.kept], survey.error_sd[tile.kept]
-            )
-        target, shape = result.target, result.location.shape
-        output = Output(self.layout, result.gaussian_mean.reshape(-1), result.sd)
-        core_shape = result.location[tile.kept].shape
-        del result  # Its location is as large as a draw, and no longer needed.
+        if not chain.warmed.exists():
+            posterior = TilePosterior(self.field, self.tiles[number])
+            if not posterior.target.is_gaussian:
+                chain.warm_up(posterior.target, posterior.guess())
 
-        def convert(deviation: Array) -> Array:
-            return output.draw(deviation).reshape(shape)[tile.kept]
-
-        def write(first: int, draws: Array) -> None:
-            if error is not None:
-                for number, draw in enumerate(draws, first + 1):
-                    key = _ERROR_STREAM, chain.key[0], number * chain.thin
-                    draw += error(parallel.stream(chain.seed, *key))
-            arrays = dict(zip(self.layout.names, np.moveaxis(draws, -1, 0), strict=True))
-            self.folder.store.write(chain.key[0], first, arrays, tile.core)
-
-        buffer = np.empty((self.layout.segment, *core_shape), self.layout.dtype)
-        chain.extend(target, self.draws, buffer, convert, write)
-
-    def _read(self, hollow: Survey, tile: Tile) -> Survey:
-        mapped: dict[str, Any] = {
-            name: np.asarray(np.load(self._volume_path(name), mmap_mode="r"))
-            for name in hollow.volumes
-        }
-        return tile.crop(replace(hollow, **mapped))
+    def _sample(self, number: int, index: int, length: int, *_waited_for: None) -> None:
+        chain = self.of(number)[index]
+        chain.require_lease()
+        posterior, kept = (
+            TilePosterior(self.field, self.tiles[number]),
+            (self.stored, self._thin(number)),
+        )
+        summed = self.is_summed(number)
+        writer = Writer(posterior, chain, self.folder.store, self.layout, kept, summed=summed)
+        chain.extend(posterior.target, length, writer)

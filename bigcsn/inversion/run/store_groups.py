@@ -1,112 +1,165 @@
-"""The store's groups beside the draws: what went in, the prior, and the residual."""
+"""The store's groups beside the draws and their summary: what went in, the prior, and the residual."""
 
+import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from bigcsn import volumes
 from bigcsn.arrays import Array
 from bigcsn.files.segy.words import WORDS
 from bigcsn.inversion.model.stage import Modelled
 from bigcsn.inversion.read.inputs import Inputs
 from bigcsn.sampling.summary import QUANTILES
 from bigcsn.seismic.forward import VARIABLES
+from bigcsn.seismic.layers.volume import Layers
 from bigcsn.seismic.marginals import DENSITY_POINTS
 from bigcsn.seismic.model import Model
 from bigcsn.seismic.survey import Survey
 from bigcsn.seismic.tiles import Tiling
-from bigcsn.store import Layout, Store
+from bigcsn.store import Store
+from bigcsn.volumes import Block, Shelf
 
 
-def write_prior(store: Store, layout: Layout, model: Model, survey: Survey, tiling: Tiling) -> None:
-    marginals, sd = model.marginals, model.prior.sd
-    arrays = store.add_statistics("prior_summary", layout, QUANTILES, layout.block(100))
-    for tile in tiling.tiles:
-        location = marginals.location(model.prior, survey.background_volume[tile.window])
-        mean = (location + sd * marginals.mean)[tile.kept]
-        for index, name in enumerate(VARIABLES):
-            # The background's error widens the band, and is taken to leave its shape.
-            added = survey.error_variance[tile.core][..., index] / marginals.cov[index, index]
-            spread = np.sqrt(sd[index] ** 2 + added)
-            offsets = np.multiply.outer(marginals.quantiles[:, index], spread)
-            arrays[name][:, *tile.core] = mean[..., index] + offsets
-    densities = {
-        name: ("standardised", marginals.density[:, index]) for index, name in enumerate(VARIABLES)
-    }
+def create(modelled: Modelled) -> None:
+    """The small groups whole, and those over all cells empty."""
+    inputs, survey, store = modelled.job.inputs, modelled.survey, modelled.job.folder.store
+    layout, angle = inputs.axes.layout, {"angle": survey.angles_degrees}
+    block = volumes.block_shape(survey.grid[:-1])
+    chunk = (*block, survey.grid[-1])
+
+    def add(group: str, names: tuple[str, ...], last: dict[str, Array]) -> None:
+        store.add_group(group, xr.Dataset(coords={**last, **layout.coordinates}))
+        sizes = {axis: len(values) for axis, values in last.items()}
+        for name in names:
+            store.add_array(
+                group,
+                name,
+                {**layout.sizes, **sizes},
+                (*chunk, *sizes.values()),
+                "float32",
+                layout.scalars,
+            )
+
+    add("observed_data", ("amplitude",), angle)
+    add("residual", ("amplitude",), angle)
+    add("background", VARIABLES, {})
+    if survey.error_sd is not None:
+        add("background_error", VARIABLES, {})
+    if modelled.layers is not None:
+        add("layers", ("relative_time_ms", "doubt"), {})
+    store.add_statistics("prior_summary", layout, QUANTILES, chunk)
+    density = zip(VARIABLES, modelled.model.marginals.density.T, strict=True)
+    densities = {name: ("standardised", values) for name, values in density}
     store.add_group("prior_density", xr.Dataset(densities, {"standardised": DENSITY_POINTS}))
-
-
-def residual(survey: Survey, summary: xr.Dataset, observed: xr.Dataset) -> xr.Dataset:
-    """The seismic less the synthetic of the posterior mean."""
-    forward, amplitude = survey.forward(), observed["amplitude"].copy()
-    means = [summary[name].sel(statistic="mean").values for name in VARIABLES]
-    for values, *row in zip(amplitude.values, *means, strict=True):
-        synthetic = np.stack(row, axis=-1).reshape(-1, forward.shape[1]) @ forward.T
-        values -= synthetic.reshape(values.shape).astype(values.dtype)
-    return amplitude.to_dataset()
-
-
-def input_groups(modelled: Modelled) -> dict[str, xr.Dataset]:
-    """What went in, kept beside the draws so that the store explains itinputs."""
-    inputs, survey = modelled.job.inputs, modelled.survey
-    layout = inputs.axes.layout
-    cells, angle = tuple(layout.sizes), {"angle": survey.angles_degrees}
     half = max(map(len, survey.wavelets)) // 2
     wavelets = np.array([np.pad(w, half - len(w) // 2) for w in survey.wavelets])
-
-    def by_variable(volume: Array) -> xr.Dataset:
-        values = np.moveaxis(volume.astype(layout.dtype), -1, 0)
-        return xr.Dataset(
-            {n: (cells, v) for n, v in zip(VARIABLES, values, strict=True)}, layout.coordinates
+    lags = {**angle, "lag": inputs.axes.interval_ms * np.arange(-half, half + 1)}
+    store.add_group("wavelets", xr.Dataset({"amplitude": (("angle", "lag"), wavelets)}, lags))
+    store.add_group("geometry", _geometry(inputs))
+    if inputs.header_words is not None:
+        sizes = {**dict(list(layout.sizes.items())[:-1]), "byte": len(WORDS)}
+        store.add_array(
+            "geometry", "trace_header", sizes, (*block, len(WORDS)), "int32", layout.scalars
         )
-
-    return {
-        "observed_data": xr.Dataset(
-            {"amplitude": ((*cells, "angle"), survey.amplitudes.astype(layout.dtype))},
-            coords={**angle, **layout.coordinates},
-        ),
-        "background": by_variable(survey.background_volume),
-        "wavelets": xr.Dataset(
-            {"amplitude": (("angle", "lag"), wavelets)},
-            coords={**angle, "lag": inputs.axes.interval_ms * np.arange(-half, half + 1)},
-        ),
-        "geometry": _geometry(inputs),
-        **({"wells": _wells(inputs, modelled.setting.departures)} if survey.wells else {}),
-        **(
-            {"background_error": by_variable(survey.error_sd)}
-            if survey.error_sd is not None
-            else {}
-        ),
-        **_layers(modelled),
-    }
+    if survey.wells:
+        store.add_group("wells", _wells(inputs, modelled.setting.departures))
 
 
-def _layers(modelled: Modelled) -> dict[str, xr.Dataset]:
-    layers, ages, axes = modelled.layers, modelled.survey.ages, modelled.job.inputs.axes
-    if layers is None or ages is None:
-        return {}
-    cells = tuple(axes.layout.sizes)
-    arrays = {
-        "relative_time_ms": axes.times_ms[0] + axes.interval_ms * (ages - layers.margin),
-        "doubt": axes.squeeze(layers.doubt[..., layers.window]),
-    }
-    volumes = {name: (cells, values.astype(np.float32)) for name, values in arrays.items()}
-    return {"layers": xr.Dataset(volumes, coords=axes.layout.coordinates)}
+def fill(modelled: Modelled, ledger: Shelf) -> float:
+    """Once the summary is there. Gives the layers' mean doubt."""
+    job, lateral = modelled.job, modelled.survey.grid[:-1]
+    store, axes = job.folder.store, job.inputs.axes
+    times_ms = float(axes.times_ms[0]), axes.interval_ms
+    parts = store, modelled.survey, modelled.model, modelled.layers, job.plan.tiling, times_ms
+    doubts = ledger.parts(("groups",), _Groups(*parts).write, volumes.blocks(lateral), "Writing")
+
+    def write_headers(block: Block) -> tuple[Array]:
+        if job.inputs.header_words is not None:
+            words = job.inputs.header_words(volumes.flat_traces(block, lateral))
+            array = store.array("trace_header", "r+", "geometry")
+            array[block] = words.reshape(*volumes.extent(block), -1)
+        return (np.empty(0),)
+
+    ledger.here.parts(("headers",), write_headers, volumes.blocks(lateral))
+    return sum(volumes.opened(part).item() for (part,) in doubts) / math.prod(modelled.survey.grid)
+
+
+@dataclass(frozen=True, eq=False)
+class _Groups:
+    """`times_ms` are the first sample's, and the interval."""
+
+    store: Store
+    survey: Survey
+    model: Model
+    layers: Layers | None
+    tiling: Tiling
+    times_ms: tuple[float, float]
+
+    def write(self, block: Block) -> tuple[Array]:
+        survey, store = self.survey, self.store
+
+        def put(group: str, **arrays: Array) -> None:
+            for name, values in arrays.items():
+                store.array(name, "r+", group)[block] = values
+
+        def by_variable(values: Array) -> dict[str, Array]:
+            return dict(zip(VARIABLES, np.moveaxis(values, -1, 0), strict=True))
+
+        amplitudes, background = survey.amplitudes[block], survey.background_volume[block]
+        mean = np.stack([store.array(name, "r", "summary")[0, *block] for name in VARIABLES], -1)
+        synthetic = mean.reshape(-1, 3 * survey.grid[-1]) @ survey.forward().T
+        put("observed_data", amplitude=amplitudes)
+        put("residual", amplitude=amplitudes - synthetic.reshape(amplitudes.shape))
+        put("background", **by_variable(background))
+        error_sd = np.zeros(3)
+        if survey.error_sd is not None:
+            error_sd = survey.error_sd[block]
+            put("background_error", **by_variable(error_sd))
+        for name, values in by_variable(self._prior_bands(block, background, error_sd)).items():
+            store.array(name, "r+", "prior_summary")[:, *block] = values
+        if (layers := self.layers) is not None:
+            traces = volumes.flat_traces(block, survey.grid[:-1])
+            ages, doubt = (
+                volumes.traces_of(one, one.shape[:2], traces)[:, layers.window].reshape(
+                    mean.shape[:-1]
+                )
+                for one in (layers.ages, layers.doubt)
+            )
+            ages = ages if survey.ages is None else survey.ages[block]
+            first_ms, interval_ms = self.times_ms
+            put(
+                "layers",
+                relative_time_ms=first_ms + interval_ms * (ages - layers.margin),
+                doubt=doubt,
+            )
+            return (np.array([doubt.sum(dtype=float)]),)
+        return (np.zeros(1),)
+
+    def _prior_bands(self, block: Block, background: Array, error_sd: Array) -> Array:
+        prior, marginals = self.model.prior, self.model.marginals
+        mean = background
+        if prior.mu is not None:
+            places = (own[span] for own, span in zip(self.tiling.places, block, strict=True))
+            lifted = marginals.mean[np.ix_(*places)] if prior.gamma.any() else 0
+            mean = background + prior.mu + prior.sd * lifted
+        # The background's error widens the band, and is taken to leave its shape.
+        spread = np.sqrt(prior.sd**2 + error_sd**2 / np.diag(marginals.cov)).astype(np.float32)
+        return np.array([mean + row.astype(np.float32) * spread for row in marginals.quantiles])
 
 
 def _geometry(inputs: Inputs) -> xr.Dataset:
     axes, lateral = inputs.axes, tuple(inputs.axes.grid.lateral)
     x, y = np.moveaxis(axes.squeeze(axes.grid.coordinates), -1, 0)
     arrays = {"x": x, "y": y, "live": inputs.survey.live, "delay_ms": axes.squeeze(axes.delays_ms)}
-    geometry = xr.Dataset(
+    coordinates = {k: v for k, v in axes.layout.coordinates.items() if k != "time"}
+    return xr.Dataset(
         {name: (lateral, values) for name, values in arrays.items()},
-        coords={k: v for k, v in axes.layout.coordinates.items() if k != "time"},
+        coords=coordinates | ({} if inputs.header_words is None else {"byte": list(WORDS)}),
         attrs={"coordinate_unit": "m" if axes.grid.unit_m == 1 else "ft"},
     )
-    if inputs.header_words is not None:
-        geometry["trace_header"] = (*lateral, "byte"), axes.squeeze(inputs.header_words)
-        geometry["byte"] = list(WORDS)
-    return geometry
 
 
 def _wells(inputs: Inputs, departures: Array | None) -> xr.Dataset:

@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
 
 import numpy as np
-from scipy import interpolate, spatial
+from scipy import interpolate, ndimage, spatial
 
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.seismic.layers.traces import continued
+from bigcsn.volumes import Block, Cube, Shelf, blocks
 
 _TOUCHING_SAMPLES = 1.0
 
@@ -33,28 +35,40 @@ def require_in_order(horizons: Sequence[Horizon], interval_ms: float) -> None:
 
 
 def honour(
-    ages: Array, margin: int, horizons: Sequence[Horizon]
-) -> tuple[Array, tuple[float, ...]]:
+    ages: Cube, margin: int, horizons: Sequence[Horizon], shelf: Shelf, name: str = "honoured"
+) -> tuple[Cube, tuple[float, ...]]:
     """Ages in which each horizon is one layer, and the horizons' own.
 
     What is interpolated between picks is the correction, so the seismic still gives the shape.
     """
-    if not horizons:
-        return ages, ()
-    knots, cells = [], np.argwhere(np.ones(ages.shape[:2]))
-    for horizon in horizons:
+    lateral = ages.shape[:2]
+    knots = np.empty((len(horizons), *lateral))
+    for block in blocks(lateral):
+        places = np.stack([np.nan_to_num(one.samples[block]) for one in horizons], axis=-1)
+        knots[:, *block] = np.moveaxis(continued(ages[block], places + margin), -1, 0)
+    for own, horizon in zip(knots, horizons, strict=True):
         picked = np.isfinite(horizon.samples)
-        at_picks = continued(ages[picked], horizon.samples[picked, None] + margin)[:, 0]
-        knots.append(
-            at_picks if picked.all() else interpolated(np.argwhere(picked), at_picks, cells)
-        )
+        if not picked.all():
+            # Only picks beside a gap can be corners of a triangle in it.
+            rim = picked & ndimage.binary_dilation(~picked, np.ones((3, 3), bool))
+            own[~picked] = interpolated(np.argwhere(rim), own[rim], np.argwhere(~picked))
     # Horizons may touch, where the layers between them pinch out.
-    ordered = np.array(sorted(knots, key=np.mean))
-    ordered = np.maximum.accumulate(ordered) + 1e-3 * np.arange(len(knots))[:, None]
-    anchors = ordered.mean(axis=1)
-    rows = zip(ages.reshape(len(cells), -1), ordered.T, strict=True)
-    moved = np.array([row + np.interp(row, own, anchors - own) for row, own in rows])
-    return moved.reshape(ages.shape), tuple(anchors.tolist())
+    ordered = np.maximum.accumulate(sorted(knots, key=np.mean))
+    ordered += 1e-3 * np.arange(len(knots))[:, None, None]
+    anchors = ordered.mean(axis=(1, 2))
+    (moved,) = shelf.fill((name,), partial(_moved, ages, ordered, anchors), lateral)
+    return moved, tuple(anchors.tolist())
+
+
+def _moved(ages: Cube, knots: Array, anchors: Array, block: Block) -> tuple[Array]:
+    before = ages[block]
+    rows = zip(
+        before.reshape(-1, before.shape[-1]),
+        knots[:, *block].reshape(len(knots), -1).T,
+        strict=True,
+    )
+    moved = np.array([row + np.interp(row, own, anchors - own) for row, own in rows], np.float32)
+    return (moved.reshape(before.shape),)
 
 
 def interpolated(places: Array, values: Array, cells: Array) -> Array:

@@ -2,18 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft
 from scipy.sparse import linalg as iterative
 
 from bigcsn.arrays import Array
+from bigcsn.gaussian import kronecker
 from bigcsn.kernels import levels
-from bigcsn.seismic.layers.traces import read_at, rising
+from bigcsn.seismic.layers.traces import rising
 
 _LEVEL_SAMPLES = 4.0
 _UPRIGHT = 1.0  # How firmly layers keep their thickness, against a good match's weight of about 1.
 _ITERATIONS = 10
+_LONGEST_PRODUCT = 128  # Up to here a cosine transform is faster as a matrix product.
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,9 +70,12 @@ def improve(
         return out
 
     def precondition(force: Array) -> Array:
-        return fft.idctn(
-            inverse * fft.dctn(force.reshape(inverse.shape), norm="ortho"), norm="ortho"
-        )
+        if max(shape) > _LONGEST_PRODUCT:
+            modes = fft.dctn(force.reshape(inverse.shape), norm="ortho")
+            return fft.idctn(inverse * modes, norm="ortho")
+        cosines = list(map(_cosines, inverse.shape))
+        modes = inverse.ravel() * kronecker.multiply(cosines, force)
+        return kronecker.multiply([matrix.T for matrix in cosines], modes)
 
     system, guess = (
         iterative.LinearOperator((forces.size,) * 2, call, dtype=np.float32)
@@ -78,7 +84,9 @@ def improve(
     change = iterative.cg(
         system, forces.ravel(), M=guess, rtol=1e-3, atol=1e-4, maxiter=_ITERATIONS
     )[0]
-    return rising(ages + _LEVEL_SAMPLES * read_at(change.reshape(forces.shape), in_levels))
+    moved = ages.copy()
+    levels.add_at_levels(moved, in_levels, change.reshape(forces.shape), _LEVEL_SAMPLES)
+    return rising(moved)
 
 
 def _upright_springs(ages: Array, count: int) -> tuple[Array, Array]:
@@ -91,6 +99,11 @@ def _upright_springs(ages: Array, count: int) -> tuple[Array, Array]:
     # A spring gives way where a fault or an unconformity has cut layers out.
     stiffness /= 1 + (2 * (1 - _LEVEL_SAMPLES / samples)) ** 2
     return stiffness.astype(np.float32), samples / _LEVEL_SAMPLES - 1
+
+
+@lru_cache(maxsize=16)
+def _cosines(size: int) -> Array:
+    return fft.dct(np.eye(size, dtype=np.float32), axis=0, norm="ortho")
 
 
 def _chain_spectrum(size: int, lag: int) -> Array:

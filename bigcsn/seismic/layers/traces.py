@@ -6,15 +6,20 @@ import numpy as np
 from scipy import ndimage, signal
 
 from bigcsn.arrays import Array
-from bigcsn.kernels import warping
+from bigcsn.kernels import levels, warping
 
 _THINNEST = 0.2  # The least rise of age in a sample.
 _GAIN_SAMPLES, _GAIN_FLOOR = 12, 0.3
 
 
+@lru_cache(maxsize=4)
+def _refiner(samples: int) -> Array:
+    fine = signal.resample_poly(np.eye(samples, dtype=np.float32), warping.FINE, 1, axis=1)
+    return np.ascontiguousarray(fine[:, : warping.FINE * (samples - 1) + 1])
+
+
 def finely(traces: Array) -> Array:
-    fine = signal.resample_poly(traces.astype(np.float32), warping.FINE, 1, axis=1)
-    return np.ascontiguousarray(fine[:, : warping.FINE * (traces.shape[1] - 1) + 1])
+    return traces.astype(np.float32, copy=False) @ _refiner(traces.shape[1])
 
 
 @lru_cache(maxsize=8)
@@ -80,7 +85,6 @@ def continued(ages: Array, places: Array) -> Array:
 
 def rising(ages: Array) -> Array:
     """With no layer upside down, or squeezed to nothing."""
-    ramp = _THINNEST * np.arange(ages.shape[-1])
-    rest = ages - ramp
-    down, up = np.maximum.accumulate(rest, -1), np.minimum.accumulate(rest[..., ::-1], -1)
-    return (down + up[..., ::-1]) / 2 + ramp
+    risen = np.array(ages, dtype=float, order="C")
+    levels.make_rising(risen.reshape(-1, ages.shape[-1]), _THINNEST)
+    return risen

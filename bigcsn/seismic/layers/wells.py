@@ -11,6 +11,7 @@ from bigcsn.kernels import warping
 from bigcsn.seismic.background import LOW_CUT_HZ, linear_trend, low_pass, without_gaps
 from bigcsn.seismic.layers import traces as on
 from bigcsn.seismic.layers.volume import Layers
+from bigcsn.volumes import Cube, traces_of
 
 _FADE_MS = 80  # So far beyond its end, a log says little.
 _LASTING_MS = 150  # The range of a log's departure from its line.
@@ -77,8 +78,8 @@ class LayeredWell:
         """The well's samples, counted as those of the layers."""
         return np.arange(len(self.well.logs)) - self.well.margin + self.layers.margin
 
-    def _rows(self, volume: Array) -> Array:
-        return volume.reshape(-1, volume.shape[-1])[self.well.path].astype(float)
+    def _rows(self, volume: Cube) -> Array:
+        return traces_of(volume, volume.shape[:2], self.well.path).astype(float)
 
     @cached_property
     def ages(self) -> Array:

@@ -1,0 +1,2 @@
+def describe(budget, plan):
+    return "todo"

@@ -1,0 +1,278 @@
+"""Arrays over a survey that no process holds whole, and the shelf on which their blocks are kept."""
+
+import itertools
+import math
+import operator
+import uuid
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from bigcsn import parallel
+from bigcsn.arrays import Array
+from bigcsn.errors import InputError
+
+Block: TypeAlias = tuple[slice, ...]  # Of the lateral axes.
+BLOCK_TRACES = 4096
+LARGE_CELLS = 1_000_000  # A survey of fewer is simply read.
+
+
+@dataclass(frozen=True, eq=False)
+class Volume:
+    """A (*lateral, *tail) array, whose traces `read` gives by their flat indices.
+
+    Indexing gives NumPy arrays. For seismic, `live` says which traces have data.
+    """
+
+    lateral: tuple[int, ...]
+    tail: tuple[int, ...]
+    read: Callable[[Array], Array]
+    live: Array | None = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (*self.lateral, *self.tail)
+
+    def __getitem__(self, key: Any) -> Array:
+        """The lateral axes take slices and integers, or else index arrays that broadcast."""
+        key, axes = key if isinstance(key, tuple) else (key,), len(self.lateral)
+        across, down = (*key, *[slice(None)] * axes)[:axes], key[axes:]
+        lines = [np.arange(size)[one] for size, one in zip(self.lateral, across, strict=True)]
+        if any(isinstance(one, slice) for one in across):
+            flat = np.ravel_multi_index(np.ix_(*map(np.atleast_1d, lines)), self.lateral)
+            shape = [len(line) for line in lines if line.ndim]
+            values = self.read(flat.ravel()).reshape(*shape, *self.tail)
+            return values[(slice(None),) * len(shape) + down]
+        flat = np.ravel_multi_index(tuple(lines), self.lateral)
+        traces, rows = np.unique(flat, return_inverse=True)
+        return self.read(traces)[rows.reshape(np.shape(flat)), *down]
+
+    def __array__(self, *_: Any, **__: Any) -> Array:
+        raise TypeError("a volume is not read whole; index it")
+
+
+Cube: TypeAlias = Array | Volume
+
+
+def traces_of(cube: Cube, lateral: tuple[int, ...], traces: Array) -> Array:
+    """(trace, *tail) at flat indices."""
+    if isinstance(cube, Volume):
+        return cube.read(traces)
+    return cube[np.unravel_index(traces, lateral)]
+
+
+def whole_if_small(volume: Volume) -> Cube:
+    large = math.prod(volume.lateral) * volume.tail[0] > LARGE_CELLS
+    return volume if large else volume[:]
+
+
+def block_shape(lateral: tuple[int, ...]) -> tuple[int, ...]:
+    """As square as the survey allows."""
+    side = min(*lateral, math.isqrt(BLOCK_TRACES)) if len(lateral) > 1 else 1
+    long = int(np.argmax(lateral))
+    return tuple(min(n, BLOCK_TRACES // side if i == long else side) for i, n in enumerate(lateral))
+
+
+def blocks(lateral: tuple[int, ...], shape: Sequence[int] | None = None) -> list[Block]:
+    pairs = zip(lateral, shape or block_shape(lateral), strict=True)
+    cuts = [[slice(i, min(i + step, n)) for i in range(0, n, step)] for n, step in pairs]
+    return list(itertools.product(*cuts))
+
+
+def extent(block: Block) -> tuple[int, ...]:
+    return tuple(span.stop - span.start for span in block)
+
+
+def flat_traces(block: Block, lateral: tuple[int, ...]) -> Array:
+    return np.ravel_multi_index(np.ix_(*(np.r_[span] for span in block)), lateral).ravel()
+
+
+def widened(block: Block, reach: Sequence[int], lateral: tuple[int, ...]) -> Block:
+    spans = zip(block, reach, lateral, strict=True)
+    return tuple(slice(max(s.start - more, 0), min(s.stop + more, n)) for s, more, n in spans)
+
+
+def within(inner: Block, outer: Block) -> Block:
+    """Counted from the outer block's corner."""
+    pairs = zip(inner, outer, strict=True)
+    return tuple(slice(one.start - other.start, one.stop - other.start) for one, other in pairs)
+
+
+def shifted(inner: Block, outer: Block) -> Block:
+    """The inverse of `within`."""
+    pairs = zip(inner, outer, strict=True)
+    return tuple(slice(one.start + other.start, one.stop + other.start) for one, other in pairs)
+
+
+def spread_over(live: Array, most: int) -> Array:
+    """Flat indices of up to so many live traces, evenly over the survey and on no one line."""
+    traces = np.flatnonzero(live)
+    if len(traces) <= most:
+        return traces
+    return traces[np.unique((np.arange(most) * (5**0.5 - 1) / 2 % 1 * len(traces)).astype(int))]
+
+
+class Changed(InputError):
+    """What is on the shelf is not what its source now gives. The message is the volume's name."""
+
+
+Part: TypeAlias = Array | Path
+
+
+@dataclass(frozen=True)
+class Shelf:
+    """Keeps what is computed block by block: as files in `folder`, or else in memory.
+
+    A block that is on the shelf is not computed again, so a run that is cut short loses only those
+    in flight. Workers need the folder, and nothing of the input.
+    """
+
+    folder: Path | None = None
+    execution: parallel.Execution = parallel.THREADS
+
+    @property
+    def here(self) -> "Shelf":
+        """For work that needs this process, as reading the input does."""
+        return replace(self, execution=replace(self.execution, client=None))
+
+    def parts(
+        self,
+        names: Sequence[str],
+        function: Callable[[Block], Sequence[Array]],
+        wanted: Sequence[Block],
+        label: str | None = None,
+    ) -> list[Sequence[Part]]:
+        """For each block, what `function` gives under these names. See `opened`."""
+        shared, execution = parallel.shared(function), self.execution
+        if self.folder is None:
+            return parallel.run(
+                [parallel.task(operator.call, shared, b) for b in wanted], execution, label
+            )
+        self.folder.mkdir(exist_ok=True)
+        paths = [[_path(self.folder, name, block) for name in names] for block in wanted]
+        tasks = [
+            parallel.task(_save, shared, block, own)
+            for block, own in zip(wanted, paths, strict=True)
+            if not all(map(Path.exists, own))
+        ]
+        parallel.run(tasks, execution, label)
+        return list(paths)
+
+    def fill(
+        self,
+        names: Sequence[str],
+        function: Callable[[Block], Sequence[Array]],
+        lateral: tuple[int, ...],
+        label: str | None = None,
+    ) -> list[Any]:
+        """A whole volume for each name."""
+        parts = self.parts(names, function, blocks(lateral), label)
+        if self.folder is not None:
+            return [self.open(name, lateral) for name in names]
+        wholes = [
+            np.empty((*lateral, *first.shape[len(lateral) :]), first.dtype)
+            for first in map(opened, parts[0])
+        ]
+        for block, own in zip(blocks(lateral), parts, strict=True):
+            for whole, part in zip(wholes, own, strict=True):
+                whole[block] = part
+        return wholes
+
+    def keep(
+        self, name: str, cube: Cube, lateral: tuple[int, ...], label: str | None = None
+    ) -> Any:
+        """A copy of some input. What is there already must be the same."""
+        if self.folder is None:
+            return cube
+        self.folder.mkdir(exist_ok=True)
+        shared = parallel.shared(cube)
+        tasks = [
+            parallel.task(_copy, shared, block, _path(self.folder, name, block), name)
+            for block in blocks(lateral)
+        ]
+        live = np.empty(lateral, bool)
+        for block, own in zip(
+            blocks(lateral), parallel.run(tasks, self.here.execution, label), strict=True
+        ):
+            live[block] = own
+        return replace(self.open(name, lateral), live=live)
+
+    def open(self, name: str, lateral: tuple[int, ...]) -> Volume:
+        assert self.folder is not None
+        tail = opened(_path(self.folder, name, blocks(lateral)[0])).shape[len(lateral) :]
+        return Volume(
+            lateral, tail, partial(_gather, self.folder, name, lateral, block_shape(lateral))
+        )
+
+    def discard(self, *names: str) -> None:
+        for name in names:
+            for path in self.folder.glob(f"{name}-*") if self.folder else ():
+                path.unlink()
+
+
+def opened(part: Part) -> Array:
+    """A file is mapped, so that only what is indexed is read."""
+    if not isinstance(part, Path):
+        return part
+    try:
+        return np.asarray(np.load(part, mmap_mode="r"))
+    except (FileNotFoundError, EOFError, ValueError):
+        raise InputError(
+            f"{part} is missing or damaged; this run cannot be resumed, so choose another folder"
+        ) from None
+
+
+def _path(folder: Path, name: str, block: Block) -> Path:
+    return folder / f"{name}-{'-'.join(f'{span.start}_{span.stop}' for span in block)}.npy"
+
+
+def _save(function: Callable[[Block], Sequence[Array]], block: Block, paths: list[Path]) -> None:
+    for path, values in zip(paths, function(block), strict=True):
+        _write(path, values)
+
+
+def _write(path: Path, values: Array) -> None:
+    unfinished = path.with_suffix(f".{uuid.uuid4().hex}.partial")
+    with unfinished.open("wb") as file:
+        np.save(file, np.ascontiguousarray(values))
+    unfinished.replace(path)
+
+
+def _copy(cube: Cube, block: Block, path: Path, name: str) -> Array:
+    """Gives which traces are whole."""
+    values = cube[block]
+    if not path.exists():
+        _write(path, values)
+    elif not _alike(opened(path), values):
+        raise Changed(name)
+    return np.isfinite(values.reshape(*extent(block), -1).sum(axis=-1))
+
+
+def _alike(kept: Array, values: Array) -> bool:
+    """What is computed from the input rounds differently on another processor."""
+    return np.array_equal(kept, values, equal_nan=True) or (
+        kept.shape == values.shape and np.allclose(kept, values, 1e-7, 0, equal_nan=True)
+    )
+
+
+def _gather(
+    folder: Path, name: str, lateral: tuple[int, ...], shape: tuple[int, ...], traces: Array
+) -> Array:
+    places = np.array(np.unravel_index(traces, lateral))
+    corners = places - places % np.array(shape)[:, None]
+    owners, values = np.ravel_multi_index(tuple(corners), lateral), np.empty(0)
+    for owner in np.unique(owners):
+        rows = np.flatnonzero(owners == owner)
+        spans = zip(corners[:, rows[0]].tolist(), shape, lateral, strict=True)
+        block = tuple(slice(first, min(first + step, size)) for first, step, size in spans)
+        part = opened(_path(folder, name, block))[tuple(places[:, rows] - corners[:, rows])]
+        if len(rows) == len(traces):
+            return part
+        if not values.size:
+            values = np.empty((len(traces), *part.shape[1:]), part.dtype)
+        values[rows] = part
+    return values
