@@ -26,6 +26,8 @@ ON_REQUEST = (
     "blind_skew",
     "posterior",
     "scaling",
+    "survey",
+    "auto",
     "large",
     "tiles",
     "maps_large",

@@ -1,14 +1,15 @@
 """Small seismic problems, and their posteriors by dense algebra."""
 
 import functools
+from dataclasses import replace
 
 import numpy as np
 
 from bigcsn.seismic.noise import Noise
 from bigcsn.seismic.posterior import leakage_covariance
 from bigcsn.seismic.prior import Prior
-from bigcsn.seismic.survey import Survey
-from synthetic_files import COV, TREND, ricker
+from bigcsn.seismic.survey import Survey, Well
+from synthetic_files import COV, SD, TREND, ricker
 
 
 def correlation(size, steps):
@@ -57,3 +58,17 @@ def dense_posterior(survey, prior, noise):
     total[: live.sum(), : live.sum()] += errors[np.ix_(live, live)]
     gain = np.linalg.solve(total, design @ cov).T
     return mean + gain @ (np.concatenate(values) - design @ mean), cov - gain @ design @ cov
+
+
+def with_wells(survey):
+    """An exact vertical well with gaps, and a deviated one with errors."""
+    *lateral, samples = survey.grid
+    logs = survey.background + SD * np.random.default_rng(2).standard_normal((2, samples, 3))
+    logs[0, 2:4], logs[0, :, 1], logs[1, -1] = np.nan, np.nan, np.nan
+    path = np.tile(np.subtract(lateral, 1), (samples, 1))
+    path[samples // 2 :, -1] -= 1
+    wells = (
+        Well("a", (0,) * len(lateral), logs[0], True),
+        Well("b", tuple(path[0]), logs[1], True, path, np.array([0.01, 0.02, 0.005])),
+    )
+    return replace(survey, wells=wells)

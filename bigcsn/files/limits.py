@@ -14,6 +14,7 @@ MAP_POINTS = 5_000_000
 TRACES = 200_000_000
 DEPTH_M = 20_000
 FOLDER_FILES = 5_000
+FACIES = 30
 
 
 def require(source: object, count: float, most: int, things: str, remedy: str) -> None:

@@ -12,7 +12,7 @@ from bigcsn.files import units as known
 from bigcsn.files.las import read_curves
 from bigcsn.files.log_faults import fills, spikes
 from bigcsn.files.project import Curves, Units
-from bigcsn.files.table import Table
+from bigcsn.files.table import Table, name_and_unit
 from bigcsn.files.well_rows import require_one_pass
 
 MEASURED_DEPTH = (
@@ -50,6 +50,7 @@ class Logs:
     """`values` is (depth, Vp | Vs | density) in m/s and g/cm3, NaN where unmeasured.
 
     `choices` says in words what was chosen and dropped. `datum` is what the depth's unit names.
+    `codes` are those of the facies, if they were asked for and the file has them.
     """
 
     path: Path
@@ -58,10 +59,17 @@ class Logs:
     values: Array
     choices: list[str]
     datum: str | None = None
+    codes: Array | None = None
 
 
 def read_logs(
-    path: Path, curves: Curves, units: Units, *, well: str | None = None, clean: bool = True
+    path: Path,
+    curves: Curves,
+    units: Units,
+    *,
+    well: str | None = None,
+    clean: bool = True,
+    facies: str | int | None = None,
 ) -> Logs:
     """With `clean`, fills and spikes become gaps."""
     table = read_curves(path, well or "")
@@ -88,7 +96,24 @@ def read_logs(
     depths_m, values = depths_m[order], values[order]
     for kind, log in zip(PHYSICAL, values.T, strict=True) if clean else ():
         choices += _drop_faults(kind, depths_m, log)
-    return Logs(path, depths_m, depth_unit, values, choices, datum)
+    codes = None if facies is None else _codes(table, facies)
+    return Logs(
+        path, depths_m, depth_unit, values, choices, datum, None if codes is None else codes[order]
+    )
+
+
+def _codes(table: Table, curve: str | int) -> Array | None:
+    """Resampling leaves fractions between two codes, which are gaps."""
+    if isinstance(curve, str) and not table.find([curve, name_and_unit(curve)[0]]):
+        return None
+    codes = table.column(index := table.index(curve))
+    whole = np.abs(codes - np.rint(codes)) < 1e-3
+    if whole.sum() < np.isfinite(codes).sum() / 2:
+        raise InputError(
+            f"{table.path}: most of {table.label(index)} is not whole numbers, so it is no facies log; "
+            "correct facies.curve"
+        )
+    return np.where(whole, np.rint(codes), np.nan) if whole.any() else None
 
 
 def _drop_faults(kind: str, depths_m: Array, log: Array) -> list[str]:

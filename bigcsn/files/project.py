@@ -168,6 +168,7 @@ class Curves(Table):
     vp: Column | None = None
     vs: Column | None = None
     density: Column | None = None
+    facies: Column | None = None
 
 
 class Units(Table):
@@ -307,6 +308,28 @@ class Sampling(Table):
     precision: Annotated[float, Field(ge=0.01, le=0.5)] = 0.1
 
 
+def _names_by_code(value: Any) -> dict[int, str]:
+    form = 'give codes and names, as in { 1 = "shale", 2 = "sand" }'
+    if not isinstance(value, dict) or not all(
+        re.fullmatch(r"[+-]?\d{1,15}", str(k)) for k in value
+    ):
+        raise ValueError(form)
+    if not all(isinstance(name, str) and name.strip() for name in value.values()):
+        raise ValueError(form)
+    if not 2 <= len(set(value.values())) <= limits.FACIES:
+        raise ValueError(f"give 2 to {limits.FACIES} different names; codes may share one")
+    return {int(code): name for code, name in value.items()}
+
+
+class Facies(Table):
+    curve: Column
+    names: Annotated[dict[int, str], PlainValidator(_names_by_code)]
+
+    @property
+    def classes(self) -> list[str]:
+        return list(dict.fromkeys(self.names.values()))
+
+
 class Parameters(Table):
     fit: Fit = Fit()
     prior: Prior = Prior()
@@ -331,11 +354,14 @@ class Project(Parameters):
     horizon: Horizon | None = None
     wells: list[Well] = Field(default_factory=list)
     tie: Tie = Tie()
+    facies: Facies | None = None
 
     @model_validator(mode="after")
     def _tables_agree(self) -> "Project":
         if len({well.name for well in self.wells}) < len(self.wells):
             raise ValueError("two wells have the same name; give each its own")
+        if self.facies and not self.wells:
+            raise ValueError("facies are learned from logs; add [[wells]], or remove [facies]")
         if self.horizon and self.seismic.time_ms:
             raise ValueError(
                 "the window follows the horizon; replace time_ms with horizon.window_ms"

@@ -19,7 +19,7 @@ FEWEST_DRAWS = 4  # Per chain, for half-chains to have a variance.
 _BATCH_VALUES = 100_000  # Sorted at a time, so that they stay in cache.
 
 
-def summarise_block(draws: Array) -> Array:
+def summarise_block(draws: Array, *, diagnosed: bool = True) -> Array:
     """(chain, draw, *grid) to (statistic, *grid). Diagnostics are NaN where a cell is constant."""
     chains, length, *grid = draws.shape
     cells = np.asarray(draws).reshape(chains, length, -1)
@@ -35,7 +35,7 @@ def summarise_block(draws: Array) -> Array:
         part[0], part[1] = pooled.mean(axis=1, dtype=float), pooled.std(axis=1, dtype=float)
         quantiles = _quantiles(np.sort(pooled, axis=1))
         part[2:-3], tails = quantiles[:-2], quantiles[-2:]
-        if length >= FEWEST_DRAWS:
+        if diagnosed and length >= FEWEST_DRAWS:
             # An odd chain loses its middle draw.
             halves = np.concatenate([values[..., :half], values[..., -half:]], axis=2)
             halves = halves.reshape(len(values), -1)

@@ -1,7 +1,6 @@
 """A synthetic cube of any size as a user's files, for the studies of large grids."""
 
 import json
-import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,6 +18,7 @@ from bigcsn.seismic.forward import VARIABLES
 from bigcsn.seismic.marginals import Marginals, stand_in
 from bigcsn.seismic.prior import Prior
 from common.measuring import peak_memory_gb, timed
+from common.released import CURRENT
 from common.surveys import ANGLES, INTERVAL_MS, MARGIN, NOISE, WAVELETS, record
 
 PRIOR = replace(SLEIPNER, gamma=np.array([0.9, 0.9, -0.8]), range_traces=(6.0, 6.0))
@@ -73,13 +73,15 @@ def _standard_draw(prior: Prior, grid: tuple[int, ...], random: np.random.Genera
         return target.gaussian.frame().draw(random).reshape(*grid, -1)
     transition, point = warm_up(target, random, brief=True)
     for _ in range(_EXACT_TRANSITIONS):
-        point, _ = replace(transition, step=transition.step / 2).advance(point, random)
+        point, _ = transition.with_step(transition.step / 2).advance(point, random)
     return point.deviation.reshape(*grid, -1)
 
 
-def invert_cube(folder: Path, out: Path, **options: Any) -> tuple[dict[str, Any], float, float]:
+def invert_cube(
+    folder: Path, out: Path, program: list[str] = CURRENT, **options: Any
+) -> tuple[dict[str, Any], float, float]:
     """Run the command on two workers: its summary, its seconds, and its largest process in GB."""
-    command = [sys.executable, "-m", "bigcsn", "invert", folder / "project.toml", "--out", out]
+    command = [*program, "invert", folder / "project.toml", "--out", out]
     for name, value in ({"workers": 2, "memory_gb": BUDGET_GB} | options).items():
         command += [f"--{name.replace('_', '-')}", value]
     (total_gb, largest_gb), seconds = timed(lambda: peak_memory_gb(command))

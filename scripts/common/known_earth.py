@@ -49,7 +49,7 @@ class Earth:
 
 
 class _Trace:
-    """The logarithms of Vp, Vs and density down one column, and the times of its cells' edges."""
+    """Down one column: the logarithms of Vp, Vs and density, 1 for rock that is not shale, and times."""
 
     def __init__(self, rock: Array, earth: Earth, inline: int, crossline: int) -> None:
         self.rock = rock[earth.columns[crossline] + inline]
@@ -63,19 +63,24 @@ class _Trace:
 
     def reflections(self, times_ms: Array) -> Array:
         """Over (time, stack), for times 1 ms apart."""
-        beds = self.between(np.arange(times_ms[0] - 1, times_ms[-1] + 2))
+        beds = self.between(np.arange(times_ms[0] - 1, times_ms[-1] + 2))[:, :3]
         (vp, vs, density), mean = np.diff(beds, axis=0).T[..., None], (beds[1:] + beds[:-1]) / 2
         sine = np.sin(np.radians(list(ANGLES.values()))) ** 2
         shear = 4 * sine * np.exp(2 * (mean[:, [1]] - mean[:, [0]]))
         return vp / (2 - 2 * sine) - shear * vs + (1 - shear) / 2 * density
 
 
-def write_survey(earth: Earth, marmousi: Path, folder: Path) -> Array:
-    """Write project.toml and its files; return the truth, over (inline, crossline, time, variable)."""
+def write_survey(earth: Earth, marmousi: Path, folder: Path, *, facies: bool = False) -> Array:
+    """Write project.toml and its files; return the truth, over (inline, crossline, time, variable).
+
+    With `facies`, a fourth variable is the share of the rock that is not shale.
+    """
     folder.mkdir(parents=True)
     files = (marmousi / f"marmousi2_{name}_1701x350_dh10.bin" for name in ("vp", "vs", "rho"))
     rock = np.stack([np.fromfile(path, "<f4").reshape(1701, 350) for path in files], axis=-1)
-    rock = np.log(np.maximum(rock, [0, 300, 0]))  # Water has no Vs.
+    # The model's shale has a density relation of its own, with a little room for rounding.
+    other = rock[..., 2] < 1.03 * 0.2736 * rock[..., 0] ** 0.261
+    rock = np.dstack([np.log(np.maximum(rock, [0, 300, 0])), other])  # Water has no Vs.
     window_ms = earth.first_ms + _INTERVAL_MS * np.arange(earth.samples)
     times_ms = earth.first_ms + _INTERVAL_MS * np.arange(-_MARGIN, earth.samples + _MARGIN)
     fine_ms = np.arange(times_ms[0], times_ms[-1] + _INTERVAL_MS + 1)
@@ -85,7 +90,7 @@ def write_survey(earth: Earth, marmousi: Path, folder: Path) -> Array:
     shape = earth.inlines, len(earth.columns)
     traces = [_Trace(rock, earth, *place) for place in np.ndindex(shape)]
     bounds_ms = np.append(window_ms, window_ms[-1] + _INTERVAL_MS) - _INTERVAL_MS / 2
-    truth = np.reshape([trace.between(bounds_ms) for trace in traces], (*shape, earth.samples, 3))
+    truth = np.reshape([trace.between(bounds_ms) for trace in traces], (*shape, earth.samples, 4))
     stacks = ndimage.convolve1d([trace.reflections(fine_ms) for trace in traces], wavelet, axis=1)
     stacks = stacks[:, :-1:_INTERVAL_MS].reshape(*shape, len(times_ms), -1)
     noise = np.random.default_rng(earth.seed).standard_normal(stacks.shape)
@@ -101,6 +106,7 @@ def write_survey(earth: Earth, marmousi: Path, folder: Path) -> Array:
         185: 6_000_000 + _BIN_M * rows,
     }
     lines = ["synthetic = true", f"seismic.time_ms = {window_ms[[0, -1]].tolist()}"]
+    lines += ['facies = { curve = "FACIES", names = { 1 = "shale", 2 = "other" } }'] * facies
     for stack, (name, angle) in enumerate(ANGLES.items()):
         amplitudes = 1e4 * stacks[..., stack].reshape(len(traces), -1)
         write_segy(folder / f"{name}.sgy", amplitudes, times_ms, words, ["SYNTHETIC"])
@@ -116,17 +122,19 @@ def write_survey(earth: Earth, marmousi: Path, folder: Path) -> Array:
         ]
         lines += [f"inline = {inline + 1}", f"crossline = {crossline + 1}"]
     (folder / "project.toml").write_text("\n".join(lines) + "\n", encoding="utf-8")
-    return truth
+    return truth[..., : 3 + facies]
 
 
 def _write_well(folder: Path, name: str, trace: _Trace, earth: Earth, well: int) -> None:
     depths_m, shots_m = np.arange(500.5, 3490), np.arange(500, 3500, 100)
-    vp, vs, density = np.exp(trace.rock[(depths_m // _CELL_M).astype(int)]).T
+    rock = trace.rock[(depths_m // _CELL_M).astype(int)]
+    vp, vs, density = np.exp(rock[:, :3]).T
     curves = {
         "DEPT": ("m", depths_m),
         "VP": ("m/s", vp),
         "VS": ("m/s", vs),
         "RHOB": ("g/cm3", density),
+        "FACIES": ("", 1 + rock[:, 3]),
     }
     write_las(folder / f"{name}.las", name, curves, "SYNTHETIC")
     true_ms = trace.edges_ms[shots_m // _CELL_M]

@@ -45,7 +45,11 @@ def exact(project):
     setting, model = build(inputs, skew=False)
     survey = setting.of(inputs.survey)
     result = model.posterior(survey)
-    return result.gaussian_mean, np.sqrt(result.gaussian_variance + survey.error_variance), setting
+    return (
+        result.gaussian_mean,
+        np.sqrt(result.gaussian_variance + (0 if survey.error_sd is None else survey.error_sd**2)),
+        setting,
+    )
 
 
 def picks(made, name, age, columns=slice(None), offset_ms=0):

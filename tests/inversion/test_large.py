@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -14,10 +13,11 @@ from bigcsn.inversion.plan.memory_and_disk import Budget
 from bigcsn.inversion.plan.settings import Settings
 from bigcsn.inversion.read.from_files import read_files
 from bigcsn.sampling import hmc, warmup
-from bigcsn.seismic import marginals
+from bigcsn.seismic import gaps, marginals
 from bigcsn.seismic.prior import Prior
 from bigcsn.seismic.tiles import Tiling
 from bigcsn.store import Layout
+from results import group, statistic, variables
 from synthetic_files import COV, Synthetic
 
 pytestmark = [
@@ -28,20 +28,14 @@ WINDOW = {"time_ms": [1880, 1960]}
 PRIOR = {"gamma": [0.9, 0.9, -0.8], "cov": COV, "range_traces": 3, "range_ms": 12}
 
 
-def group(out, name):
-    return xr.open_zarr(out / "posterior.zarr", group=name, chunks=None)
-
-
-def statistic(out, name, of="summary"):
-    values = group(out, of).sel(statistic=name)[["log_vp", "log_vs", "log_density"]]
-    return values.to_dataarray().transpose(..., "variable").values
-
-
-def gigabytes_for(project, prior, core, window):
+def gigabytes_for(project, prior, core, window, *, summed=False):
     inputs, settings = read_files(project), Settings(prior=prior, draws=1, chains=1, seed=0)
     tiling = Tiling(inputs.survey.grid[:-1], core, window)
     return (
-        Budget(inputs, settings, parallel.Execution(processes=1)).worker_bytes(tiling) + 1
+        Budget(inputs, settings, parallel.Execution(processes=1)).worker_bytes(
+            tiling, summed=summed
+        )
+        + 1
     ) / 1e9
 
 
@@ -89,7 +83,14 @@ def test_gaussian_tiles_agree_with_the_exact_joint_posterior(tmp_path):
     error = (statistic(out, "mean") - joint.gaussian_mean)[free] / sd
     assert np.mean(error**2) - 1 / count < 0.03**2
     assert np.sqrt(np.mean((statistic(out, "sd")[free] / sd - 1) ** 2)) < 1.2 / np.sqrt(2 * count)
-    whole = bigcsn.invert(project, tmp_path / "joint", draws=4, **settings)
+    whole = bigcsn.invert(project, tmp_path / "joint", draws=count, seed=1, **settings)
+    values = [variables(group(one, "posterior"))[0] for one in (out, tmp_path / "joint")]
+    for axis in (1, 2):
+        steps = (np.diff(one, axis=axis).take(11, axis).std(axis=0).mean() for one in values)
+        assert next(steps) == pytest.approx(next(steps), rel=0.05)
+    np.testing.assert_allclose(
+        *(one.sum(axis=(1, 2)).std(axis=0).mean() for one in values), rtol=0.1
+    )
     for name, well in whole["wells"].items():
         tiled = summary["wells"][name]["left_out"]["log_vp"]
         assert tiled["mae"] == pytest.approx(well["left_out"]["log_vp"]["mae"], rel=0.02)
@@ -106,6 +107,12 @@ def test_skew_tiles_leave_no_seam(tmp_path):
     chance = np.pi / 2 * (1 / statistic(tiled, "ess_bulk") + 1 / statistic(joint, "ess_bulk"))
     assert np.mean(error**2 - chance) < 0.1**2
     assert np.mean((error**2 - chance)[[11, 12, 23, 24]]) < 0.1**2
+    values = [variables(group(out, "posterior"))[0] for out in (joint, tiled)]
+    steps = [np.diff(one, axis=1).std(axis=0)[[11, 23]].mean(axis=(0, 1)) for one in values]
+    np.testing.assert_allclose(*steps, rtol=0.1)
+    np.testing.assert_allclose(
+        *(one.sum(axis=1).std(axis=0).mean(axis=0) for one in values), rtol=0.1
+    )
     before = [statistic(out, "median", "prior_summary") for out in (joint, tiled)]
     assert np.abs((before[0] - before[1]) / statistic(joint, "sd")).max() < 0.1
 
@@ -142,6 +149,26 @@ def test_the_lenient_start_reaches_the_same_bulk_with_fewer_gradients(monkeypatc
     # About 150 independent patches in each draw.
     np.testing.assert_allclose(*(p.mean(axis=0) for p in points), atol=3 * np.sqrt(2 / 150))
     np.testing.assert_allclose(*(p.std(axis=0) for p in points), rtol=0.1)
+
+
+@pytest.mark.parametrize("draws", ["auto", 300])
+def test_an_empty_corner_is_not_sampled_and_has_the_priors_spread(tmp_path, monkeypatch, draws):
+    monkeypatch.setattr(gaps, "LARGEST_HOLE", 4)
+    made = Synthetic.make(tmp_path, (1, 48))
+    made.write_stacks((np.arange(48) < 1) | (np.arange(48) >= 27))
+    tables = {"seismic": WINDOW, "prior": PRIOR, "background": {"error_sd": 0}}
+    project, out = made.project(made.well(0, 40), **tables), tmp_path / "out"
+    memory_gb = gigabytes_for(project, "skew", (12,), (24,), summed=draws == "auto")
+    summary = bigcsn.invert(project, out, draws=draws, chains=2, memory_gb=memory_gb)
+    assert summary["tiles"]["count"] == 4
+    assert not (out / "posterior.checkpoints/chain-tuning-1.npz").exists()
+    sd = statistic(out, "sd").mean(axis=1) / summary["parameters"]["prior_moments"]["sd"]
+    np.testing.assert_allclose(sd[9:18], 1, atol=0.08)
+    assert sd[30:, 0].max() < 0.85
+    values = variables(group(out, "posterior"))
+    np.testing.assert_allclose(
+        values.std(axis=(0, 1)).mean(axis=1), statistic(out, "sd").mean(axis=1), rtol=0.15
+    )
 
 
 @pytest.mark.parametrize("prior", ["gaussian", "skew"])

@@ -1,6 +1,7 @@
 """No work is lost: whatever stops a run, resuming ends with the draws of an undisturbed one."""
 
 import errno
+import importlib.metadata
 import os
 import shutil
 import signal
@@ -24,7 +25,9 @@ from bigcsn.inversion.read.from_files import read_files
 from bigcsn.sampling import checkpoints
 from bigcsn.sampling.chains import Output, run_chains
 from bigcsn.sampling.methods import choose_sampler
+from bigcsn.seismic.tiles import Tiling
 from bigcsn.store import Store
+from results import tree
 from synthetic_files import COV, Synthetic
 
 pytestmark = [
@@ -53,10 +56,6 @@ def undisturbed(project):
     return project.parent / "undisturbed"
 
 
-def tree(out):
-    return xr.open_datatree(out / "posterior.zarr", engine="zarr")
-
-
 def draws(out):
     return Folder(out).store.array("log_vp")[:]
 
@@ -80,18 +79,17 @@ def gone(process):
         return True
 
 
-def test_checkpointed_chains_are_those_of_the_plain_sampler(project, undisturbed):
+def test_checkpointed_chains_have_the_law_of_the_plain_sampler(project, undisturbed):
+    """That one has the long warm-up, and no error of the background."""
     inputs = read_files(project)
     _, setting, model = Folder(undisturbed).model()
-    result = model.posterior(setting.of(inputs.survey))
+    result = model.posterior(Tiling.whole((3, 4)).tiles[0].crop(setting.of(inputs.survey)))
     output = Output(inputs.axes.layout, result.gaussian_mean.reshape(-1), result.sd)
-    plain, _ = run_chains(result.target, choose_sampler("hmc"), output, draws=120, chains=2, seed=0)
-    # The background's error is added to them, and is nothing at the well.
-    added = draws(undisturbed)[:, :120] - plain["log_vp"].values
-    np.testing.assert_array_equal(added[:, :, 0, 0], 0)
-    assert added[:, :, -1, -1].std() == pytest.approx(
-        setting.error_sd[-1, -1, :, 0].mean(), rel=0.15
-    )
+    plain = run_chains(result.target, choose_sampler("hmc"), output, seed=1, **LONG)[0]["log_vp"]
+    sd = np.hypot(plain.std(("chain", "draw")).values, setting.error_sd[:][..., 0])
+    error = (draws(undisturbed).mean(axis=(0, 1)) - plain.mean(("chain", "draw")).values) / sd
+    assert np.abs(error).max() < 4.5 * np.sqrt(2 / 2500)
+    np.testing.assert_allclose(draws(undisturbed).std(axis=(0, 1)), sd, rtol=0.08)
 
 
 @pytest.mark.skipif(os.name == "nt", reason="needs process groups")
@@ -151,7 +149,7 @@ def test_a_full_disk_then_another_eigenbasis(project, undisturbed, tmp_path, mon
     write = Store.write
 
     def until_full(store, chain, first, arrays, cells):
-        write(store, chain, first, {"log_vp": arrays["log_vp"]} if first else arrays, cells)
+        write(store, chain, first, arrays, cells)
         if first:
             raise OSError(errno.ENOSPC, "No space left on device")
 
@@ -252,6 +250,29 @@ def test_workers_must_see_the_folder(client, tmp_path):
     parallel.Execution(client).require_shared(tmp_path)
     with pytest.raises(InputError, match="storage that all workers share"):
         parallel.Execution(client).require_shared(tmp_path / "on this machine alone")
+
+
+def test_a_scheduler_without_bigcsn_is_named(client, monkeypatch):
+    def absent(*_):
+        raise importlib.metadata.PackageNotFoundError("bigcsn")
+
+    monkeypatch.setattr(client, "run_on_scheduler", absent)
+    with pytest.raises(InputError, match="the Dask scheduler has no bigcsn; install"):
+        parallel.Execution(client).workers()
+
+
+def test_a_scheduler_that_stops_leaves_one_line(project, tmp_path):
+    with parallel.cluster(1, None) as client:
+        options = ["--draws=50000", "--chains=1", "--scheduler", client.scheduler.address]
+        command = [sys.executable, "-m", "bigcsn", "invert", project, "--out", tmp_path, *options]
+        run = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
+        wait_until(lambda: done(tmp_path) > 0 or run.poll() is not None)
+        client.sync(client.cluster.scheduler.close)
+        said = run.communicate()[1]
+    assert run.returncode == 2
+    assert "Traceback" not in said
+    assert "scheduler was lost" in said.splitlines()[-1]
+    assert "--resume continues it" in said.splitlines()[-1]
 
 
 def test_an_unreachable_scheduler(project, tmp_path, capsys, monkeypatch):

@@ -16,22 +16,8 @@ from bigcsn.seismic.noise import Noise
 from bigcsn.seismic.posterior import leakage_covariance, posterior
 from bigcsn.seismic.prior import Prior
 from bigcsn.seismic.survey import Well
-from dense_seismic import dense, dense_posterior, problem
+from dense_seismic import dense, dense_posterior, problem, with_wells
 from synthetic_files import COV, SD, TREND, ricker
-
-
-def with_wells(survey):
-    """An exact vertical well with gaps, and a deviated one with errors."""
-    *lateral, samples = survey.grid
-    logs = survey.background + SD * np.random.default_rng(2).standard_normal((2, samples, 3))
-    logs[0, 2:4], logs[0, :, 1], logs[1, -1] = np.nan, np.nan, np.nan
-    path = np.tile(np.subtract(lateral, 1), (samples, 1))
-    path[samples // 2 :, -1] -= 1
-    wells = (
-        Well("a", (0,) * len(lateral), logs[0], True),
-        Well("b", tuple(path[0]), logs[1], True, path, np.array([0.01, 0.02, 0.005])),
-    )
-    return replace(survey, wells=wells)
 
 
 def draws_of(result, count, random):

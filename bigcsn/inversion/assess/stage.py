@@ -53,7 +53,6 @@ def assess(sampled: Sampled) -> Assessed:
             **{k: getattr(settings, k) for k in ("prior", "method", "chains", "seed")},
             **_draws(sampled),
             fit=inputs.given.fit.method,
-            thin=job.plan.thin if job.plan.stored is None or sampled.verdicts else 1,
             memory_gb=job.execution.memory_gb,
             store_gb=job.execution.store_gb,
             bigcsn=version("bigcsn"),
@@ -66,17 +65,21 @@ def assess(sampled: Sampled) -> Assessed:
 
 
 def _draws(sampled: Sampled) -> dict[str, Any]:
-    settings, stored = sampled.job.settings, sampled.job.plan.stored
-    if not stored:
-        return {"draws": settings.count}
-    made = max((verdict.length for verdict in sampled.verdicts), default=stored)
-    return {"draws": made, "stored": stored, "precision": settings.precision}
+    """The store has `draws // thin` a chain, whatever more went into the running sums."""
+    settings, plan = sampled.job.settings, sampled.job.plan
+    if not plan.stored:
+        return {"draws": settings.count, "thin": plan.thin}
+    thin = plan.thin if sampled.verdicts else 1
+    return {"draws": plan.stored * thin, "thin": thin, "precision": settings.precision}
 
 
 def _precision(sampled: Sampled) -> dict[str, Any]:
     if sampled.job.plan.stored is None:
         return {}
-    return {"monte_carlo_error": max((verdict.error for verdict in sampled.verdicts), default=0.0)}
+    return {
+        "monte_carlo_error": max((verdict.error for verdict in sampled.verdicts), default=0.0),
+        "summed_draws": max((verdict.length for verdict in sampled.verdicts), default=0),
+    }
 
 
 def _parameters(sampled: Sampled) -> summary.Parameters:

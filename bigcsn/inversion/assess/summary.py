@@ -46,6 +46,7 @@ class Diagnostics(Record):
     min_tail_ess: float | None
     warning: str | None
     monte_carlo_error: float | None = None
+    summed_draws: int | None = None
 
 
 class Tie(Record):
@@ -166,7 +167,6 @@ class Options(Record):
     memory_gb: float | None
     store_gb: float | None
     bigcsn: str
-    stored: int | None = None
     precision: float | None = None
 
 

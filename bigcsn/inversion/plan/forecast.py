@@ -1,2 +1,92 @@
-def describe(budget, plan):
-    return "todo"
+"""What `--dry-run` says of a run's cost.
+
+Times are those measured on one core of the benchmarks' machine, scaled by how fast this one multiplies.
+"""
+
+import math
+import time
+
+import numpy as np
+
+from bigcsn import parallel
+from bigcsn.inversion.plan.memory_and_disk import Budget, Plan
+from bigcsn.sampling.resumable import PARTING_DRAWS
+from bigcsn.sampling.warmup import WARM_UP_DRAWS
+from bigcsn.seismic.marginals import stand_in
+from bigcsn.volumes import blocks
+
+_REFERENCE_SPEED = 9e10  # Operations a second in `_operations_per_second`.
+_FIXED_SECONDS, _WELL_SECONDS = 8.0, 1.2  # Starting and the report; each well's tie and blind test.
+# In seconds a cell: following layers; carrying each well; and reading, summarising and writing.
+_LAYERS, _CARRYING, _WRITING = 1.2e-5, 4e-7, 2.5e-6
+# In seconds a value: an exact draw; storing any draw; its part in a summary; and a step's passes.
+_DRAWING, _STORING, _SUMMARISING, _PASSES = 4e-8, 2e-8, 7e-8, 4e-9
+_EFFICIENCY = 0.65  # Of a step's matrix products.
+_GRADIENTS_PER_DRAW, _PRIOR_VALUES = 20, 3e7
+_AUTO_DRAWS = 400  # Over all chains, at a precision of 0.1 and up to 200,000 unknowns.
+
+
+def describe(budget: Budget, plan: Plan) -> str:
+    seconds = _seconds(budget, plan) * math.sqrt(_REFERENCE_SPEED / _operations_per_second())
+    size, unit = next(
+        ((s, u) for s, u in ((3600, "hours"), (60, "minutes")) if seconds > 2 * s), (1, "seconds")
+    )
+    count, each = budget.workers.count, budget.peak_bytes(plan)
+    memory = budget.main_bytes + count * each
+    return (
+        f"The input is sound. With {count} worker{'s' * (count > 1)} like this machine's cores, "
+        f"expect roughly {memory / 1e9:,.1f} GB of memory ({each / 1e9:,.1f} GB a worker), up to "
+        f"{budget.disk_bytes(plan) / 1e9:,.2f} GB of disk and {seconds / size:,.0f} {unit}."
+    )
+
+
+def _seconds(budget: Budget, plan: Plan) -> float:
+    survey, settings = budget.inputs.survey, budget.settings
+    cells, wells, workers = math.prod(survey.grid), len(survey.wells), budget.workers.count
+    seen = _LAYERS * budget.inputs.given.layers.from_seismic + _CARRYING * wells
+    streaming = cells * (survey.live.mean() * seen + _WRITING)
+    seconds = _FIXED_SECONDS + _WELL_SECONDS * wells
+    seconds += streaming / min(workers, len(blocks(survey.grid[:-1])))
+    stored = 3 * cells * settings.chains * plan.count(settings)
+    seconds += stored * (_STORING + _SUMMARISING * (plan.stored is None)) / workers
+    if plan.stored == 0:
+        return seconds
+    tiling, busy = plan.tiling, budget.busy(plan.tiling)
+    unknowns = budget.unknowns(tiling)
+    if not budget.skew:
+        return seconds + _DRAWING * unknowns * tiling.count * stored / (3 * cells) / busy
+
+    def gradient(grid: tuple[int, ...], trace: int) -> float:
+        """Two products per axis. Only the variables with a gamma go through them."""
+        operations = 4 * math.prod(grid) * budget.skew * (sum(grid[:-1]) + trace)
+        return operations / _REFERENCE_SPEED / _EFFICIENCY + _PASSES * math.prod(grid[:-1]) * trace
+
+    grid = (*tiling.window, survey.grid[-1])
+    draws = float(settings.count)
+    if plan.stored is not None:  # The worst of more cells takes longer to converge.
+        wanted = (
+            _AUTO_DRAWS * max(1, unknowns / 2e5) ** 0.15 * max(0.7, (0.1 / settings.precision) ** 2)
+        )
+        draws = max(wanted / settings.chains, plan.stored * plan.thin)
+    tiles = sum(survey.live[tile.core].any() for tile in tiling.tiles)
+    draws = math.ceil(tiles * settings.chains / busy) * (draws + PARTING_DRAWS)
+    draws += math.ceil(tiles / busy) * WARM_UP_DRAWS
+    slower = 1.0
+    if budget.observed:  # Outside the kernel, with every variable and a projection.
+        slower = 4.5 / budget.skew
+    seconds += slower * draws * _GRADIENTS_PER_DRAW * gradient(grid, budget.trace)
+    in_time = budget.inputs.logs.range_samples if budget.inputs.logs else grid[-1]
+    small = stand_in(grid, (*budget.reach, in_time))
+    draws = np.clip(_PRIOR_VALUES / math.prod(small), 450, 2300) / min(busy, 2)
+    return seconds + draws * _GRADIENTS_PER_DRAW * gradient(small, small[-1] * budget.skew)
+
+
+def _operations_per_second() -> float:
+    """Of one core, in the single-precision products that the sampler spends its time on."""
+    matrix, best = np.ones((400, 400), np.float32), math.inf
+    with parallel.one_thread():
+        for _ in range(10):
+            start = time.perf_counter()
+            matrix @ matrix
+            best = min(best, time.perf_counter() - start)
+    return 2 * len(matrix) ** 3 / best

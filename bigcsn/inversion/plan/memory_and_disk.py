@@ -97,14 +97,14 @@ class Budget:
         return Plan(bare.tiling, max(1, _SPREAD // stored), stored)
 
     @cached_property
-    def skew(self) -> bool:
-        """Whether the prior may turn out so."""
+    def skew(self) -> int:
+        """How many variables may turn out so."""
         given, logs = self.inputs.given, self.inputs.logs
+        if not self.settings.skew:
+            return 0
         if given.prior.gamma is not None:
-            return self.settings.skew and any(given.prior.gamma)
-        return self.settings.skew and (
-            given.fit.method != "moments" or bool(logs and logs.gamma.any())
-        )
+            return int(np.count_nonzero(given.prior.gamma))
+        return int(np.count_nonzero(logs.gamma)) if logs and given.fit.method == "moments" else 3
 
     def layout(self, tiling: Tiling) -> Layout:
         whole = self.inputs.axes.layout

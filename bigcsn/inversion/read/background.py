@@ -116,9 +116,10 @@ def long_well(
     axes: Axes,
     logs_at: Callable[[Array], Array],
     traces_at: Callable[[Array], Array],
+    facies_at: Callable[[Array], Array | None] = lambda _: None,
 ) -> LongWell:
     """With logs beyond the window, where its layers may meet the well. The functions take times."""
     margin = round(max(2000 / given.high_cut_hz, _LAYER_REACH_MS) / axes.interval_ms)
     wide_ms = axes.times_ms[0] + axes.interval_ms * np.arange(-margin, len(axes.times_ms) + margin)
     path = np.ravel_multi_index(tuple(traces_at(wide_ms).T), axes.grid.shape)
-    return LongWell(logs_at(wide_ms), path, margin, axes.interval_ms)
+    return LongWell(logs_at(wide_ms), path, margin, axes.interval_ms, facies_at(wide_ms))

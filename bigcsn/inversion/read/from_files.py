@@ -13,6 +13,7 @@ from bigcsn.errors import InputError
 from bigcsn.files import project as schema
 from bigcsn.files.text import read_text
 from bigcsn.inversion.read import background
+from bigcsn.inversion.read.facies import facies_doubts, shares
 from bigcsn.inversion.read.inputs import Axes, Inputs
 from bigcsn.inversion.read.stacks import Stacks
 from bigcsn.inversion.read.tie import tie_doubts, tie_notes, tie_wells
@@ -36,7 +37,10 @@ def read_files(path: Path, *, began: int | None = None) -> Inputs:
     first_format = began == 1
     project = schema.read_project(path)
     stacks = Stacks(project.seismic)
-    placed = [PlacedWell.on(stacks.grid, well, clean=not first_format) for well in project.wells]
+    placed = [
+        PlacedWell.on(stacks.grid, well, clean=not first_format, facies=project.facies)
+        for well in project.wells
+    ]
     choices = [f"Well {w.given.name!r}: {choice}" for w in placed for choice in w.choices]
     delays_ms, window_ms, horizon_choices = given_window(project, stacks)
 
@@ -69,7 +73,14 @@ def read_files(path: Path, *, began: int | None = None) -> Inputs:
     wells = tuple(_well(well, axes, live, choices) for well in placed)
     _require_distinct_cells(wells, axes)
     long_wells = tuple(
-        background.long_well(project.background, axes, w.logs.sampled, w.traces_at) for w in placed
+        background.long_well(
+            project.background,
+            axes,
+            w.logs.sampled,
+            w.traces_at,
+            partial(shares, project.facies, w),
+        )
+        for w in placed
     )
     background_from = None
     if project.background.vp is None:
@@ -104,8 +115,14 @@ def read_files(path: Path, *, began: int | None = None) -> Inputs:
             *stacks.files[0].warnings,
             *(f"At well {w.given.name!r} {warning}" for w in placed for warning in w.warnings),
             *tie_doubts(project, calibration),
+            *(
+                facies_doubts(project.facies, placed, long_wells, times_ms)
+                if project.facies
+                else ()
+            ),
         ],
         began=began,
+        facies=tuple(project.facies.classes) if project.facies else (),
     )
 
 
@@ -129,7 +146,14 @@ def _flattened(well: PlacedWell, delays_ms: Array, stretch: Stretch, shift_ms: f
     logs = TimedLogs(times_ms[kept], well.logs.values[kept])
     corrections_ms = (tied_ms - well.logs.times_ms)[kept]
     depths_m, traces = well.depths_m[kept], well.traces[kept]
-    return replace(well, logs=logs, depths_m=depths_m, traces=traces, corrections_ms=corrections_ms)
+    return replace(
+        well,
+        logs=logs,
+        depths_m=depths_m,
+        traces=traces,
+        corrections_ms=corrections_ms,
+        codes=None if well.codes is None else well.codes[kept],
+    )
 
 
 def _well(well: PlacedWell, axes: Axes, live: Array, choices: list[str]) -> Well:

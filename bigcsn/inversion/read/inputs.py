@@ -91,6 +91,7 @@ class Inputs:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     began: int | None = None
+    facies: tuple[str, ...] = ()  # Their names.
 
     @property
     def first_format(self) -> bool:

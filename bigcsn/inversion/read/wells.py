@@ -23,18 +23,22 @@ _NEAR_M = 50.0
 
 @dataclass(frozen=True, eq=False)
 class Borehole:
-    """Per row of `logs`: the measured depth, and (east, north) from the wellhead if surveyed."""
+    """Per row of `logs`: measured depth, (east, north) from the wellhead if surveyed, and facies code."""
 
     logs: TimedLogs
     depths_m: Array
     offsets_m: Array | None
     path: WellPath | None
     choices: list[str]
+    codes: Array | None
 
 
-def read_borehole(well: schema.Well, *, clean: bool = True) -> Borehole:
+def read_borehole(
+    well: schema.Well, *, clean: bool = True, facies: schema.Facies | None = None
+) -> Borehole:
     name = well.alias or well.name
-    logs = read_logs(well.logs, well.curves, well.units, well=name, clean=clean)
+    curve = None if facies is None else well.curves.facies or facies.curve
+    logs = read_logs(well.logs, well.curves, well.units, well=name, clean=clean, facies=curve)
     given = well.time_depth or schema.TimeDepth.model_construct(file=well.logs)
     shots = read_checkshots(given, logs, name, vertical=well.deviation is None)
     choices, offsets_m, vertical_m, path = [*logs.choices], None, logs.depths_m, None
@@ -91,6 +95,7 @@ def read_borehole(well: schema.Well, *, clean: bool = True) -> Borehole:
         None if offsets_m is None else offsets_m[rising],
         path,
         choices,
+        None if logs.codes is None else logs.codes[rising],
     )
 
 
@@ -186,10 +191,13 @@ class PlacedWell:
     corrections_ms: Array
     choices: list[str]
     warnings: list[str]
+    codes: Array | None
 
     @classmethod
-    def on(cls, grid: Grid, well: schema.Well, *, clean: bool) -> "PlacedWell":
-        borehole = read_borehole(well, clean=clean)
+    def on(
+        cls, grid: Grid, well: schema.Well, *, clean: bool, facies: schema.Facies | None = None
+    ) -> "PlacedWell":
+        borehole = read_borehole(well, clean=clean, facies=facies)
         indices, logs, choices = grid_indices(well, borehole, grid), borehole.logs, borehole.choices
         logged, inside = np.isfinite(logs.values[:, 0]), grid.contains(indices)
         if not (logged & inside).any():
@@ -228,6 +236,7 @@ class PlacedWell:
             0 * logs.times_ms,
             choices,
             _doubts(well, borehole.path, grid),
+            None if borehole.codes is None else np.where(inside, borehole.codes, np.nan),
         )
 
     @property

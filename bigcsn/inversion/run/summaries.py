@@ -16,20 +16,21 @@ from bigcsn.sampling import skew_normal
 from bigcsn.sampling.convergence import digest
 from bigcsn.sampling.summary import QUANTILES, STATISTICS, summarise_block
 from bigcsn.seismic.exact import Exact
-from bigcsn.seismic.forward import IMPEDANCE, POWERS, VARIABLES
+from bigcsn.seismic.forward import POWERS, VARIABLES
 from bigcsn.store import Store
 from bigcsn.volumes import Block, Shelf
 
 PAIRS = {"vp vs": (0, 1), "vp density": (0, 2), "vs density": (1, 2)}
+DERIVED = "p_impedance", "vp_vs"
 _MEDIAN_CELLS = 2_000_000  # Of which the median effective size is taken.
 
 
 @dataclass(frozen=True, eq=False)
 class Summaries:
-    """With `impedance`, that has a summary too."""
+    """The derived properties have no diagnostics of their own, but for a post-stack impedance."""
 
     chains: Chains
-    impedance: bool
+    post_stack: bool
 
     @property
     def _store(self) -> Store:
@@ -60,9 +61,8 @@ class Summaries:
     def create(self) -> None:
         store, layout = self._store, self.chains.layout
         store.add_statistics("summary", layout, STATISTICS, self._chunk)
-        if self.impedance:
-            derived = replace(layout, names=(IMPEDANCE,))
-            store.add_statistics("derived_summary", derived, STATISTICS, self._chunk)
+        derived = replace(layout, names=tuple(f"log_{name}" for name in DERIVED))
+        store.add_statistics("derived_summary", derived, STATISTICS, self._chunk)
         if self.chains.plan.stored is not None:
             axes = {"correlation": ("pair", PAIRS)} | (
                 {} if self._is_exact else {"skewness": ("property", POWERS)}
@@ -90,9 +90,8 @@ class Summaries:
         return [np.array(volumes.opened(part)) for (part,) in parts]
 
     def _of_draws(self, block: Block) -> tuple[Array]:
-        diagnostics, total = [], 0.0
-        for name, power in zip(VARIABLES, POWERS["p_impedance"], strict=True):
-            draws = self._store.array(name)[:, :, *block]
+        diagnostics, variables = [], [self._store.array(name)[:, :, *block] for name in VARIABLES]
+        for name, draws in zip(VARIABLES, variables, strict=True):
             if np.isnan(draws).any():
                 raise InputError(
                     f"{self._store.path} has lost some of its draws; to make them again, delete the "
@@ -100,12 +99,12 @@ class Summaries:
                 )
             self._store.array(name, "r+", "summary")[:, *block] = found = summarise_block(draws)
             diagnostics.append(found[-3:])
-            if self.impedance and power:
-                total = total + draws
-        if isinstance(total, np.ndarray):
-            self._store.array(IMPEDANCE, "r+", "derived_summary")[:, *block] = summarise_block(
-                total
+        for name in DERIVED:
+            total = sum(
+                power * draws for power, draws in zip(POWERS[name], variables, strict=True) if power
             )
+            found = summarise_block(total, diagnosed=self.post_stack and name == "p_impedance")
+            self._store.array(f"log_{name}", "r+", "derived_summary")[:, *block] = found
         return (digest(np.stack(diagnostics, axis=1), self._every),)
 
     def _of_law(self, block: Block) -> tuple[Array]:
@@ -169,7 +168,7 @@ class Summaries:
             cov[..., one, other] / (own[one] * own[other]) for one, other in PAIRS.values()
         ]
         store.array("correlation", "r+", "moments")[:, *block] = np.clip(correlations, -1, 1)
-        for index, name in enumerate(list(POWERS)[: 3 + self.impedance]):
+        for index, name in enumerate([*list(POWERS)[:3], *DERIVED]):
             centre, sd = mean.reshape(-1, 3) @ np.array(POWERS[name], float), sds[name]
             rows = [centre, sd]
             rows += [

@@ -22,12 +22,16 @@ _QUIET_POWER = 0.3
 
 @dataclass(frozen=True, eq=False)
 class LongWell:
-    """Logs and flat trace indices on the survey's samples, with a `margin` beyond the window."""
+    """Logs and flat trace indices on the survey's samples, with a `margin` beyond the window.
+
+    `facies` is each one's share of each sample, NaN where that is not known.
+    """
 
     logs: Array
     path: Array
     margin: int
     interval_ms: float
+    facies: Array | None = None
     _filtered: dict[float, Array] = field(default_factory=dict)
 
     @property

@@ -1,0 +1,76 @@
+"""The wells' facies logs on the seismic's samples, and what is amiss in them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bigcsn.arrays import Array
+from bigcsn.errors import InputError
+from bigcsn.files import project as schema
+from bigcsn.inversion.read.wells import PlacedWell
+from bigcsn.seismic.facies.rocks import FEWEST_SAMPLES
+from bigcsn.seismic.layers.wells import LongWell
+from bigcsn.seismic.logs import TimedLogs
+
+_LISTED_CODES = 8
+
+
+def shares(given: schema.Facies | None, well: PlacedWell, times_ms: Array) -> Array | None:
+    """Over (time, facies)."""
+    if given is None or well.codes is None:
+        return None
+    codes = [[code for code, own in given.names.items() if own == name] for name in given.classes]
+    found = np.column_stack([np.isin(well.codes, own) for own in codes]).astype(float)
+    found[~found.any(axis=1)] = np.nan
+    return np.clip(TimedLogs(well.logs.times_ms, found).sampled(times_ms), 0, 1)
+
+
+def facies_doubts(
+    given: schema.Facies,
+    wells: Sequence[PlacedWell],
+    long_wells: Sequence[LongWell],
+    times_ms: Array,
+) -> list[str]:
+    """Warnings; or an error, if nothing can be learned."""
+    if all(well.codes is None for well in wells):
+        raise InputError(
+            f"no well has values in a curve called {given.curve!r}; correct facies.curve, or give each "
+            "well's curves.facies"
+        )
+    found = [
+        f"Well {well.given.name!r} has no facies curve {well.given.curves.facies or given.curve!r}, so it "
+        "tells nothing of the facies. If it has one by another name, set its curves.facies."
+        for well in wells
+        if well.codes is None
+    ]
+    codes = np.concatenate(
+        [
+            well.codes[(well.logs.times_ms >= times_ms[0]) & (well.logs.times_ms <= times_ms[-1])]
+            for well in wells
+            if well.codes is not None
+        ]
+    )
+    codes = codes[np.isfinite(codes)]
+    unnamed = codes[~np.isin(codes, list(given.names))]
+    listing = ", ".join(f"{code:.0f}" for code in np.unique(unnamed)[:_LISTED_CODES])
+    listing += ", ..." * (len(np.unique(unnamed)) > _LISTED_CODES)
+    counts = sum(np.nansum(w.facies[w.window], axis=0) for w in long_wells if w.facies is not None)
+    if np.sum(counts) < 2 * FEWEST_SAMPLES:
+        cause = f"; the codes {listing} are not named" if len(unnamed) else ""
+        raise InputError(
+            f"the wells have {np.sum(counts):.0f} samples of the named facies in the window{cause}; "
+            "correct facies.names, or widen the window"
+        )
+    if len(unnamed):
+        found.append(
+            f"The facies codes {listing} are not named, and are {len(unnamed) / len(codes):.0%} of the "
+            "logs in the window. They are left out, so the probabilities assume one of the named "
+            "facies. Add them to facies.names; codes may share a name."
+        )
+    return found + [
+        f"The wells have {count:.0f} samples of the facies {name!r} in the window, and {FEWEST_SAMPLES} "
+        "are needed to learn its rock, so the seismic says little of it. Give its codes the name of a "
+        "similar facies."
+        for name, count in zip(given.classes, np.asarray(counts), strict=True)
+        if count < FEWEST_SAMPLES
+    ]

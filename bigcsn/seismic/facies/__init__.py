@@ -1,0 +1,1 @@
+"""From facies logs, the layers and the seismic to the probability of each facies."""
