@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from bigcsn.fields.field import SkewField
     from bigcsn.fitting.fit import fit
     from bigcsn.fitting.result import Fit
+    from bigcsn.inversion.export.maps import map_interval
     from bigcsn.inversion.export.report import plot, write_report
     from bigcsn.inversion.export.volumes import export
     from bigcsn.inversion.pipeline import invert
@@ -40,6 +41,7 @@ __all__ = [
     "fit_points",
     "invert",
     "log_orthant",
+    "map_interval",
     "plot",
     "sample_truncated",
     "write_report",
@@ -59,6 +61,7 @@ _MODULES = {
     "SkewField": "bigcsn.fields.field",
     "export": "bigcsn.inversion.export.volumes",
     "invert": "bigcsn.inversion.pipeline",
+    "map_interval": "bigcsn.inversion.export.maps",
     "plot": "bigcsn.inversion.export.report",
     "write_report": "bigcsn.inversion.export.report",
 }

@@ -19,6 +19,7 @@ from bigcsn.errors import InputError
 Block: TypeAlias = tuple[slice, ...]  # Of the lateral axes.
 BLOCK_TRACES = 4096
 LARGE_CELLS = 1_000_000  # A survey of fewer is simply read.
+_EMPTY_STEP = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +90,15 @@ def extent(block: Block) -> tuple[int, ...]:
 
 def flat_traces(block: Block, lateral: tuple[int, ...]) -> Array:
     return np.ravel_multi_index(np.ix_(*(np.r_[span] for span in block)), lateral).ravel()
+
+
+def standing_for(block: Block, live: Array) -> tuple[Array, Array]:
+    """Flat traces to compute, and each trace's row among them. A few do for a block with no seismic."""
+    traces = flat_traces(block, live.shape).reshape(extent(block))
+    if not live[block].any():
+        traces = traces[np.ix_(*(np.arange(n) // _EMPTY_STEP * _EMPTY_STEP for n in traces.shape))]
+    distinct, rows = np.unique(traces, return_inverse=True)
+    return distinct, rows.reshape(traces.shape)
 
 
 def widened(block: Block, reach: Sequence[int], lateral: tuple[int, ...]) -> Block:
@@ -208,10 +218,11 @@ class Shelf:
             lateral, tail, partial(_gather, self.folder, name, lateral, block_shape(lateral))
         )
 
-    def discard(self, *names: str) -> None:
-        for name in names:
-            for path in self.folder.glob(f"{name}-*") if self.folder else ():
-                path.unlink()
+    def discard(self, *patterns: str, but: str | None = None) -> None:
+        for pattern in patterns:
+            for path in self.folder.glob(f"{pattern}-*") if self.folder else ():
+                if path.name.partition("-")[0] != but:
+                    path.unlink()
 
 
 def opened(part: Part) -> Array:

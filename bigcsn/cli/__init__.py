@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Sequence
 
 import bigcsn
-from bigcsn.cli import seismic, spatial
+from bigcsn.cli import results, seismic, spatial
 from bigcsn.errors import InputError
 
 
@@ -20,6 +20,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"bigcsn {bigcsn.__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     seismic.add_commands(commands)
+    results.add_commands(commands)
     spatial.add_commands(commands)
     return parser
 

@@ -1,7 +1,6 @@
-"""The commands for seismic: init, demo, invert, inspect, export and report."""
+"""The commands for seismic: example, init, demo, invert and inspect."""
 
 import argparse
-import functools
 import math
 import sys
 from collections.abc import Sequence
@@ -10,7 +9,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import bigcsn
 from bigcsn.errors import Interruption
 from bigcsn.unsaid import DRAWS
 
@@ -21,6 +19,19 @@ _SMALL_CELLS = 100_000
 
 
 def add_commands(commands: Any) -> None:
+    example = commands.add_parser(
+        "example", help="write the files of a synthetic survey, to try things on"
+    )
+    example.add_argument("out", type=Path, metavar="FOLDER")
+    example.add_argument(
+        "--lines",
+        type=int,
+        nargs=2,
+        default=(30, 40),
+        metavar="N",
+        help="inlines and crosslines (default: 30 40)",
+    )
+    example.set_defaults(command=_example)
     init = commands.add_parser("init", help="write a project file from the files in a folder")
     init.add_argument("folder", type=Path, metavar="FOLDER")
     init.set_defaults(command=_init)
@@ -29,11 +40,6 @@ def add_commands(commands: Any) -> None:
     inspect = commands.add_parser("inspect", help="say what a file holds and how it will be read")
     inspect.add_argument("file", type=Path, help="SEG-Y, LAS, a table, a project file, or results")
     inspect.set_defaults(command=_inspect)
-
-    _add_export(commands)
-    report = commands.add_parser("report", help="write report.html again from the results")
-    report.add_argument("results", type=Path, metavar="DIR")
-    report.set_defaults(command=_report)
 
 
 def _add_inversions(commands: Any) -> None:
@@ -110,34 +116,11 @@ def _draws(text: str) -> int | str:
         raise argparse.ArgumentTypeError(f"{text!r}; give a whole number, or auto") from None
 
 
-def _add_export(commands: Any) -> None:
-    export = commands.add_parser(
-        "export", help="write results as SEG-Y, and along wells as LAS or CSV"
-    )
-    export.set_defaults(command=_export)
-    export.add_argument("results", type=Path, metavar="DIR")
-    export.add_argument(
-        "--out", type=Path, metavar="DIR", help="default: export, inside the results"
-    )
-    export.add_argument(
-        "--layers", action="store_true", help="the relative geologic time, and its doubt"
-    )
-    add = functools.partial(export.add_argument, nargs="+", action="extend")
-    add(
-        "--property",
-        metavar="NAME",
-        help="vp vs density (the default) p_impedance s_impedance vp_vs",
-    )
-    add(
-        "--statistic",
-        metavar="NAME",
-        help="median sd (the default) mean, or a percentile such as p10",
-    )
-    add("--realization", type=int, metavar="N", help="draws, counted from 0 through all the chains")
-    add("--probability", metavar="CONDITION", help='such as "vp_vs < 1.8 and density < 2.3"')
-    add(
-        "--format", choices=("segy", "las", "csv"), help="default: segy, and las if there are wells"
-    )
+def _example(options: argparse.Namespace) -> None:
+    from bigcsn.inversion.example import write_example
+
+    write_example(options.out, *options.lines)
+    print(f"Wrote a synthetic survey. Then: bigcsn init {options.out}")
 
 
 def _init(options: argparse.Namespace) -> None:
@@ -199,7 +182,7 @@ def _invert(options: argparse.Namespace) -> None:
             if job.folder.checkpoints.exists():
                 print(f"\n{kept}", file=sys.stderr)
             raise
-    _print_findings(summary)
+    _print_findings(summary, job.warnings)
     print(f"Report{' (synthetic data)' if summary.synthetic else ''}: {out / 'report.html'}")
 
 
@@ -210,33 +193,18 @@ def _inspect(options: argparse.Namespace) -> None:
         print(line, flush=True)
 
 
-def _export(options: argparse.Namespace) -> None:
-    written = bigcsn.export(
-        options.results,
-        options.out,
-        properties=options.property,
-        statistics=options.statistic,
-        realizations=options.realization or (),
-        probabilities=options.probability or (),
-        formats=options.format,
-        layers=options.layers,
-        progress=True,
-    )
-    print(*written, sep="\n")
-
-
-def _report(options: argparse.Namespace) -> None:
-    print(f"Report: {bigcsn.write_report(options.results)}")
-
-
-def _print_findings(summary: "Summary") -> None:
+def _print_findings(summary: "Summary", said: Sequence[str]) -> None:
     for name, well in summary.wells.items():
         where = f"Well {name!r}{', left out' if well.left_out else ''}"
         print(f"{where}: mean absolute error, the background's, and share inside the 80% band")
         for variable, own in (well.left_out or well).measured.items():
             print(f"  {variable:<16} {own.mae:.4f}  {own.background_mae:.4f}  {own.coverage80:.2f}")
     print(*summary.verdict.values(), *(f"Note: {note}" for note in summary.notes), sep="\n")
-    print_warnings(summary.warnings)
+    print_warnings([message for message in summary.warnings if message not in said])
+    if said:
+        print(
+            f"See also the {'warning' if len(said) == 1 else f'{len(said)} warnings'} at the start."
+        )
 
 
 def print_warnings(messages: Sequence[str]) -> None:

@@ -15,7 +15,7 @@ from bigcsn.files.rasters import read_raster
 from bigcsn.files.table import Table
 from bigcsn.seismic.layers.horizons import interpolated
 
-_NAMES = {
+POSITION_NAMES = {
     "inline": ("inline", "il", "iline", "inl"),
     "crossline": ("crossline", "xl", "xline", "crl"),
     "cdp": ("cdp", "cmp", "trace"),
@@ -99,7 +99,7 @@ def _placings(table: Table, grid: Grid) -> Iterator[tuple[tuple[str, ...], list[
 
 
 def _readings(table: Table, grid: Grid) -> list[Reading]:
-    named = {key: found[0] for key, names in _NAMES.items() if (found := table.find(names))}
+    named = {key: found[0] for key, names in POSITION_NAMES.items() if (found := table.find(names))}
     systems: list[tuple[str, ...]] = [("cdp",) if grid.by_cdp else ("inline", "crossline")]
     if grid.shape[0] == 1 and not grid.by_cdp:
         systems.append(("crossline",))
@@ -133,9 +133,9 @@ def _times_ms(table: Table, index: int) -> tuple[Array, str]:
 
 def _time_column(table: Table, taken: list[int], span_ms: tuple[float, float]) -> int:
     """By its name; or else the only one whose values are mostly times of this survey."""
-    if named := table.find(_NAMES["time"]):
+    if named := table.find(POSITION_NAMES["time"]):
         return named[0]
-    positions = table.find(name for names in _NAMES.values() for name in names)
+    positions = table.find(name for names in POSITION_NAMES.values() for name in names)
     others = [index for index in table.numeric if index not in {*taken, *positions, *table.faults}]
     if not others:
         raise InputError(
@@ -189,7 +189,9 @@ def _off_the_survey(table: Table, grid: Grid) -> str:
     if grid.has_coordinates:
         (west, east), (south, north) = ((part.min(), part.max()) for part in grid.coordinates.T)
         extent += f"; x {west:.0f}-{east:.0f}, y {south:.0f}-{north:.0f}"
-    elif table.find(_NAMES["x"]) and not table.find(_NAMES["inline"] + _NAMES["cdp"]):
+    elif table.find(POSITION_NAMES["x"]) and not table.find(
+        POSITION_NAMES["inline"] + POSITION_NAMES["cdp"]
+    ):
         return (
             "it is placed by x and y, and the seismic has no coordinates; set seismic.bytes.x and y"
         )

@@ -136,6 +136,39 @@ def _irap(path: Path, text: str) -> Raster:
     )
 
 
+def write_irap(path: Path, values: Array, places: Array) -> None:
+    """Values on a lattice, whose nodes are at (row, column, x | y), as classic ASCII.
+
+    The format knows only right angles, so each of its nodes takes the nearest value. On a lattice
+    that has them, those are the same nodes.
+    """
+    origin = places[0, 0]
+    steps = (places[[-1, 0], [0, -1]] - origin) / (np.array(values.shape)[:, None] - 1)
+    along = steps[1] / np.hypot(*steps[1])
+    turn = np.array([along, [-along[1], along[0]]])
+    spacing = np.abs([steps[1] @ turn[0], steps[0] @ turn[1]])
+    corners = (places[[0, 0, -1, -1], [0, -1, 0, -1]] - origin) @ turn.T / spacing
+    low, high = np.rint(corners.min(axis=0)), np.rint(corners.max(axis=0))
+    columns, rows = (high - low + 1).astype(int)
+    nodes = (np.stack(np.meshgrid(np.arange(columns), np.arange(rows)), -1) + low) * spacing @ turn
+    nearest = np.rint(nodes @ np.linalg.inv(steps)).astype(int)
+    inside = ((nearest >= 0) & (nearest < values.shape)).all(axis=-1)
+    taken = np.full(inside.shape, np.nan)
+    taken[inside] = values[tuple(nearest[inside].T)]
+    (x, y), (dx, dy) = origin + nodes[0, 0], spacing
+    lines = [
+        f"-996 {rows} {dx:.6f} {dy:.6f}",
+        f"{x:.3f} {x + (columns - 1) * dx:.3f} {y:.3f} {y + (rows - 1) * dy:.3f}",
+        f"{columns} {np.degrees(np.arctan2(along[1], along[0])) % 360:.6f} {x:.3f} {y:.3f}",
+        "0 0 0 0 0 0 0",
+    ]
+    cells = [
+        f"{value:.7g}" if np.isfinite(value) else "9999900.0" for value in taken.ravel().tolist()
+    ]
+    lines += [" ".join(cells[first : first + 6]) for first in range(0, len(cells), 6)]
+    path.write_text("\n".join(lines) + "\n", encoding="ascii")
+
+
 def _zmap(path: Path, text: str) -> Raster:
     """Column by column, each from north to south."""
     _, head, body = re.sub(r"(?m)^!.*", "", text).split("@", 2)

@@ -1,4 +1,4 @@
-"""The whole way of an inversion: read, plan, model, run, assess, export."""
+"""The whole way of an inversion: read, plan, model, run, assess, interpret, export."""
 
 import warnings
 from pathlib import Path
@@ -9,6 +9,7 @@ from bigcsn.errors import ConvergenceWarning
 from bigcsn.inversion.assess.stage import assess
 from bigcsn.inversion.assess.summary import Summary
 from bigcsn.inversion.export.stage import export
+from bigcsn.inversion.interpret.stage import interpret
 from bigcsn.inversion.model.stage import model
 from bigcsn.inversion.plan.job import Job, format_to_resume, plan
 from bigcsn.inversion.plan.settings import Settings
@@ -65,7 +66,7 @@ def complete(planned: Job) -> Summary:
     with planned.started() as job, parallel.one_thread():
         modelled = model(job)
         sampled = run(modelled)
-        assessed = assess(sampled)
+        assessed = interpret(assess(sampled))
         return export(assessed)
 
 

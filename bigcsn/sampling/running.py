@@ -135,7 +135,11 @@ class Pooled:
         square, batches = own + mean**2, draws / BATCH
         expected = np.array([mean**2, mean * square, square**2])
         first, mixed, second = (self.means["batches"] / BATCH - expected) / (batches - 1)
-        of_mean = np.maximum(first / variance, 1e-12)
+        # Batches miss the correlation across their ends. This much restores it for an autoregression.
+        slowness = np.maximum(first * draws / np.where(own > 0, own, 1), 1)
+        of_mean = np.maximum(first / variance, 1e-12) * (
+            1 + (slowness - 1 / slowness) / (2 * BATCH)
+        )
         of_sd = np.maximum(second - 4 * mean * mixed + 4 * mean**2 * first, 0) / (4 * variance**2)
         joint = np.abs(mixed - 2 * mean * first) / (2 * variance**1.5)
         tail = of_mean * (_TAIL_VARIANCE - _BAND**2 / 2) + _BAND**2 * of_sd + 2 * _BAND * joint

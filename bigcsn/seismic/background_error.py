@@ -3,6 +3,7 @@
 Seismic hardly sees frequencies so low, so the field is independent of the data and drawn apart.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -13,6 +14,7 @@ from bigcsn.arrays import Array
 from bigcsn.gaussian import kronecker
 
 SMOOTH_MS = 40.0  # The sd of its Gaussian correlation in time, which keeps it below about 8 Hz.
+LASTING_SHARE, _LASTING_REACH = 0.35, 8
 _SCALE_SD = 1.0  # In logarithms: how far the default scale is likely to be off.
 _SCALES = np.exp(np.linspace(-2, 2, 81))
 _BAND = special.ndtri(0.9)
@@ -23,12 +25,14 @@ class ErrorField:
     """Its correlation: Gaussian along each lateral axis and in age, times that between variables.
 
     `ranges` are the Gaussians' sds, in traces and then in samples. `ages` are the least and greatest.
+    A `lasting` share of the variance reaches much further in age, as a whole zone may be off.
     """
 
     lateral: tuple[int, ...]
     ages: tuple[float, float]
     ranges: tuple[float, ...]
     correlation: Array
+    lasting: float = 0.0
 
     def covariance(self, sd: Array) -> Array:
         """Between the variables, in cells that have these sds."""
@@ -46,6 +50,11 @@ class ErrorField:
             gaussian_root(size, length)[span]
             for size, length, span in zip(sizes, self.ranges, (*cells, slice(None)), strict=True)
         ]
+        if self.lasting:
+            slow = gaussian_root(sizes[-1], _LASTING_REACH * self.ranges[-1])
+            bases[-1] = np.hstack(
+                [np.sqrt(1 - self.lasting) * bases[-1], np.sqrt(self.lasting) * slow]
+            )
         factors = (*bases, np.linalg.cholesky(self.correlation))
         levels = np.rint(ages - self.ages[0]).astype(int)
         index = levels + sizes[-1] * np.arange(levels[..., 0].size).reshape(*levels.shape[:-1], 1)
@@ -56,6 +65,11 @@ class ErrorField:
             return sd * flat.reshape(-1, len(self.correlation))[index]
 
         return draw
+
+
+def lateral_range(lateral: tuple[int, ...], wells: int) -> float:
+    """In traces: what the wells miss changes over about the distance from a trace to the nearest."""
+    return max(2.0, (math.prod(lateral) / wells) ** (1 / len(lateral)) / 3)
 
 
 def gaussian_root(size: int, length: float) -> Array:

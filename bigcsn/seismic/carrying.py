@@ -52,7 +52,9 @@ class _Kriged:
 
     def mean(self, logs: Sequence[Array]) -> Array:
         rows = zip(logs, self.places, self.weights, strict=True)
-        return reduce(operator.iadd, (weights * _at(log, places) for log, places, weights in rows))
+        return reduce(
+            operator.iadd, (weights * logs_at(log, places) for log, places, weights in rows)
+        )
 
     def low_passed(self, carrier: "Carrier", cut_hz: float) -> Array:
         """Kept, since choosing a recipe asks for it many times."""
@@ -63,7 +65,7 @@ class _Kriged:
         return self._low_passed[cut_hz]
 
 
-def _at(logs: Array, places: Array) -> Array:
+def logs_at(logs: Array, places: Array) -> Array:
     """(sample, variable) logs at fractional places, held beyond their ends."""
     values = np.empty((places.size, logs.shape[1]))
     read_logs(np.ascontiguousarray(logs, float), np.asarray(places, float).ravel(), values)
@@ -157,7 +159,7 @@ class Carrier:
         count = len(self.wells)
         offsets = np.moveaxis(self._offsets(traces, places) / length, 0, 2)
         offsets = offsets.reshape(-1, count, 2).copy()
-        presence = np.array(list(map(_at, (one.well.presence for one in self.wells), places)))
+        presence = np.array(list(map(logs_at, (one.well.presence for one in self.wells), places)))
         total = nuggets[..., None] + (1 - presence) / (presence + 1e-4)
         total = total.reshape(count, -1, 3).T.copy()  # Over (variable, cell, well).
         weights, variance = np.empty(total.shape), np.empty(total.shape[:-1])
@@ -183,12 +185,13 @@ class Carried:
     apart: Array
 
     @cached_property
-    def _doubt(self) -> Array:
+    def doubt(self) -> Array:
+        """That of the wells, as they count in each cell and variable."""
         return np.clip((self.along.weights * self.doubts[..., None]).sum(axis=0), 0, 1)
 
     @cached_property
     def _trust(self) -> Array:
-        return 1 / (1 + (self._doubt[..., :1] / _LOST_DOUBT) ** 4)
+        return 1 / (1 + (self.doubt[..., :1] / _LOST_DOUBT) ** 4)
 
     @cached_property
     def _relief(self) -> Array:
@@ -207,7 +210,9 @@ class Carried:
     def detail(self, index: int, rest: Array) -> Array:
         """What the background leaves of one well's logs, spread along the layers as far as it holds."""
         fading = np.exp(-self.apart[index] / self.carrier.range_along) * (1 - self.doubts[index])
-        return self.along.weights[index] * fading[..., None] * _at(rest, self.along.places[index])
+        return (
+            self.along.weights[index] * fading[..., None] * logs_at(rest, self.along.places[index])
+        )
 
     def relative_error(self) -> Array:
         """The error's sd by default, over that of the logs about a straight line.
@@ -221,7 +226,7 @@ class Carried:
         return np.sqrt(
             # The kriging's range may be shorter than the rock's, which is what counts here.
             _BY_DISTANCE * self.along.variance * min(1, carrier.range_traces / carrier.range_along)
-            + self._doubt**3
+            + self.doubt**3
             + np.minimum(relief_ms / _GREAT_RELIEF_MS, _MOST_RELIEF) ** 3
             + _BY_ABSENCE * np.clip(absence, 0, 1)
         )

@@ -12,12 +12,13 @@ from scipy import linalg
 
 from bigcsn.arrays import Array
 from bigcsn.gaussian import kronecker
-from bigcsn.gaussian.correlation import exponential_precision
+from bigcsn.gaussian.correlation import exponential_correlation, exponential_precision
 from bigcsn.seismic.noise import Noise
 from bigcsn.seismic.posterior import leakage_covariance
 from bigcsn.seismic.prior import Prior, trace_covariance
 from bigcsn.seismic.survey import Survey, Well
 from bigcsn.seismic.tiles import Tile
+from bigcsn.volumes import extent
 
 _NEGLIGIBLE = 0.005  # A correlation.
 
@@ -26,15 +27,14 @@ _NEGLIGIBLE = 0.005  # A correlation.
 class Seams:
     """In the `basis` of a trace, modes are independent, and each has its own lateral correlation.
 
-    `weights` are per axis that has a seam, over (line from the seam, mode). `wells` are the
-    conditioned ones, placed in the tile's `joined` traces.
+    `weights` are per axis that has a seam, over (line from the seam, mode). `logs` are per axis
+    too, where conditioned wells lie in the tile.
     """
 
     basis: Array
     inverse: Array
     weights: dict[int, Array]
-    wells: list[Well]
-    ranges: tuple[float, ...]
+    logs: dict[int, "_Logs"]
 
     @classmethod
     def of(cls, survey: Survey, tile: Tile, prior: Prior, noise: Noise) -> "Seams":
@@ -64,8 +64,13 @@ class Seams:
                 ]
         joined = Tile(tile.joined, tile.joined)
         wells = [joined.place(well) for well in survey.wells if well.condition]
-        wells = [well for well in wells if np.isfinite(well.logs).any()]
-        return cls(basis, basis.T @ precision, weights, wells, prior.range_traces)
+        trace = basis / (1 + strengths) @ basis.T
+        logs = {
+            axis: found
+            for axis in weights
+            if (found := _Logs.of(wells, extent(tile.joined), axis, prior.range_traces, trace))
+        }
+        return cls(basis, basis.T @ precision, weights, logs)
 
     def join(self, draw: Array, edges: dict[int, Array]) -> None:
         """Move a draw of the `joined` traces to meet the neighbours' first lines, given by axis."""
@@ -75,17 +80,58 @@ class Seams:
             change = np.zeros_like(draw)
             moved = (weights[:, None] * modes).reshape(-1, len(self.basis)) @ self.basis.T
             np.moveaxis(change, axis, 0)[: len(weights)] = moved.reshape(lines.shape)
-            self._spare_wells(change)
+            if axis in self.logs:
+                self.logs[axis].spare(change.reshape(-1, len(self.basis)))
             draw += change
 
-    def _spare_wells(self, change: Array) -> None:
-        """The logs have the last word, and hold the traces near them too."""
-        places = np.indices(change.shape[:-2])[..., None]
-        for well in self.wells:
-            axes = zip(places, well.cells[:-1], self.ranges, strict=True)
-            near = np.exp(
-                -sum(np.abs(own - path) / max(length, 1e-9) for own, path, length in axes)
+
+@dataclass(frozen=True, eq=False)
+class _Logs:
+    """Logs have the last word: what a change does at their `cells` is kriged out of it again."""
+
+    cells: tuple[Array, Array]
+    towards: Array
+    owners: Array
+    rows: Array
+    root: tuple[Array, bool]
+    exact: Array
+
+    @classmethod
+    def of(
+        cls,
+        wells: list[Well],
+        shape: tuple[int, ...],
+        axis: int,
+        ranges: tuple[float, ...],
+        trace: Array,
+    ) -> "_Logs | None":
+        """`trace` is one's covariance. That between traces is given the first line on `axis`."""
+        found = []
+        for well in wells:
+            known = np.isfinite(well.logs) & (well.cells[axis] > 0)[:, None]
+            path, places = np.ravel_multi_index(well.cells[:-1], shape), np.flatnonzero(known)
+            found.append(
+                (path[places // 3], places, np.broadcast_to(well.error**2, known.shape)[known])
             )
-            change -= near[..., None] * np.where(np.isfinite(well.logs), change[well.cells], 0)
-        for well in self.wells:
-            change[well.cells] *= np.isnan(well.logs)
+        if not any(len(places) for _, places, _ in found):
+            return None
+        traces, places, noise = map(np.concatenate, zip(*found, strict=True))
+        distinct, owners = np.unique(traces, return_inverse=True)
+        towards = np.ones((1, len(distinct)))
+        for number, (size, own) in enumerate(
+            zip(shape, np.unravel_index(distinct, shape), strict=True)
+        ):
+            alike = exponential_correlation(size, ranges[number])
+            alike = alike - (number == axis) * np.outer(alike[0], alike[0])
+            towards = (towards[:, None] * alike[:, own]).reshape(-1, len(distinct))
+        gram = towards[np.ix_(traces, owners)] * trace[np.ix_(places, places)] + np.diag(noise)
+        return cls(
+            (traces, places), towards, owners, trace[places], linalg.cho_factor(gram), noise == 0
+        )
+
+    def spare(self, change: Array) -> None:
+        pulls = np.zeros((self.towards.shape[1], change.shape[1]))
+        weights = linalg.cho_solve(self.root, change[self.cells])
+        np.add.at(pulls, self.owners, weights[:, None] * self.rows)
+        change -= self.towards @ pulls
+        change[self.cells] *= ~self.exact  # It is 0 there, but for rounding.

@@ -32,7 +32,11 @@ def test_a_stored_run_resumes(tmp_path, run, version):
     shutil.unpack_archive(Path(__file__).parent / "stored" / f"checkpoints-{version}.zip", tmp_path)
     out, settings = tmp_path / run, {"chains": 2, "resume": True}
     before = group(out, "posterior").values
-    for draws in (10, 400):  # The second time, from what this version has written.
+    # A slow chain needs many draws for its sd to be good to a third of the tolerance below.
+    for draws in (
+        10,
+        2500 if run == "skew" else 400,
+    ):  # The second time, from what this version has written.
         if run == "arrays":
             arrays = dict(np.load(tmp_path / "arrays.npz"))
             wells = dict(zip([(0,), (3,)], arrays.pop("logs"), strict=True))

@@ -111,4 +111,4 @@ def test_a_well_at_a_seam_keeps_its_logs():
     )
     logged = 4 * 12 + np.flatnonzero(np.isfinite(well.logs))
     assert np.abs(np.diag(found)[logged]).max() < 1e-12
-    assert found.sum() == pytest.approx(expected.sum(), rel=0.1)
+    np.testing.assert_allclose(found, expected, atol=1e-10)

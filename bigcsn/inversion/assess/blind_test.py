@@ -21,8 +21,10 @@ from bigcsn.inversion.read.inputs import Inputs
 from bigcsn.seismic.carrying import Carrier
 from bigcsn.seismic.single_trace import SingleTrace
 
+Prediction = tuple[Array, Array, Array]
 
-def predict_left_out(modelled: Modelled) -> list[tuple[Array, Array, Array] | None]:
+
+def predict_left_out(modelled: Modelled) -> list[Prediction | None]:
     """Along each well: the background, and the mean and (time, variable, variable) covariance.
 
     The others give the wavelets, the background, its recipe and its error, the prior and the noise.
@@ -31,14 +33,14 @@ def predict_left_out(modelled: Modelled) -> list[tuple[Array, Array, Array] | No
     """
     inputs = modelled.job.inputs
     carrier = None if modelled.layers is None else carrier_of(inputs, modelled.layers)
-    found: list[tuple[Array, Array, Array] | None] = [None] * len(inputs.survey.wells)
+    found: list[Prediction | None] = [None] * len(inputs.survey.wells)
     for index in range(len(found) if len(found) > 1 else 0):
         with suppress(InputError):
             found[index] = _predict(modelled, carrier, index)
     return found
 
 
-def _predict(modelled: Modelled, carrier: Carrier | None, index: int) -> tuple[Array, Array, Array]:
+def _predict(modelled: Modelled, carrier: Carrier | None, index: int) -> Prediction:
     whole = modelled.job.inputs
     inputs, well = _without(modelled, index), whole.long_wells[index]
     traces, along = well.crossing

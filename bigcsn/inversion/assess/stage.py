@@ -7,10 +7,10 @@ from platform import python_version
 from typing import Any
 
 from bigcsn.inversion.assess import remarks, summary
+from bigcsn.inversion.assess.blind_test import Prediction, predict_left_out
 from bigcsn.inversion.assess.verdict import verdict
 from bigcsn.inversion.assess.wavelet_doubt import wavelet_doubt
 from bigcsn.inversion.assess.well_scores import against_gaussian, score_wells
-from bigcsn.inversion.plan.folder import Folder
 from bigcsn.inversion.run.stage import Sampled
 
 _PACKAGES = ("bigcsn", "numpy", "scipy", "numba", "dask", "xarray", "zarr", "segyio", "lasio")
@@ -18,7 +18,10 @@ _PACKAGES = ("bigcsn", "numpy", "scipy", "numba", "dask", "xarray", "zarr", "seg
 
 @dataclass(frozen=True)
 class Assessed:
-    folder: Folder
+    """`left_out` is per well, as from `predict_left_out`."""
+
+    sampled: Sampled
+    left_out: list[Prediction | None]
     summary: summary.Summary
 
 
@@ -26,7 +29,8 @@ def assess(sampled: Sampled) -> Assessed:
     job, parameters = sampled.job, _parameters(sampled)
     warning = sampled.convergence.warning or remarks.imprecision(sampled)
     inputs, settings, tiling = job.inputs, job.settings, job.plan.tiling
-    wells, comparison = score_wells(sampled), against_gaussian(sampled)
+    left_out = predict_left_out(sampled)
+    wells, comparison = score_wells(sampled, left_out), against_gaussian(sampled)
     diagnostics = summary.Diagnostics(
         **sampled.convergence.as_dict(), warning=warning, **_precision(sampled)
     )
@@ -61,7 +65,7 @@ def assess(sampled: Sampled) -> Assessed:
         project=inputs.project_text,
         post_stack=inputs.post_stack,
     )
-    return Assessed(job.folder, found)
+    return Assessed(sampled, left_out, found)
 
 
 def _draws(sampled: Sampled) -> dict[str, Any]:

@@ -156,6 +156,31 @@ class Parameters(Record):
     wavelet_doubt: WaveletDoubt | None = None
 
 
+class Bin(Record):
+    stated: float
+    observed: float
+    samples: int
+
+
+class FaciesScores(Record):
+    """`confusion` is over (true, likeliest) facies, and `reliability` has each facies' bins."""
+
+    samples: int
+    brier: float
+    proportions_brier: float
+    skill: float | None
+    confusion: list[list[int]]
+    reliability: list[list[Bin]]
+
+
+class Facies(Record):
+    names: list[str]
+    proportions: list[float]
+    distrust: float
+    seismic_weight: float
+    left_out: FaciesScores | None
+
+
 class Options(Record):
     prior: str
     method: str
@@ -189,3 +214,4 @@ class Summary(Record):
     versions: dict[str, str]
     project: str | None
     post_stack: bool = False
+    facies: Facies | None = None

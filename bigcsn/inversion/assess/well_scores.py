@@ -9,7 +9,7 @@ from scipy import special
 
 from bigcsn.arrays import Array
 from bigcsn.inversion.assess import summary
-from bigcsn.inversion.assess.blind_test import predict_left_out
+from bigcsn.inversion.assess.blind_test import Prediction
 from bigcsn.inversion.read.inputs import Inputs
 from bigcsn.inversion.run.stage import Sampled
 from bigcsn.sampling.summary import QUANTILES
@@ -45,7 +45,7 @@ def ties(inputs: Inputs) -> dict[str, summary.Tie]:
     return found
 
 
-def score_wells(sampled: Sampled) -> dict[str, summary.Well]:
+def score_wells(sampled: Sampled, blind: list[Prediction | None]) -> dict[str, summary.Well]:
     inputs, survey, scores = sampled.job.inputs, sampled.survey, {}
     store, tied = sampled.job.folder.store, ties(inputs)
     prior, posterior = map(store.open, ("prior_summary", "summary"))
@@ -54,7 +54,6 @@ def score_wells(sampled: Sampled) -> dict[str, summary.Well]:
     names = (*VARIABLES, IMPEDANCE)[: 3 + inputs.post_stack]
     # From the variables to those that are scored.
     sums = np.vstack([np.eye(3), [1, 0, 1]])[: len(names)]
-    blind = predict_left_out(sampled)
 
     def named(values: Array) -> Array:
         return np.stack([values[..., row > 0].sum(axis=-1) for row in sums], axis=-1)

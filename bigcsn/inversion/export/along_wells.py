@@ -1,6 +1,5 @@
 """Results along the wells, as LAS or CSV."""
 
-import re
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 from bigcsn.arrays import Array
 from bigcsn.files.las import write_las
 from bigcsn.files.table import write_csv
-from bigcsn.inversion.export.properties import ELASTIC, UNITS, Label
+from bigcsn.inversion.export.properties import ELASTIC, UNITS, Product, file_stems
 from bigcsn.inversion.export.results import Results
 from bigcsn.seismic.forward import VARIABLES
 
@@ -17,14 +16,14 @@ from bigcsn.seismic.forward import VARIABLES
 def write_wells(
     folder: Path,
     run: Results,
-    products: list[Label],
+    products: list[Product],
     values: Array,
     formats: list[str],
     origin: str,
 ) -> list[Path]:
     """`values` are over (product, well, time)."""
     names, written = run.groups["wells"]["well"].values.tolist(), []
-    for index, (name, stem) in enumerate(zip(names, _file_stems(names), strict=True)):
+    for index, (name, stem) in enumerate(zip(names, file_stems("well_", names), strict=True)):
         curves = _along_well(run, index, products, values[:, index])
         if "las" in formats:
             written.append(folder / f"{stem}.las")
@@ -41,16 +40,8 @@ def write_wells(
     return written
 
 
-def _file_stems(names: list[str]) -> list[str]:
-    """Safe on any system, and distinct even where letter case is not."""
-    stems = ["well_" + re.sub(r"[^\w-]+", "_", name).strip("_")[:60] for name in names]
-    if len({stem.casefold() for stem in stems}) < len(stems):
-        return [f"{stem}_{number}" for number, stem in enumerate(stems, start=1)]
-    return stems
-
-
 def _along_well(
-    run: Results, index: int, products: list[Label], values: Array
+    run: Results, index: int, products: list[Product], values: Array
 ) -> dict[str, tuple[str, Array]]:
     well, delays_ms = run.groups["wells"].isel(well=index), run.groups["geometry"]["delay_ms"]
     traces = tuple(well[f"{axis}_index"].values for axis in delays_ms.dims)

@@ -1,6 +1,7 @@
 """What a store knows of some cells' properties: by their draws, or by their moments."""
 
 import functools
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -11,8 +12,8 @@ from bigcsn.errors import InputError
 from bigcsn.inversion.run.summaries import PAIRS
 from bigcsn.sampling import skew_normal
 from bigcsn.seismic.forward import POWERS, VARIABLES
-from bigcsn.store import Store
-from bigcsn.volumes import Block
+from bigcsn.store import Layout, Store
+from bigcsn.volumes import Block, blocks
 
 Limits = Mapping[str, tuple[float, float]]  # By property, in its own unit.
 MOST_PROPERTIES = 4  # In one condition on moments, where each beyond two costs a quadrature.
@@ -27,9 +28,11 @@ def _whole(store: Store, values: Array, what: str) -> Array:
 
 
 class Draws:
+    """`values` gives a property by its name, over (draw, *block, time)."""
+
     def __init__(self, store: Store, block: Block) -> None:
         self._store, self._block = store, block
-        self._values = functools.lru_cache(maxsize=1)(self._property)
+        self.values = functools.lru_cache(maxsize=1)(self._property)
 
     def _read(self, *draws: int | slice) -> list[Array]:
         parts = (self._store.array(name)[*draws, *self._block] for name in VARIABLES)
@@ -43,43 +46,49 @@ class Draws:
         terms = zip(POWERS[name], logarithms or self._logarithms, strict=True)
         return np.exp(sum(power * values.astype(float) for power, values in terms if power))
 
+    def stored(self, group: str, name: str, *leading: int | slice) -> Array:
+        values = self._store.array(name, "r", group)[*leading, *self._block]
+        return _whole(self._store, values, "results")
+
+    def likeliest_facies(self) -> Array:
+        """Counted from 1."""
+        return 1 + self.stored("facies", "probability", slice(None)).argmax(axis=0)
+
     def realization(self, name: str, number: int) -> Array:
         return self._property(
             name, self._read(*divmod(number, self._store.array(VARIABLES[0]).shape[1]))
         )
 
     def mean(self, name: str) -> Array:
-        return self._values(name).mean(axis=0)
+        return self.values(name).mean(axis=0)
 
     def sd(self, name: str) -> Array:
-        return self._values(name).std(axis=0)
+        return self.values(name).std(axis=0)
 
     def quantile(self, name: str, level: float) -> Array:
-        return np.quantile(self._values(name), level, axis=0)
+        return np.quantile(self.values(name), level, axis=0)
+
+    def meeting(self, limits: Limits) -> Array:
+        rows = ((low, self.values(name), high) for name, (low, high) in limits.items())
+        return np.asarray(
+            np.all([(low < values) & (values < high) for low, values, high in rows], axis=0)
+        )
 
     def probability(self, limits: Limits) -> Array:
-        inside = [
-            (low < self._values(n)) & (self._values(n) < high) for n, (low, high) in limits.items()
-        ]
-        return np.all(inside, axis=0).mean(axis=0)
+        return self.meeting(limits).mean(axis=0)
 
 
 class Moments(Draws):
     """A property's logarithm is normal, or skew-normal; and several are joined as normals are."""
 
-    def _group(self, group: str, name: str, rows: slice = slice(None)) -> Array:
-        return _whole(
-            self._store, self._store.array(name, "r", group)[rows, *self._block], "summaries"
-        )
-
     @functools.cached_property
     def _normal(self) -> tuple[Array, Array]:
         """The variables' mean and covariance, with the cells last."""
-        rows = np.array([self._group("summary", name, slice(2)) for name in VARIABLES], float)
+        rows = np.array([self.stored("summary", name, slice(2)) for name in VARIABLES], float)
         mean, sd = rows[:, 0], rows[:, 1]
         cov = sd[:, None] * sd
         for (one, other), values in zip(
-            PAIRS.values(), self._group("moments", "correlation"), strict=True
+            PAIRS.values(), self.stored("moments", "correlation", slice(None)), strict=True
         ):
             cov[one, other] = cov[other, one] = cov[one, other] * values
         return mean, cov
@@ -88,7 +97,9 @@ class Moments(Draws):
     def _skewness(self) -> Mapping[str, Array | None]:
         if not (self._store.path / "moments" / "skewness").exists():
             return dict.fromkeys(POWERS)
-        return dict(zip(POWERS, self._group("moments", "skewness").astype(float), strict=True))
+        return dict(
+            zip(POWERS, self.stored("moments", "skewness", slice(None)).astype(float), strict=True)
+        )
 
     def _covariance(self, one: str, other: str) -> Array:
         return np.tensordot(np.outer(POWERS[one], POWERS[other]), self._normal[1], 2)
@@ -157,3 +168,12 @@ def _below(one: Array, other: Array, correlation: Array) -> Array:
             first, (second / first - correlation) / rest
         )
     return total
+
+
+def draw_blocks(store: Store) -> list[Block]:
+    """Of whole traces, few enough to hold all their draws."""
+    draws = store.array(VARIABLES[0])
+    sizes = dict(zip(draws.metadata.dimension_names[2:], draws.shape[2:], strict=True))
+    # A run that was extended has more draws than its chunks were cut for.
+    most = Layout(VARIABLES, sizes, dtype="float32").block(max(math.prod(draws.shape[:2]), 1))
+    return blocks(draws.shape[2:-1], np.minimum(draws.chunks[2:], most)[:-1].tolist())

@@ -2,10 +2,11 @@
 
 import operator
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import xarray as xr
 
 from bigcsn import checks
 from bigcsn.arrays import Array
@@ -25,20 +26,16 @@ _COMPARISON = re.compile(r"\s*([a-z_/]+)\s*([<>])=?\s*(\d*\.?\d+(?:e[+-]?\d+)?)\
 
 
 @dataclass(frozen=True)
-class Label:
-    """Of one output volume. Its `name` is safe as a file name."""
+class Product:
+    """One output volume. Its `name` is safe as a file name."""
 
     name: str
     unit: str
     description: str
-
-
-@dataclass(frozen=True)
-class Product(Label):
     compute: Callable[[Draws], Array]
 
 
-def _property(name: str) -> str:
+def property_name(name: str) -> str:
     return checks.choice("property", str(name).lower().replace("/", "_"), UNITS)
 
 
@@ -62,7 +59,7 @@ def parse_condition(condition: str) -> tuple[Limits, str]:
             raise InputError(
                 f'the condition {condition!r} cannot be read; write it like "vp_vs < 1.8 and density < 2.3"'
             )
-        name, below, limit = _property(match[1]), match[2] == "<", float(match[3])
+        name, below, limit = property_name(match[1]), match[2] == "<", float(match[3])
         low, high = limits.get(name, (0.0, np.inf))
         limits[name] = (low, min(high, limit)) if below else (max(low, limit), high)
         words.append(f"{name} {'below' if below else 'above'} {limit:.10g}")
@@ -78,6 +75,44 @@ def _probability(condition: str, *, by_moments: bool) -> Product:
         )
     compute = operator.methodcaller("probability", limits)
     return Product(f"probability_{words.replace(' ', '_')}", "", f"probability of {words}", compute)
+
+
+def file_stems(prefix: str, names: Sequence[str]) -> list[str]:
+    """Of users' names: safe on any system, and distinct even where letter case is not."""
+    stems = [prefix + re.sub(r"[^\w-]+", "_", name).strip("_")[:60] for name in names]
+    if len({stem.casefold() for stem in stems}) < len(stems):
+        return [f"{stem}_{number}" for number, stem in enumerate(stems, start=1)]
+    return stems
+
+
+def stored_products(
+    groups: Mapping[str, xr.Dataset], *, layers: bool, facies: bool
+) -> list[Product]:
+    """Those that are read as they are."""
+
+    def reader(group: str, name: str, *leading: int) -> Callable[[Draws], Array]:
+        return operator.methodcaller("stored", group, name, *leading)
+
+    products = []
+    if layers:
+        products += [
+            Product("layers", "ms", "relative geologic time", reader("layers", "relative_time_ms")),
+            Product(
+                "layers_doubt", "", "doubt in the layers, from 0 to 1", reader("layers", "doubt")
+            ),
+        ]
+    if facies:
+        names = groups["facies"]["facies"].values.tolist()
+        products += [
+            Product(stem, "", f"probability of {name}", reader("facies", "probability", index))
+            for index, (stem, name) in enumerate(
+                zip(file_stems("facies_", names), names, strict=True)
+            )
+        ]
+        key = ", ".join(f"{number} {name}" for number, name in enumerate(names, start=1))
+        likeliest = operator.methodcaller("likeliest_facies")
+        products.append(Product("likeliest_facies", "", f"the likeliest facies: {key}", likeliest))
+    return products
 
 
 def choose_products(
@@ -98,7 +133,7 @@ def choose_products(
         raise InputError(
             "statistic is 'p0', and a law has no least value; choose a higher percentile"
         )
-    for name in map(_property, properties):
+    for name in map(property_name, properties):
         wanted = {label: _statistic(name, label) for label in statistics} | {
             f"realization_{n}": operator.methodcaller("realization", name, n) for n in realizations
         }

@@ -9,7 +9,7 @@ from bigcsn.inversion.plan.folder import SUMMARY
 
 
 def export(assessed: Assessed) -> Summary:
-    folder, summary = assessed.folder, assessed.summary
+    folder, summary = assessed.sampled.job.folder, assessed.summary
     text = json.dumps(summary.as_dict(), indent=2, allow_nan=False)
     (folder.path / SUMMARY).write_text(text + "\n", encoding="utf-8")
     folder.store.finish({"seed": summary.settings.seed, "synthetic": summary.synthetic})

@@ -10,10 +10,9 @@ from bigcsn.inversion.model.background import Background, has_error, is_carried
 from bigcsn.seismic.setting import Setting
 from bigcsn.seismic.single_trace import SingleTrace
 from bigcsn.seismic.tiles import Tile
-from bigcsn.volumes import Block, Shelf, extent, flat_traces
+from bigcsn.volumes import Block, Shelf, standing_for
 
 _NAMES = ("setting.ages", "setting.volume", "setting.error_sd", "figures")
-_EMPTY_STEP = 8  # In a block with no seismic, one trace stands for so many along each axis.
 
 
 def set_out(
@@ -49,10 +48,7 @@ def _carry(
 ) -> tuple[Array, ...]:
     """Ages, background and error; and per trace, its first and last age and its mean square error."""
     survey = background.inputs.survey
-    traces = flat_traces(block, survey.grid[:-1]).reshape(extent(block))
-    if not survey.live[block].any():
-        traces = traces[np.ix_(*(np.arange(n) // _EMPTY_STEP * _EMPTY_STEP for n in traces.shape))]
-    distinct, rows = np.unique(traces, return_inverse=True)
+    distinct, rows = standing_for(block, survey.live)
     parts: list[tuple[Array, ...]] = [
         (
             carried.ages.astype(np.float32),
@@ -61,9 +57,7 @@ def _carry(
         )
         for carried in background.carrier.batches(distinct)
     ]
-    ages, volume, sd = (
-        np.concatenate(each)[rows.reshape(traces.shape)] for each in zip(*parts, strict=True)
-    )
+    ages, volume, sd = (np.concatenate(each)[rows] for each in zip(*parts, strict=True))
     squares = np.einsum("...tv,...tv->...v", sd, sd) / sd.shape[-2]
     for well in map(Tile(block, block).place, survey.wells):
         sd[well.cells] *= np.isnan(well.logs)

@@ -1,6 +1,5 @@
 """A job's layers, background and model: those that its run began with, or new ones."""
 
-import math
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -16,7 +15,7 @@ from bigcsn.inversion.model.setting import set_out
 from bigcsn.inversion.plan.job import Job
 from bigcsn.inversion.read.inputs import Inputs
 from bigcsn.inversion.read.validation import require_live
-from bigcsn.seismic.background_error import SMOOTH_MS, ErrorField
+from bigcsn.seismic.background_error import LASTING_SHARE, SMOOTH_MS, ErrorField, lateral_range
 from bigcsn.seismic.estimates import LogMoments
 from bigcsn.seismic.layers.volume import Layers
 from bigcsn.seismic.model import Model
@@ -100,8 +99,7 @@ def build(
     if setting.error_sd is None:
         return setting, chosen
     lateral = inputs.survey.grid[:-1]
-    # The error changes over about the distance from a trace to its nearest well.
-    apart = max(2.0, (math.prod(lateral) / len(inputs.long_wells)) ** (1 / len(lateral)) / 3)
+    apart = lateral_range(lateral, len(inputs.long_wells))
     ranges = (*[apart] * len(lateral), SMOOTH_MS / inputs.axes.interval_ms)
-    error = ErrorField(lateral, span, ranges, correlation_of(background.spread.cov))
+    error = ErrorField(lateral, span, ranges, correlation_of(background.spread.cov), LASTING_SHARE)
     return setting, replace(chosen, error=error)

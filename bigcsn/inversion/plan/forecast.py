@@ -43,7 +43,9 @@ def describe(budget: Budget, plan: Plan) -> str:
 def _seconds(budget: Budget, plan: Plan) -> float:
     survey, settings = budget.inputs.survey, budget.settings
     cells, wells, workers = math.prod(survey.grid), len(survey.wells), budget.workers.count
-    seen = _LAYERS * budget.inputs.given.layers.from_seismic + _CARRYING * wells
+    seen = _LAYERS * budget.inputs.given.layers.from_seismic + _CARRYING * wells * (
+        1 + bool(budget.inputs.facies)
+    )
     streaming = cells * (survey.live.mean() * seen + _WRITING)
     seconds = _FIXED_SECONDS + _WELL_SECONDS * wells
     seconds += streaming / min(workers, len(blocks(survey.grid[:-1])))

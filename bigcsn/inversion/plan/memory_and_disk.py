@@ -133,6 +133,7 @@ class Budget:
 
     def store_bytes(self, plan: Plan) -> int:
         grids = _SUMMARY_GRIDS + _MOMENT_GRIDS * (plan.stored is not None)
+        grids += math.ceil(len(self.inputs.facies) / 3)
         draws = self.settings.chains * plan.count(self.settings)
         return self.inputs.axes.layout.draw_bytes * (draws + grids)
 

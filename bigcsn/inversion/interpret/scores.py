@@ -1,0 +1,58 @@
+"""How well facies probabilities predict the logs."""
+
+from typing import Any
+
+import numpy as np
+
+from bigcsn.arrays import Array
+from bigcsn.inversion.assess import summary
+
+_BINS, _FEWEST_IN_BIN = 5, 10
+_CLEAR_SKILL = 0.05
+QUESTION = "Do the facies probabilities beat the wells' proportions?"
+
+
+def score(probabilities: Array, shares: Array, proportions: Array) -> summary.FaciesScores:
+    """All are over (sample, facies). A sample's true facies is the one with the largest share."""
+    known = np.isfinite(shares[:, 0] + probabilities[:, 0])
+    stated, count = probabilities[known], shares.shape[1]
+    truth = np.eye(count)[shares[known].argmax(axis=1)]
+    brier, before = (np.sum((p - truth) ** 2, axis=1).mean() for p in (stated, proportions[known]))
+    confusion = truth.T @ np.eye(count)[stated.argmax(axis=1)]
+    reliability: list[Any] = []
+    for own, seen in zip(stated.T, truth.T, strict=True):
+        bins = np.minimum((own * _BINS).astype(int), _BINS - 1)
+        groups = (bins == index for index in range(_BINS))
+        reliability.append(
+            [
+                summary.Bin(stated=own[rows].mean(), observed=seen[rows].mean(), samples=rows.sum())
+                for rows in groups
+                if rows.sum() >= _FEWEST_IN_BIN
+            ]
+        )
+    return summary.FaciesScores(
+        samples=len(truth),
+        brier=brier,
+        proportions_brier=before,
+        skill=1 - brier / before if before > 1e-9 else None,
+        confusion=confusion.astype(int).tolist(),
+        reliability=reliability,
+    )
+
+
+def answer(scores: summary.FaciesScores | None) -> summary.Answer:
+    if scores is None or scores.skill is None:
+        detail = (
+            "That takes two wells or more with several facies, so that one can be left out. The "
+            "probabilities assume that beds go on along the layers while their seismic stays alike."
+        )
+        return summary.Answer(question=QUESTION, answer="untested", detail=detail)
+    reply: summary.Reply = (
+        "unclear" if abs(scores.skill) < _CLEAR_SKILL else "yes" if scores.skill > 0 else "no"
+    )
+    detail = (
+        f"At wells left out in turn their Brier skill is {scores.skill:.2f}, where 0 is no better and 1 is "
+        f"perfect. The likeliest facies is right in {np.trace(scores.confusion) / scores.samples:.0%} of "
+        f"{scores.samples:,} samples."
+    )
+    return summary.Answer(question=QUESTION, answer=reply, detail=detail)
