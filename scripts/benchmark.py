@@ -24,6 +24,7 @@ BESIDE_PEERS = (
 ON_REQUEST = (
     "blind",
     "blind_skew",
+    "facies",
     "posterior",
     "scaling",
     "survey",

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import settings
 
 from bigcsn import parallel
+from example_run import run_in
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
@@ -43,3 +44,9 @@ def short_chains(monkeypatch):
 def no_report(monkeypatch):
     """Drawing it takes longer than a small inversion."""
     monkeypatch.setattr("bigcsn.inversion.export.stage.write_report", lambda _: None)
+
+
+@pytest.fixture(scope="session")
+def example(tmp_path_factory):
+    """The results of a small survey with facies, and with markup in its names."""
+    return run_in(tmp_path_factory.mktemp("example"))

@@ -2,6 +2,7 @@
 
 import segyio
 import xarray as xr
+from plotly.offline import get_plotlyjs
 
 import bigcsn
 
@@ -31,3 +32,7 @@ def exported(out, **keys):
         with segyio.open(path, ignore_geometry=True) as file:
             found[path.stem] = file.trace.raw[:]
     return found
+
+
+def without_plotly(page):
+    return page.replace(get_plotlyjs(), "")

@@ -79,8 +79,7 @@ wavelet = "wavelet_{name}.txt"  # leave it out to have it estimated
 
 def write_survey(folder: Path, traces: int = 88) -> Path:
     """Write the files into a new folder, and return the project file's path."""
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise InputError(f"{folder} already exists; remove it or choose another folder with --out")
+    require_new(folder, " with --out")
     folder.mkdir(parents=True, exist_ok=True)
     times_ms = np.arange(_WINDOW_MS[0] - _MARGIN_MS, _WINDOW_MS[1] + _MARGIN_MS + 1, _INTERVAL_MS)
     wavelets = tuple(ricker(peak_hz, _INTERVAL_MS) for _, peak_hz in _STACKS.values())
@@ -109,6 +108,11 @@ def write_survey(folder: Path, traces: int = 88) -> Path:
     return folder / "project.toml"
 
 
+def require_new(folder: Path, how: str = "") -> None:
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder} already exists; remove it or choose another folder{how}")
+
+
 def demo_trend(samples: int) -> Array:
     """A compacting sand and shale, over (time, variable)."""
     return np.linspace(np.log([2900, 1450, 2.25]), np.log([3400, 1850, 2.40]), samples)
@@ -127,7 +131,13 @@ def _simulate(traces: int, samples: int, wavelets: tuple[Array, ...]) -> tuple[A
     return earth, signal + draw_noise(noise, wavelets, grid, random)
 
 
-def write_well(path: Path, times_ms: Array, trace: Array) -> None:
+def write_well(
+    path: Path,
+    times_ms: Array,
+    trace: Array,
+    name: str = "Demo-1 (synthetic)",
+    facies: Array | None = None,
+) -> None:
     """Blocky logs in depth, whose averages in time are the trace."""
     vp, vs, density = np.repeat(np.exp(trace), _LOG_SAMPLES_PER_INTERVAL, axis=0).T
     step_ms = _INTERVAL_MS / _LOG_SAMPLES_PER_INTERVAL
@@ -139,4 +149,6 @@ def write_well(path: Path, times_ms: Array, trace: Array) -> None:
         "DTS": ("us/ft", 304_800 / vs),
         "RHOB": ("g/cm3", density),
     }
-    write_las(path, "Demo-1 (synthetic)", curves, _NOTE)
+    if facies is not None:
+        curves["FACIES"] = "", np.repeat(facies, _LOG_SAMPLES_PER_INTERVAL)
+    write_las(path, name, curves, _NOTE)

@@ -138,6 +138,14 @@ def _report(
     render(
         request.out / REPORT,
         "spatial.html",
+        spatial.cube_of(
+            data.grid,
+            axis_names,
+            value_names,
+            request.names,
+            maps,
+            spatial.filled(data.grid, data.values[..., 0]) if fitted else None,
+        ),
         data=data,
         axis_names=axis_names,
         value_names=value_names,
@@ -146,7 +154,6 @@ def _report(
         field=prior,
         run=attributes,
         request=request,
-        maps=maps,
         replicates=np.where(np.isnan(data.values), np.nan, replicates),
         figures=spatial,
         model_figures=point_models,

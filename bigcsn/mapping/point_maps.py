@@ -151,14 +151,12 @@ def _report(
     render(
         request.out / REPORT,
         "points.html",
+        spatial.cube_of(grid, axis_names, [name], request.names, values, points),
         grid=grid,
-        axis_names=axis_names,
         name=name,
         points=points,
         posterior=posterior,
         choice=choice,
         request=request,
-        maps=values.reshape(len(values), *grid.shape),
-        figures=spatial,
         model_figures=point_models,
     )

@@ -1,5 +1,6 @@
-"""The figures of an inversion, drawn from the groups of its store."""
+"""The figures of `bigcsn.plot`, for print: cuts through a store, and the report's line charts."""
 
+import html
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,14 +8,11 @@ import numpy as np
 import xarray as xr
 from matplotlib import colormaps, patheffects
 from matplotlib.figure import Figure
-from scipy import stats
 
 from bigcsn.errors import InputError
+from bigcsn.report.charts import Chart
+from bigcsn.report.labels import AXES, LABELS, SYMBOLS, Groups, time_label, well_path
 
-Groups = Mapping[str, xr.Dataset]
-LABELS = {"log_vp": "Vp (m/s)", "log_vs": "Vs (m/s)", "log_density": "Density (g/cm³)"}
-SYMBOLS = {"log_vp": "ln Vp", "log_vs": "ln Vs", "log_density": "ln density"}
-SCORED = {"log_p_impedance": "ln P-impedance", **SYMBOLS}
 # Each kind of cut, and the group of the store that it needs.
 CUTS = {
     "seismic": "observed_data",
@@ -25,9 +23,9 @@ CUTS = {
     "layers": "layers",
     "background_error": "background_error",
     "impedance": "derived_summary",
+    "facies": "facies",
 }
 _LAYERS_DRAWN = 16
-_AXES = {"inline": "Inline", "crossline": "Crossline", "cdp": "CDP"}
 _HALO = [patheffects.withStroke(linewidth=2.2, foreground="white")]
 
 
@@ -41,28 +39,8 @@ def _panels(count: int, height: float, *, share: bool = True) -> tuple[Figure, A
     return figure, axes[:count]
 
 
-def _legend(figure: Figure, axis: Any) -> None:
-    figure.legend(
-        *axis.get_legend_handles_labels(), loc="outside upper center", ncols=6, frameon=False
-    )
-
-
 def _label(groups: Groups, axis: Any) -> str:
-    if axis != "time":
-        return _AXES[axis]
-    flattened = groups["geometry"]["delay_ms"].values.any()
-    return "Two-way time, flattened (ms)" if flattened else "Two-way time (ms)"
-
-
-def _path(groups: Groups, well: int) -> dict[Any, xr.DataArray]:
-    """The well's index along each lateral axis, at each time."""
-    along = groups["wells"].isel(well=well, drop=True)
-    return {axis: along[f"{axis}_index"] for axis in groups["geometry"]["live"].dims}
-
-
-def middle_time(groups: Groups) -> float:
-    times = groups["summary"]["time"].values
-    return float(times[len(times) // 2])
+    return time_label(groups) if axis == "time" else AXES[axis]
 
 
 def _planes(whole: Groups, kind: str, where: dict[Any, int]) -> list[tuple[str, str, xr.DataArray]]:
@@ -77,6 +55,11 @@ def _planes(whole: Groups, kind: str, where: dict[Any, int]) -> list[tuple[str, 
         return [
             ("Layers over the seismic", "Amplitude", stack),
             ("Doubt in the layers", "", groups[kind]["doubt"]),
+        ]
+    if kind == "facies":
+        return [
+            (f"Probability of {one['facies'].item()}", "", one)
+            for one in groups[kind]["probability"]
         ]
     if kind == "impedance":
         median, sd = (
@@ -110,7 +93,7 @@ def _where(groups: Groups, well: int, place: Mapping[str, float]) -> dict[Any, i
         return {}
     axis = str(live.dims[0])
     return {
-        axis: int(np.median(_path(groups, well)[axis])) if "wells" in groups else len(live) // 2
+        axis: int(np.median(well_path(groups, well)[axis])) if "wells" in groups else len(live) // 2
     }
 
 
@@ -149,7 +132,8 @@ def cut(groups: Groups, kind: str, well: int = 0, **place: float) -> Figure:
         at = "".join(
             f" ({name} {plane[name].item():g}{' ms' * (name == 'time')})" for name in where
         )
-        axis.set(title=title, xlabel=f"{_label(groups, across)}{at}")
+        axis.set_title(title, parse_math=False)
+        axis.set_xlabel(f"{_label(groups, across)}{at}")
         if axis.get_subplotspec().is_first_col():
             axis.set_ylabel(_label(groups, down))
     return figure
@@ -167,7 +151,7 @@ def _style(kind: str, title: str, label: str, limit: float) -> dict[str, Any]:
     if label == "Amplitude":
         colours = colormaps["gray_r" if kind == "layers" else "RdBu_r"]
         return {"cmap": colours.with_extremes(bad="0.6"), "vmin": -limit, "vmax": limit}
-    if kind == "layers":
+    if kind in ("layers", "facies"):
         return {"cmap": "magma", "vmin": 0, "vmax": 1}
     return {"cmap": "magma" if title.startswith("sd") else "viridis"}
 
@@ -190,7 +174,7 @@ def _mark_wells(axis: Any, groups: Groups, where: dict[Any, int], across: Any, d
     """On a slice, every well as a dot; on a section, those that touch it as dashed lines."""
     summary = groups["summary"]
     for well, name in enumerate(groups["wells"]["well"].values if "wells" in groups else ()):
-        path = {key: index.values for key, index in _path(groups, well).items()}
+        path = {key: index.values for key, index in well_path(groups, well).items()}
         path["time"] = np.arange(summary.sizes["time"])
         x, y = (summary[key].values[path[key]] for key in (across, down))
         if "time" in where:
@@ -209,100 +193,29 @@ def _mark_wells(axis: Any, groups: Groups, where: dict[Any, int], across: Any, d
             axis.plot(x, y, "--", color="black", linewidth=0.8)
 
 
-def _time_panels(groups: Groups, count: int, height: float) -> tuple[Figure, Any, Any]:
-    figure, axes = _panels(count, height)
-    times = groups["summary"]["time"].values
-    axes[0].set(ylabel=_label(groups, "time"), ylim=(times[-1], times[0]))
-    return figure, axes, times
-
-
-def tie(groups: Groups, well: int) -> Figure:
-    along = groups["wells"].isel(well=well)
-    figure, axes, times = _time_panels(groups, along.sizes["angle"], 5.5)
-    logged = np.isfinite(along["log_vp"].values)
-    for index, (axis, angle) in enumerate(zip(axes, along["angle"].values, strict=True)):
-        axis.plot(
-            along["seismic"].values[:, index], times, color="black", linewidth=1.2, label="Seismic"
+def drawn(charts: list[Chart], height: float) -> Figure:
+    """The report's line charts, side by side."""
+    upright = "range" in charts[0]["layout"]["yaxis"]
+    figure, axes = _panels(len(charts), height, share=upright)
+    for axis, chart in zip(axes, charts, strict=True):
+        for trace in chart["data"]:
+            x, y = (np.array(trace[key], float) for key in "xy")
+            style = {"color": trace["line"]["color"], "label": html.unescape(trace["name"])}
+            if "fill" in trace:
+                axis.fill(x, y, alpha=trace["opacity"], linewidth=0, **style)
+            else:
+                axis.plot(x, y, ":" if "dash" in trace["line"] else "-", linewidth=1.2, **style)
+        across, down = (chart["layout"][key] for key in ("xaxis", "yaxis"))
+        axis.set(
+            title=chart["title"],
+            xlabel=across["title"]["text"],
+            xlim=across.get("range"),
+            ylim=down.get("range"),
         )
-        synthetic = np.where(logged, along["synthetic"].values[:, index], np.nan)
-        axis.plot(
-            synthetic, times, color="tab:orange", linewidth=1.2, label="Synthetic from the logs"
-        )
-        axis.set(title=f"{angle:.3g}° stack", xlabel="Amplitude")
         axis.locator_params(axis="x", nbins=5)
-    _legend(figure, axes[0])
-    return figure
-
-
-def wavelets(groups: Groups) -> Figure:
-    figure, (shape, spectrum) = _panels(2, 3.2, share=False)
-    lags = groups["wavelets"]["lag"].values
-    interval_ms = float(np.diff(groups["summary"]["time"].values[:2])[0])
-    frequencies = np.fft.rfftfreq(16 * len(lags), interval_ms / 1000)
-    for wavelet in groups["wavelets"]["amplitude"]:
-        shape.plot(lags, wavelet, ".-", markersize=3, label=f"{wavelet['angle'].item():.3g}° stack")
-        size = np.abs(np.fft.rfft(wavelet.values, 16 * len(lags)))
-        spectrum.plot(frequencies, size / size.max())
-    shape.set(xlabel="Time (ms)", ylabel="Amplitude per unit reflectivity")
-    spectrum.set(xlabel="Frequency (Hz)", ylabel="Relative amplitude")
-    _legend(figure, shape)
-    return figure
-
-
-def histograms(groups: Groups, moments: Any) -> Figure:
-    """`moments` is the summary's `prior_moments`."""
-    figure, axes = _panels(len(SYMBOLS), 3.4, share=False)
-    points = groups["prior_density"]["standardised"].values
-    rows = zip(axes, SYMBOLS.items(), moments.mean_less_background, moments.sd, strict=True)
-    for axis, (name, symbol), mean, sd in rows:
-        logs = (
-            groups["wells"][f"{name}_departure"].values.ravel()
-            if "wells" in groups
-            else np.empty(0)
-        )
-        logs = logs[np.isfinite(logs)]
-        if len(logs):
-            axis.hist(
-                logs, bins=int(2 * len(logs) ** 0.5), density=True, color="0.75", label="Logs"
-            )
-        axis.plot(
-            mean + sd * points,
-            groups["prior_density"][name].values / sd,
-            linewidth=2,
-            label="Prior",
-        )
-        axis.plot(
-            mean + sd * points,
-            stats.norm.pdf(points) / sd,
-            "k:",
-            label="Normal with the prior's mean and sd",
-        )
-        reach = 1.05 * np.abs(logs - mean).max(initial=4 * sd)
-        axis.set(xlabel=f"{symbol} less the background", xlim=(mean - reach, mean + reach))
-    axes[0].set_ylabel("Probability density")
-    _legend(figure, axes[0])
-    return figure
-
-
-def well_trace(groups: Groups, well: int) -> Figure:
-    figure, axes, times = _time_panels(groups, len(LABELS), 6.5)
-    path = {axis: index.values for axis, index in _path(groups, well).items()}
-    cells = {
-        a: xr.Variable("sample", i) for a, i in (path | {"time": np.arange(len(times))}).items()
-    }
-    for axis, (name, label) in zip(axes, LABELS.items(), strict=True):
-        for group, kind, colour in (
-            ("prior_summary", "Prior", "0.6"),
-            ("summary", "Posterior", "tab:blue"),
-        ):
-            bands = groups[group][name].sel(statistic=["p10", "median", "p90"])
-            low, median, high = np.exp(bands.isel(cells).transpose("statistic", ...).values)
-            axis.fill_betweenx(
-                times, low, high, color=colour, alpha=0.3, linewidth=0, label=f"{kind} 80% band"
-            )
-            axis.plot(median, times, color=colour, linewidth=1.2, label=f"{kind} median")
-        log = np.exp(groups["wells"][name].values[well])
-        axis.plot(log, times, ".-", color="black", linewidth=1, markersize=2.5, label="Log")
-        axis.set(xlabel=label)
-    _legend(figure, axes[0])
+        if not upright or axis.get_subplotspec().is_first_col():
+            axis.set_ylabel(down["title"]["text"])
+    figure.legend(
+        *axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=6, frameon=False
+    )
     return figure

@@ -1,54 +1,32 @@
-"""The figures that show whether a model at points suits its samples."""
+"""The charts that show whether a model at points suits its samples."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from scipy import special
 
 from bigcsn.points.posterior import Posterior
-from bigcsn.report.spatial import plain
+from bigcsn.report.charts import BLACK, SERIES, Chart, chart, dots, line
 
 _MOST_PAIRED, _BINS, _CURVES = 1500, 14, 16
 _FEWEST_PAIRS, _MOST_PAIRS = 20, 5000  # In a bin.
 
 
-def calibration(shares_below: Mapping[str, Sequence[float]]) -> Figure:
+def calibration(shares_below: Mapping[str, Sequence[float]]) -> list[Chart]:
     """For each model, the share of left-out samples below evenly spaced quantiles."""
-    figure = Figure(figsize=(6, 4.2), layout="constrained")
-    axis = figure.subplots()
-    axis.plot([0, 1], [0, 1], ":", color="black", label="Calibrated")
-    for name, shares in shares_below.items():
-        axis.plot(
-            (np.arange(len(shares)) + 0.5) / len(shares),
-            shares,
-            ".-",
-            label=name[0].upper() + name[1:],
-        )
-    axis.set(
-        xlabel="Predicted quantile",
-        ylabel="Share of the samples below it",
-        xlim=(0, 1),
-        ylim=(0, 1),
-    )
-    axis.legend(frameon=False, fontsize="small")
-    return figure
+    traces = [line([0, 1], [0, 1], "Calibrated", BLACK, dash="dot")]
+    for colour, (name, shares) in zip(SERIES, shares_below.items(), strict=False):
+        levels = (np.arange(len(shares)) + 0.5) / len(shares)
+        traces.append(dots(levels, shares, name[0].upper() + name[1:], colour, joined=True))
+    return [chart(traces, "Predicted quantile", "Share of the samples below it")]
 
 
-def checks(posterior: Posterior, name: str) -> Figure:
-    figure = Figure(figsize=(12, 3.8), layout="constrained")
+def checks(posterior: Posterior, name: str) -> list[Chart]:
     binary = posterior.model.scale.kind == "presence"
-    axes = figure.subplots(1, 2)
-    _variogram(axes[0], posterior)
-    if binary:
-        axes[1].set_visible(False)
-    else:
-        _distribution(axes[1], posterior, plain(name))
-    return figure
+    return [_variogram(posterior), *([] if binary else [_distribution(posterior, name)])]
 
 
-def _variogram(axis: Axes, posterior: Posterior) -> None:
+def _variogram(posterior: Posterior) -> Chart:
     """Over all directions, in the same pairs for the samples and for the model."""
     rows = np.random.default_rng(0).permutation(len(posterior.observed))[:_MOST_PAIRED]
     places, members = posterior.observed.places[rows], posterior.model.members
@@ -66,25 +44,20 @@ def _variogram(axis: Axes, posterior: Posterior) -> None:
     def binned(values: np.ndarray) -> np.ndarray:
         return np.bincount(bins, values, _BINS + 1)[kept] / counts[kept]
 
-    lags, seen = binned(distances), []
+    lags, seen, traces = binned(distances), [], []
     for number, index in enumerate(posterior.model.spread(_CURVES)):
         member, values = members[index], posterior.values[index, 0, rows]
         halves = (1 - member.correlation.between(0 * steps[:1], steps)[0]) / values.var()
-        axis.plot(
-            lags, binned(halves), color="tab:blue", alpha=0.3, label=None if number else "Model"
-        )
+        traces.append(line(lags, binned(halves), "" if number else "Model") | {"opacity": 0.3})
         seen.append(binned((values[pairs[0]] - values[pairs[1]]) ** 2 / 2 / values.var()))
-    axis.plot(lags, np.mean(seen, axis=0), "o", color="black", label="Samples")
-    axis.set(
-        title="Variogram, on the Gaussian scale",
-        xlabel="Distance",
-        ylabel="Semivariance over variance",
+    traces.append(dots(lags, np.mean(seen, axis=0), "Samples"))
+    title = "Variogram, on the Gaussian scale"
+    return chart(
+        traces, "Distance", "Semivariance over variance", title, yaxis={"rangemode": "tozero"}
     )
-    axis.set_ylim(bottom=0)
-    axis.legend(frameon=False)
 
 
-def _distribution(axis: Axes, posterior: Posterior, name: str) -> None:
+def _distribution(posterior: Posterior, name: str) -> Chart:
     """The transform, against the normal scores of the measured samples."""
     observed, model = posterior.observed, posterior.model
     values = observed.substituted().lower
@@ -94,12 +67,11 @@ def _distribution(axis: Axes, posterior: Posterior, name: str) -> None:
         np.rint(special.ndtr(np.linspace(-5, 5, 400)) * (len(values) - 1)).astype(int)
     )
     shown = shown[observed.measured[order][shown]]
-    grid = np.linspace(scores[0], scores[-1], 100)
+    grid, traces = np.linspace(scores[0], scores[-1], 100), []
     for number, index in enumerate(model.spread(_CURVES)):
         member = model.members[index]
         heights = member.trend(observed.covariates) + member.sd * posterior.values[index, 0]
         curve = model.scale.value(member.warp.inverse(heights.mean() + heights.std() * grid))
-        axis.plot(grid, curve, color="tab:blue", alpha=0.3, label=None if number else "Model")
-    axis.plot(scores[shown], values[order][shown], ".", color="black", label="Measured samples")
-    axis.set(title="Q-Q plot", xlabel="Normal quantile", ylabel=name)
-    axis.legend(frameon=False)
+        traces.append(line(grid, curve, "" if number else "Model") | {"opacity": 0.3})
+    traces.append(dots(scores[shown], values[order][shown], "Measured samples"))
+    return chart(traces, "Normal quantile", name, "Q-Q plot")

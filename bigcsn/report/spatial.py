@@ -1,77 +1,59 @@
-"""The figures of a simulated or predicted field. Arrays are of one variable."""
+"""The maps of a simulated or predicted field, and the charts that check it."""
 
 from collections.abc import Sequence
 
 import numpy as np
-from matplotlib.figure import Figure
 from scipy import special
 
 from bigcsn.arrays import Array
 from bigcsn.fields.gridding import Grid
+from bigcsn.report.charts import BLACK, ORANGE, Chart, band, chart, dots, line, numbers
+from bigcsn.report.viewer import Cube, Indices, Layer
 
 _FEWEST_PAIRS = 10
 _MOST_MARKERS = 2000
 _ENVELOPE = (0.05, 0.95)
 
 
-def plain(text: str) -> str:
-    """A user's text, which Matplotlib must not read as mathematics."""
-    return text.replace("$", r"\$")
+def cube_of(
+    grid: Grid,
+    axis_names: Sequence[str],
+    value_names: Sequence[str],
+    statistics: Sequence[str],
+    values: Array,
+    points: Array | None,
+) -> Cube:
+    """`values` is over (statistic, *grid, variable). Dots mark samples, unless they would hide the map."""
+    shape = (*grid.shape, 1, 1)[:3]
+    axes = dict(zip(axis_names, grid.axes, strict=True))
+    axes |= {" " * spare: np.zeros(1) for spare in range(3 - len(axes))}
+    views = [("Map", 2, 0, 1)]
+    if len(grid.shape) == 3:
+        views = [
+            ("Layer", 2, 0, 1),
+            (f"{axis_names[0]} section", 1, 0, 2),
+            (f"{axis_names[1]} section", 0, 1, 2),
+        ]
 
-
-def maps(
-    grid: Grid, axis_names: Sequence[str], names: Sequence[str], values: Array, points: Array | None
-) -> Figure:
-    """One panel per statistic. Dots mark the samples, unless they would hide the map.
-
-    Of a cube it shows the middle layer, and then the middle section.
-    """
-    cuts: list[tuple[int, ...]] = (
-        [(0, 1), (0, 2)] if len(grid.shape) == 3 else [tuple(range(len(grid.shape)))]
-    )
-    rows = -(-len(names) // 3)
-    figure = Figure(figsize=(12, 3.4 * rows * len(cuts)), layout="constrained")
-    panels = figure.subplots(rows * len(cuts), 3, squeeze=False).reshape(len(cuts), -1)
-    few = points is not None and len(points) < min(_MOST_MARKERS, values[0].size / 2)
-    levels = [
-        value
-        for name, value in zip(names, values, strict=True)
-        if name != "sd" and not name.startswith("above")
-    ]
-    low, high = np.quantile(
-        levels, [0.005, 0.995]
-    )  # A few extremes would leave the rest one colour.
-    for cut, axes in zip(cuts, panels, strict=True):
-        layer = tuple(
-            slice(None) if axis in cut else size // 2 for axis, size in enumerate(grid.shape)
+    def layer(quantity: str, name: str) -> Layer:
+        if name.startswith("above"):
+            return Layer(
+                quantity, f"probability {name.replace('_', ' ')}", colours="probability", kind="f4"
+            )
+        return Layer(
+            quantity, name, *(("", "spread") if name == "sd" else (quantity, "value")), kind="f4"
         )
-        for spare in axes[len(names) :]:
-            spare.set_visible(False)
-        for axis, name, value in zip(axes, names, values, strict=False):
-            title = f"Probability {name.replace('_', ' ')}" if name.startswith("above") else name
-            axis.set(title=title, xlabel=plain(axis_names[0]))
-            axis.locator_params(axis="x", nbins=4)
-            if len(cut) == 1:
-                axis.plot(grid.axes[0], value)
-                continue
-            style: dict = {"cmap": "viridis", "vmin": low, "vmax": high}
-            if name == "sd" or name.startswith("above"):
-                style = (
-                    {"cmap": "magma"} if name == "sd" else {"cmap": "cividis", "vmin": 0, "vmax": 1}
-                )
-            mesh = axis.pcolormesh(grid.axes[0], grid.axes[cut[1]], value[layer].T, **style)
-            figure.colorbar(mesh, ax=axis)
-            axis.set_ylabel(plain(axis_names[cut[1]]))
-            if name == "sd" and few and points is not None:
-                axis.plot(
-                    *points[:, cut].T,
-                    ".",
-                    color="white",
-                    markersize=1.5,
-                    scalex=False,
-                    scaley=False,
-                )
-    return figure
+
+    def read(indices: Indices) -> list[Array]:
+        cells = values.reshape(len(statistics), *shape, -1)[
+            np.ix_(range(len(statistics)), *indices)
+        ]
+        return list(np.moveaxis(cells, -1, 0).reshape(-1, *cells.shape[1:-1]))
+
+    few = points is not None and len(points) < min(_MOST_MARKERS, np.prod(shape) / 2)
+    samples = [numbers(column) for column in points.T] if few and points is not None else None
+    layers = [layer(quantity, name) for quantity in value_names for name in statistics]
+    return Cube(axes, views, layers, read, extras={"samples": samples})
 
 
 def filled(grid: Grid, observed: Array) -> Array:
@@ -92,29 +74,26 @@ def variogram(fields: Array, axis: int) -> tuple[Array, Array]:
     return np.array(lags), np.reshape(halves, (-1, len(fields))).T
 
 
-def checks(grid: Grid, axis_names: Sequence[str], observed: Array, replicates: Array) -> Figure:
+def checks(
+    grid: Grid, axis_names: Sequence[str], observed: Array, replicates: Array
+) -> list[Chart]:
     """A variogram per axis and a normal Q-Q plot: the data against the model's replicates of them."""
-    figure = Figure(figsize=(12, 3.8), layout="constrained")
-    *variograms, quantiles = figure.subplots(1, len(grid.shape) + 1)
-    fields = np.concatenate([observed[None], replicates])
-    curves = []
-    for index, (axis, name) in enumerate(zip(variograms, axis_names, strict=True)):
+
+    def against(x: Array, rows: Array) -> list[Chart]:
+        low, high = np.quantile(rows[1:], _ENVELOPE, axis=0)
+        return [band(x, low, high, "Model, 90%"), dots(x, rows[0], "Data", BLACK)]
+
+    fields, charts = np.concatenate([observed[None], replicates]), []
+    for index, name in enumerate(axis_names):
         lags, halves = variogram(fields, index)
-        curves.append((axis, lags * grid.spacing[index], halves))
-        axis.set(title=f"Variogram along {plain(name)}", xlabel="Distance", ylabel="Semivariance")
+        traces, title = against(lags * grid.spacing[index], halves), f"Variogram along {name}"
+        charts.append(
+            chart(traces, "Distance", "Semivariance", title, yaxis={"rangemode": "tozero"})
+        )
     seen = fields[:, np.isfinite(observed)]
     levels = special.ndtri(0.5 / seen.shape[1]) * np.linspace(1, -1, 41)
-    curves.append((quantiles, levels, np.quantile(seen, special.ndtr(levels), axis=1).T))
-    for axis, x, (data, *model) in curves:
-        axis.fill_between(
-            x, *np.quantile(model, _ENVELOPE, axis=0), alpha=0.25, linewidth=0, label="Model, 90%"
-        )
-        axis.plot(x, data, ".", color="black", label="Data")
-    for axis in variograms:
-        axis.set_ylim(bottom=0)
-    quantiles.plot(
-        levels, seen[0].mean() + seen[0].std() * levels, "--", color="tab:red", label="Normal"
+    traces = against(levels, np.quantile(seen, special.ndtr(levels), axis=1).T)
+    traces.append(
+        line(levels, seen[0].mean() + seen[0].std() * levels, "Normal", ORANGE, dash="dot")
     )
-    quantiles.set(title="Q-Q plot", xlabel="Normal quantile", ylabel="Value")
-    quantiles.legend(frameon=False)
-    return figure
+    return [*charts, chart(traces, "Normal quantile", "Value", "Q-Q plot")]

@@ -114,7 +114,10 @@ class Hamiltonian:
 
     @cached_property
     def _is_staged(self) -> bool:
-        return isinstance(self.factor, Probit) and np.count_nonzero(self.factor.gain) > _MANY_WALLS
+        return (
+            isinstance(self.factor, Probit)
+            and int(np.count_nonzero(self.factor.gain)) > _MANY_WALLS
+        )
 
     def integrate(self, position: Array, momentum: Array, step: float, steps: int) -> None:
         """Advance both in place, for one gradient per step."""

@@ -47,7 +47,5 @@ def _overlaps(wavelets: tuple[Array, ...], samples: int) -> Array:
     """
     half = max(map(len, wavelets)) // 2
     unit = [np.pad(w / np.linalg.norm(w), half - len(w) // 2) for w in wavelets]
-    found = np.moveaxis(
-        [[np.correlate(one, other, "full") for other in unit] for one in unit], -1, 0
-    )
+    found = np.array([[np.correlate(one, other, "full") for one in unit] for other in unit]).T
     return np.pad(found, ((samples, samples), (0, 0), (0, 0)))[2 * half + 1 :][: 2 * samples - 1]

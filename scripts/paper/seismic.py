@@ -19,7 +19,7 @@ import xarray as xr
 import bigcsn
 from bigcsn.arrays import Array
 from bigcsn.inversion.demo import SLEIPNER
-from bigcsn.report.figures import SYMBOLS
+from bigcsn.report.labels import SYMBOLS
 from bigcsn.seismic.forward import VARIABLES
 from bigcsn.seismic.survey import Survey
 from common.studies import DATA, ROOT, panels, save, study

@@ -140,16 +140,17 @@ def test_the_report_stands_alone_and_keeps_names_as_text(run):
     parser.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))
     parser.handle_data = texts.append
     parser.feed(before)
-    assert not {"script", "link"} & {tag for tag, _ in tags}
-    images = [attributes["src"] for tag, attributes in tags if tag == "img"]
-    assert len(images) == 17
-    assert all(image.startswith("data:image/png") for image in images)
+    assert not [tag for tag, attributes in tags if attributes.get("src")]
+    assert [tag for tag, _ in tags].count("script") == 3 + before.count('<div class="chart">')
     assert NAME in texts
-    assert (
-        texts.index("Verdict")
-        < texts.index("Ties and wavelets")
-        < texts.index("Each well left out")
-    )
+    assert texts.index("Verdict") < texts.index("Explore") < texts.index("Each well left out")
+
+
+@pytest.mark.parametrize("kind", ["tie", "well", "wavelets", "histograms", "layers", "impedance"])
+def test_every_kind_of_plot_has_something_in_each_panel(run, kind):
+    panels = [axis for axis in bigcsn.plot(run, kind).axes if axis.get_label() != "<colorbar>"]
+    assert len(panels) >= 2
+    assert all(axis.lines or axis.images for axis in panels)
 
 
 def test_a_plot_shows_the_place_asked_for(run, draws):

@@ -14,6 +14,7 @@ from bigcsn.mapping.gridded import Gridded
 from bigcsn.mapping.places import Projection, grid_around
 from bigcsn.report.spatial import variogram
 from point_files import columns, run, write_points
+from results import without_plotly
 
 VALUES = np.random.default_rng(0).normal(size=(7, 6)).round(4)
 
@@ -91,8 +92,8 @@ def test_a_gaussian_prediction_is_kriging(tmp_path):
         stored["maps"]["field"].sel(statistic="sd").values.ravel(), maps["sd"], 1e-6
     )
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
-    assert "<b>" not in page
-    assert page.count("data:image/png") == 2
+    assert "<b>" not in without_plotly(page)
+    assert page.count('<div class="chart">') >= 3
 
 
 @pytest.mark.usefixtures("short_chains")

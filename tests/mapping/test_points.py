@@ -13,6 +13,7 @@ import bigcsn
 from bigcsn.files.spatial import Columns, read_samples
 from bigcsn.mapping.places import Projection, grid_around
 from point_files import columns, normal_field, run, write_points
+from results import without_plotly
 
 pytestmark = pytest.mark.usefixtures("short_chains")
 RANDOM = np.random.default_rng(0)
@@ -88,9 +89,9 @@ def test_skewed_samples_are_mapped_at_cells_points_and_gaps(tmp_path, monkeypatc
         stored["maps"]["field"].sel(statistic="p90").values.ravel(), maps["p90"]
     )
     page = Path("first/report.html").read_text(encoding="utf-8")
-    assert "<b>" not in page
+    assert "<b>" not in without_plotly(page)
     assert "Plain kriging" in page
-    assert page.count("data:image/png") == 3
+    assert page.count('<div class="chart">') == 3
 
     monkeypatch.setattr("bigcsn.mapping.point_maps.render", lambda *_, **__: None)
     assert run(*words, "--fit", "first/fit.json", "--out", "again") == 0

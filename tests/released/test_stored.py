@@ -43,7 +43,7 @@ def test_an_inversion_of_format_1_gives_its_report(first):
     page = bigcsn.write_report(first / "inversion").read_text(encoding="utf-8")
     assert len(summary["wells"]) == 2
     assert all(name in page for name in summary["wells"])
-    assert page.count("<img") >= 10
+    assert page.count('<div class="chart">') >= 10
 
 
 @pytest.mark.parametrize("name", ["inversion", "draws.zarr"])

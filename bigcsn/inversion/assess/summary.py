@@ -177,6 +177,7 @@ class Facies(Record):
     names: list[str]
     proportions: list[float]
     distrust: float
+    blur: float
     seismic_weight: float
     left_out: FaciesScores | None
 

@@ -79,6 +79,8 @@ def comment(text: str) -> str:
 def _toml(value: Any, folder: Path) -> str:
     if isinstance(value, list):
         return f"[{', '.join(_toml(item, folder) for item in value)}]"
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{key} = {_toml(item, folder)}' for key, item in value.items())} }}"
     if isinstance(value, Path):
         name = value.relative_to(folder).as_posix()
         value = f"./{name}" if name.startswith("~") or name == OPEN else name

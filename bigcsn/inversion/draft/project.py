@@ -4,7 +4,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
+
 from bigcsn.errors import InputError
+from bigcsn.files import limits
 from bigcsn.files.horizon import read_horizon
 from bigcsn.files.project import OPEN
 from bigcsn.inversion.draft.page import Section, comment
@@ -16,6 +19,8 @@ from bigcsn.seismic.layers.horizons import Horizon, require_in_order
 _PREFACE = f"""\
 # From `bigcsn init`. Check each GUESS, and fill in each "{OPEN}".
 # Paths are relative to this file. What is left out is estimated."""
+
+_FACIES_NAMES = ("facies", "lithofacies", "lithology", "lith", "litho", "lfc")
 
 
 def write_project(folder: Path) -> Iterator[str]:
@@ -30,7 +35,7 @@ def write_project(folder: Path) -> Iterator[str]:
     wells = draft_wells(found, folder, seismic.grid) or [_no_well()]
     sampling = Section("[sampling]")
     sampling.put("draws", "auto", "until the percentiles are precise and the chains agree")
-    sections = [*seismic.sections, *wells, *_horizons(found, seismic), sampling]
+    sections = [*seismic.sections, *wells, *_horizons(found, seismic), *_facies(found), sampling]
     unused = [
         f"{file.relative_to(folder).as_posix()}: {reason:.200}"
         for file, reason in sorted(_unused(found, sections).items())
@@ -93,6 +98,21 @@ def _horizons(found: Sorted, seismic: Seismic) -> list[Section]:
         return []
     section = Section("[layers]", "the layers")
     section.guess("horizons", list(kept), "surfaces in two-way time; remove any that is in depth")
+    return [section]
+
+
+def _facies(found: Sorted) -> list[Section]:
+    """As comments, since only the user knows what the codes stand for."""
+    curves = [(table, index) for table in found.logs for index in table.find(_FACIES_NAMES)[:1]]
+    values = [table.column(index) for table, index in curves if index not in table.faults]
+    codes = sorted({int(code) for log in values for code in np.unique(log[log == np.rint(log)])})
+    if not 2 <= len(codes) <= limits.FACIES:
+        return []
+    section = Section("# [facies]")
+    section.offer(
+        "curve", curves[0][0].names[curves[0][1]], "for facies probabilities, take up these lines"
+    )
+    section.offer("names", {code: f"facies {code}" for code in codes}, "codes may share a name")
     return [section]
 
 

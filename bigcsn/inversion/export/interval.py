@@ -92,7 +92,7 @@ def traces_within(geometry: xr.Dataset, area: str | Path | None) -> Array:
     named = [(keys, [table.find(POSITION_NAMES[key]) for key in keys]) for keys in ways]
     options = [(keys, [one[0] for one in found]) for keys, found in named if all(found)]
     for keys, columns in options or [(keys, table.numeric[:2]) for keys in ways]:
-        corners = np.column_stack([table.column(index) for index in columns] or [[]])
+        corners = np.column_stack([table.column(index) for index in columns] or [np.empty(0)])
         corners = corners[np.isfinite(corners).all(axis=1)]
         if corners.shape[1] < 2 or len(corners) < 3:
             raise InputError(

@@ -181,7 +181,8 @@ class _Mapper:
 
     def _of_draws(self, block: Block) -> dict[str, tuple[Array, Array]]:
         draws, durations = Draws(self.run.store, block), self.interval.durations_ms(block)
-        gross, found = np.where(durations.any(axis=-1), durations.sum(axis=-1), np.nan), {}
+        gross = np.where(durations.any(axis=-1), durations.sum(axis=-1), np.nan)
+        found: dict[str, Array] = {}
         for name in self.means:
             found[f"mean_{name}"] = (draws.values(name) * durations).sum(axis=-1) / gross
         for name, limits in self.conditions.items():
@@ -198,7 +199,8 @@ class _Mapper:
 
     def _of_facies(self, block: Block) -> dict[str, tuple[Array, Array]]:
         stored, durations = Draws(self.run.store, block).stored, self.interval.durations_ms(block)
-        interval_ms, found = self.interval.times_ms[1] - self.interval.times_ms[0], {}
+        interval_ms = self.interval.times_ms[1] - self.interval.times_ms[0]
+        found: dict[str, Array] = {}
         ages, vp = (
             stored("layers", "relative_time_ms") / interval_ms,
             np.exp(stored("summary", "log_vp", 0)),
@@ -229,7 +231,7 @@ def _write(folder: Path, maps: xr.Dataset, geometry: xr.Dataset, grid: Grid) -> 
     folder.mkdir(parents=True, exist_ok=True)
     live, written = geometry["live"], []
     places = {
-        name: geometry[name].broadcast_like(live).values.ravel().tolist()
+        name: geometry[name].broadcast_like(live).values.ravel().round(3).tolist()
         for name in (*grid.lines, "x", "y")
     }
     places |= {name: maps[name].values.ravel().round(2).tolist() for name in ("top_ms", "base_ms")}

@@ -7,30 +7,40 @@ from bigcsn import checks
 from bigcsn.errors import InputError
 from bigcsn.inversion.export.results import Results
 from bigcsn.inversion.plan.folder import REPORT
+from bigcsn.report import curves
+from bigcsn.report.inversion_cube import cube_of
+from bigcsn.report.labels import SCORED
+from bigcsn.report.page import render
+
+_WELL_VALUES = 600_000  # In the charts of all wells, which take some 8 bytes each.
 
 
 def write_report(results: str | Path) -> Path:
     """Write report.html into a folder of results, from what is stored there, and return its path."""
-    from bigcsn.report import figures, page  # Matplotlib is slow to import, and export needs none.
-
     run = Results.open(results)
     path = run.folder / REPORT
-    page.render(path, "inversion.html", run=run.summary, groups=run.groups, figures=figures)
+    groups, sizes = run.groups, run.groups["observed_data"].sizes
+    curves_a_well = (
+        4 * sizes["angle"] + 42 + 6 * len(run.summary.facies.names if run.summary.facies else ())
+    )
+    values = {"run": run.summary, "groups": groups, "curves": curves, "scored": SCORED}
+    drawn_wells = _WELL_VALUES // (curves_a_well * sizes["time"])
+    render(path, "inversion.html", cube_of(groups), drawn_wells=drawn_wells, **values)
     return path
 
 
 def plot(results: str | Path, kind: str, *, well: str | None = None, **place: float) -> Any:
-    """One of the report's figures, as a `matplotlib.figure.Figure`.
+    """A figure of a finished inversion, as a `matplotlib.figure.Figure`.
 
     Args:
         results: The folder of a finished inversion.
         kind: A section or slice: "seismic", "residual", "background", "median", "sd", "layers",
-            "background_error" or, for post-stack data, "impedance". Or "tie" or "well", for one well.
+            "background_error", "impedance" or "facies". Or "tie" or "well", for one well.
             Or "wavelets" or "histograms".
         well: The well to show, or to cut sections through. By default the first.
         **place: One of `inline=`, `crossline=` or `time=` (ms), to cut there instead.
     """
-    from bigcsn.report import figures
+    from bigcsn.report import figures  # Matplotlib is slow to import, and nothing else needs it.
 
     run = Results.open(results)
     checks.choice("kind", kind, (*figures.CUTS, "tie", "well", "wavelets", "histograms"))
@@ -43,7 +53,11 @@ def plot(results: str | Path, kind: str, *, well: str | None = None, **place: fl
     if place:
         raise InputError(f"a {kind!r} figure is not a cut; leave out {', '.join(place)}")
     if kind == "histograms":
-        return figures.histograms(run.groups, run.summary.parameters.prior_moments)
+        return figures.drawn(
+            curves.histograms(run.groups, run.summary.parameters.prior_moments), 3.4
+        )
     if kind == "wavelets":
-        return figures.wavelets(run.groups)
-    return (figures.tie if kind == "tie" else figures.well_trace)(run.groups, index)
+        return figures.drawn(curves.wavelets(run.groups), 3.2)
+    return figures.drawn(
+        (curves.tie if kind == "tie" else curves.well_trace)(run.groups, index), 6.0
+    )

@@ -54,7 +54,7 @@ def interpret(assessed: Assessed) -> Assessed:
         if own is not None and others.any():
             blind_to = plain.without(place).calibrated(moves[:place] + moves[place + 1 :])
             evidence = blind_to.along(inputs.long_wells[index], own)
-            predicted[index] = evidence.probabilities(blind_to.distrust, blind_to.weight)
+            predicted[index] = evidence.probabilities(blind_to.tuning)
             before[index] = others / others.sum()
     rows = [values.reshape(-1, shape[-1]) for values in (predicted, shares, before)]
     tested = scores.score(*rows) if np.isfinite(rows[0] + rows[1]).any() else None
@@ -64,8 +64,9 @@ def interpret(assessed: Assessed) -> Assessed:
     facies = summary.Facies(
         names=list(inputs.facies),
         proportions=(np.nansum(shares, axis=(0, 1)) / np.nansum(shares)).tolist(),
-        distrust=classifier.distrust,
-        seismic_weight=classifier.weight,
+        distrust=classifier.tuning.distrust,
+        blur=classifier.tuning.blur,
+        seismic_weight=classifier.tuning.weight,
         left_out=tested,
     )
     verdict = found.verdict | {"facies": scores.answer(tested)}
@@ -122,8 +123,8 @@ class _Cells:
             moves = classifier.trace.mean(background + self.offset, amplitudes) - background
             moves[~survey.live.ravel()[some]] = np.nan
             evidence = classifier.evidence(some, moves)
-            parts.append(evidence.probabilities(classifier.distrust, classifier.weight))
-            trusts.append(evidence.trust(classifier.distrust))
+            parts.append(evidence.probabilities(classifier.tuning))
+            trusts.append(evidence.trust(classifier.tuning))
         found = np.moveaxis(np.concatenate(parts, dtype=np.float32)[rows], -1, 0)
         self.store.array("probability", "r+", "facies")[:, *block] = found
         self.store.array("trust", "r+", "facies")[block] = np.concatenate(trusts)[rows]

@@ -68,7 +68,7 @@ def facies_doubts(
             "facies. Add them to facies.names; codes may share a name."
         )
     return found + [
-        f"The wells have {count:.0f} samples of the facies {name!r} in the window, and {FEWEST_SAMPLES} "
+        f"The wells have {int(count)} samples of the facies {name!r} in the window, and {FEWEST_SAMPLES} "
         "are needed to learn its rock, so the seismic says little of it. Give its codes the name of a "
         "similar facies."
         for name, count in zip(given.classes, np.asarray(counts), strict=True)

@@ -50,26 +50,33 @@ def require_live(inputs: Inputs, purpose: str) -> None:
 def input_warnings(inputs: Inputs) -> list[str]:
     """Those that are known before any long work."""
     found = list(inputs.warnings)
+    poor: list[str] = []
+    unclear: list[str] = []
+    mismatched = []
     for well, tie in zip(inputs.survey.wells, inputs.ties, strict=True):
-        if np.mean(tie.correlations) < POOR_TIE:
-            found.append(
-                f"Well {well.name!r} ties poorly (mean correlation {np.mean(tie.correlations):.2f}). "
-                "Check its position, its time-depth data, shift_ms and the wavelets before trusting "
-                "the result."
+        correlation = np.mean(tie.correlations)
+        if correlation < GOOD_TIE:
+            (poor if correlation < POOR_TIE else unclear).append(
+                f"{well.name!r} (mean correlation {correlation:.2f})"
             )
-            continue
-        if np.mean(tie.correlations) < GOOD_TIE:
-            found.append(
-                f"The tie at well {well.name!r} is unclear (mean correlation "
-                f"{np.mean(tie.correlations):.2f}). Check its time-depth data and its logs, and look at "
-                "the tie in the report."
-            )
-        if np.abs(np.log(tie.gains)).max() > np.log(_WRONG_GAIN):
+        if correlation >= POOR_TIE and np.abs(np.log(tie.gains)).max() > np.log(_WRONG_GAIN):
             gains = " / ".join(f"{gain:.2g}" for gain in tie.gains)
-            found.append(
-                f"At well {well.name!r} the seismic is {gains} times as strong as the synthetic. If the "
-                "wavelets are not at their true scale, set scale_wavelet = true on each stack."
-            )
+            mismatched.append(f"{gains} times as strong as the synthetic at well {well.name!r}")
+    if poor:
+        found.append(
+            f"{'Wells' if poor[1:] else 'Well'} {', '.join(poor)} {'tie' if poor[1:] else 'ties'} poorly. "
+            "Check position, time-depth data, shift_ms and the wavelets before trusting the result."
+        )
+    if unclear:
+        found.append(
+            f"The tie is unclear at {', '.join(unclear)}. Check the time-depth data and the logs, and "
+            "look at the tie in the report."
+        )
+    if mismatched:
+        found.append(
+            f"The seismic is {', and '.join(mismatched)}. If the wavelets are not at their true scale, "
+            "set scale_wavelet = true on each stack."
+        )
     if (
         inputs.logs
         and inputs.logs.assumed

@@ -103,7 +103,9 @@ class Summaries:
             total = sum(
                 power * draws for power, draws in zip(POWERS[name], variables, strict=True) if power
             )
-            found = summarise_block(total, diagnosed=self.post_stack and name == "p_impedance")
+            found = summarise_block(
+                np.asarray(total), diagnosed=self.post_stack and name == "p_impedance"
+            )
             self._store.array(f"log_{name}", "r+", "derived_summary")[:, *block] = found
         return (digest(np.stack(diagnostics, axis=1), self._every),)
 

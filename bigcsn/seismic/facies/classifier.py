@@ -6,8 +6,9 @@ that time. Wells left out set how fast, and how much the seismic counts.
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -24,17 +25,29 @@ _BY_DOUBT, _BY_DISTANCE = (
     1.3,
     0.15,
 )  # Trust falls with doubt squared, and with the kriging variance.
-_LEAST_PRIOR, _MOST_EVIDENCE = 1e-3, 12.0  # Logs have heavier tails than a Gaussian.
-# A likelihood counts by half, since the background has already used the beds that are carried.
+_LEAST_PRIOR, _MOST_EVIDENCE = 1e-3, 6.0  # Logs have heavier tails than a Gaussian.
+# The seismic counts by half, since the background has already used the beds that are carried.
 _WEIGHT = 0.5
-_SHARPENING = 0.25  # Beds are likelier near their carried place than a Gaussian blur has them.
-_DISTRUSTS, _WEIGHTS = 2.0 ** np.arange(-2, 5.5), _WEIGHT * 2.0 ** np.arange(-3, 1.6, 0.5)
-_DISTRUST_SD, _WEIGHT_SD, _INDEPENDENT_MS = 0.8, 0.35, 40.0  # Of their logarithms, beforehand.
+_SHARPNESS = 1.4  # Beds are likelier near their carried place than a Gaussian blur has them.
+# Per field of `Tuning`: the doublings that are tried, and the sd of its logarithm beforehand.
+_DOUBLINGS = np.arange(-2, 5), np.arange(-1, 2), np.arange(-1.5, 1.1, 0.5)
+_LOG_SDS, _INDEPENDENT_MS = (1.0, 0.5, 0.35), 30.0
+
+
+class Tuning(NamedTuple):
+    """Factors on how fast trust falls, on how doubt blurs beds, and on the seismic's say."""
+
+    distrust: float = 1.0
+    blur: float = 1.0
+    weight: float = _WEIGHT
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """Over cells: the `carried` shares by (blur, facies), and the seismic's log likelihood by facies."""
+    """Over cells: the `carried` shares by (blur, facies).
+
+    By facies, the seismic's log likelihood is `pull` less `toll`, which go as the contrast and its square.
+    """
 
     carried: Array
     doubt: Array
@@ -42,27 +55,35 @@ class Evidence:
     apart: Array
     proportions: Array
     patches: Array
-    likelihood: Array
+    pull: Array
+    toll: Array
 
     def at(self, cells: tuple[Array, ...]) -> "Evidence":
         return Evidence(*(values[cells] for values in vars(self).values()))
 
-    def trust(self, distrust: float) -> Array:
-        return np.exp(-distrust * (_BY_DOUBT * self.doubt**2 + _BY_DISTANCE * self.distance))
+    def trust(self, tuning: Tuning) -> Array:
+        return np.exp(-tuning.distrust * (_BY_DOUBT * self.doubt**2 + _BY_DISTANCE * self.distance))
 
-    def probabilities(self, distrust: float, weight: float) -> Array:
-        blur_ms = self.apart * _BLUR_MS + _BLUR_BY_DOUBT_MS * np.sqrt(distrust) * self.doubt
+    def probabilities(self, tuning: Tuning) -> Array:
+        blur_ms = self.apart * _BLUR_MS + _BLUR_BY_DOUBT_MS * tuning.blur * self.doubt
         place = np.interp(blur_ms, _BLURS_MS, np.arange(len(_BLURS_MS)))[..., None]
         below = np.minimum(place.astype(int), len(_BLURS_MS) - 2)
         one, other = (
             np.take_along_axis(self.carried, (below + k)[..., None], -2)[..., 0, :] for k in (0, 1)
         )
-        trust = self.trust(distrust)[..., None]
-        prior = trust * (one + (place - below) * (other - one))
+        carried = one + (place - below) * (other - one)
+        sharp = carried**_SHARPNESS
+        sharp *= carried.sum(axis=-1, keepdims=True) / np.maximum(
+            sharp.sum(axis=-1, keepdims=True), 1e-30
+        )
+        prior = self.trust(tuning)[..., None] * sharp
         prior += np.maximum(1 - prior.sum(axis=-1, keepdims=True), 0) * self.proportions
         prior += self.apart[..., None] * self.patches
-        odds = (1 + _SHARPENING * trust) * np.log(np.maximum(prior, _LEAST_PRIOR))
-        return special.softmax(odds + weight * self.likelihood, axis=-1)
+        # Between a tempered likelihood, which finds too little of a rare facies, and a weaker contrast.
+        seen = tuning.weight * self.pull - tuning.weight**1.5 * self.toll
+        seen = _MOST_EVIDENCE * np.tanh((seen - seen.max(axis=-1, keepdims=True)) / _MOST_EVIDENCE)
+        odds = np.log(np.maximum(prior, _LEAST_PRIOR)) + seen
+        return special.softmax(odds, axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +93,7 @@ class Classifier:
     carrier: Carrier
     trace: SingleTrace
     prior_cov: Array
-    distrust: float = 1.0
-    weight: float = _WEIGHT
+    tuning: Tuning = field(default_factory=Tuning)
 
     def without(self, index: int) -> "Classifier":
         return replace(self, carrier=self.carrier.without(index))
@@ -102,10 +122,9 @@ class Classifier:
         shares = shares.reshape(*shares.shape[:2], len(_BLURS_MS), -1)
         level = shares[..., np.searchsorted(_BLURS_MS, BACKGROUND_MS), :]
         level = level + np.maximum(1 - level.sum(axis=-1, keepdims=True), 0) * rocks.proportions
-        likelihood = np.einsum("tkv,ntv->ntk", rocks.slopes, moves, optimize=True)
-        likelihood += np.einsum("tkj,ntj->ntk", rocks.curvature, level, optimize=True)
-        likelihood -= np.einsum("tkk->tk", rocks.curvature) / 2
-        likelihood = np.nan_to_num(likelihood - likelihood.max(axis=-1, keepdims=True))
+        pull = np.einsum("tkv,ntv->ntk", rocks.slopes, moves, optimize=True)
+        toll = np.einsum("tkk->tk", rocks.curvature) / 2
+        toll = toll - np.einsum("tkj,ntj->ntk", rocks.curvature, level, optimize=True)
         return Evidence(
             shares,
             carried.doubt[..., 0],
@@ -113,7 +132,8 @@ class Classifier:
             -np.expm1(-carried.apart.min(axis=0) / _NEAR_TRACES),
             np.broadcast_to(rocks.proportions, level.shape),
             np.broadcast_to(rocks.proportions * rocks.patchiness, level.shape),
-            _MOST_EVIDENCE * np.tanh(likelihood / _MOST_EVIDENCE),
+            np.nan_to_num(pull),
+            np.where(np.isnan(pull), 0, toll),
         )
 
     def along(self, well: LongWell, moves: Array) -> Evidence:
@@ -126,12 +146,13 @@ class Classifier:
         wells = [one.well for one in self.carrier.wells]
         if len(wells) < 2 or all(own is None for own in moves):
             return self
-        grid = np.array(list(itertools.product(_DISTRUSTS, _WEIGHTS)))
-        odds = -((np.log(grid / [1, _WEIGHT]) / [_DISTRUST_SD, _WEIGHT_SD]) ** 2).sum(axis=1) / 2
+        factors = 2.0 ** np.array(list(itertools.product(*_DOUBLINGS)))
+        grid, odds = factors * Tuning(), -((np.log(factors) / _LOG_SDS) ** 2).sum(axis=1) / 2
         for index, (well, own) in enumerate(zip(wells, moves, strict=True)):
             if own is not None and well.facies is not None:
                 evidence, truth = self.without(index).along(well, own), well.facies[well.window]
-                scores = [np.nansum(truth * np.log(evidence.probabilities(*pair))) for pair in grid]
+                scores = [
+                    np.nansum(truth * np.log(evidence.probabilities(Tuning(*row)))) for row in grid
+                ]
                 odds += np.array(scores) * well.interval_ms / _INDEPENDENT_MS
-        distrust, weight = np.exp(special.softmax(odds) @ np.log(grid)).tolist()
-        return replace(self, distrust=distrust, weight=weight)
+        return replace(self, tuning=Tuning(*np.exp(special.softmax(odds) @ np.log(grid)).tolist()))

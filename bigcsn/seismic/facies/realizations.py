@@ -42,4 +42,5 @@ def indicators(
     limit = special.ndtri(probability)
     for number in numbers:
         random = parallel.stream(seed, _STREAM, number)
-        yield sum(draw(random) for draw in samplers)[..., 0] < limit
+        beds, zones = (draw(random)[..., 0] for draw in samplers)
+        yield beds + zones < limit

@@ -1,0 +1,128 @@
+"""An inversion's store, as the viewer takes it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bigcsn.arrays import Array
+from bigcsn.report.charts import numbers
+from bigcsn.report.labels import AXES, DERIVED, LABELS, Groups, time_label, well_path
+from bigcsn.report.viewer import Cube, Indices, Layer
+
+_OUTLINE_POINTS = 60
+Source = tuple[str, str, dict[str, Any]]  # A group, its array, and the place along its own axis.
+
+
+def _layers(groups: Groups) -> Iterator[tuple[Layer, Source]]:
+    for group, labels in (("summary", LABELS), ("derived_summary", DERIVED)):
+        for name in (name for name in labels if name in groups.get(group, ())):
+            label = labels[name]
+            yield (
+                Layer(label, "median", label, kind="u2", logarithm=True),
+                (group, name, {"statistic": "median"}),
+            )
+            for key in ("p10", "p90"):
+                yield (
+                    Layer(label, key, label, logarithm=True, relative=True),
+                    (group, name, {"statistic": key}),
+                )
+            yield (
+                Layer(label, "sd of the logarithm", colours="spread"),
+                (group, name, {"statistic": "sd"}),
+            )
+            if name in LABELS:
+                yield Layer(label, "background", label, logarithm=True), ("background", name, {})
+            if name in groups.get("background_error", ()):
+                yield (
+                    Layer(label, "background's sd", colours="spread"),
+                    ("background_error", name, {}),
+                )
+    if "facies" in groups:
+        names = tuple(groups["facies"]["facies"].values.tolist())
+        yield (
+            Layer("Facies", "likeliest", colours="classes", classes=names),
+            ("facies", "probability", {}),
+        )
+        for name in names:
+            layer = Layer("Facies", f"probability of {name}", colours="probability")
+            yield layer, ("facies", "probability", {"facies": name})
+    for group, words in (("observed_data", "stack"), ("residual", "residual")):
+        for index, angle in enumerate(groups[group]["angle"].values):
+            layer = Layer("Seismic", f"{angle:.3g}° {words}", "amplitude", "signed")
+            yield layer, (group, "amplitude", {"angle": index})
+    if "layers" in groups:
+        yield Layer("Layers", "doubt", colours="probability"), ("layers", "doubt", {})
+        yield Layer("Layers", "relative time (ms)", kind="u2"), ("layers", "relative_time_ms", {})
+
+
+def cube_of(groups: Groups) -> Cube:
+    geometry, times = groups["geometry"], groups["summary"]["time"].values
+    lateral = [str(axis) for axis in geometry["live"].dims]
+    layers, sources = zip(*_layers(groups), strict=True)
+
+    def read(indices: Indices) -> list[Array]:
+        cells = dict(zip([*lateral, "time"], indices[-len(lateral) - 1 :], strict=True))
+        loaded: dict[tuple[str, str], xr.DataArray] = {}
+        for group, name in dict.fromkeys(source[:2] for source in sources):
+            array = groups[group][name]
+            if "statistic" in array.dims:  # In one pass, since a chunk may hold them all.
+                array = array.isel(statistic=slice(1, 5))
+            loaded[group, name] = array.isel(
+                {axis: _compact(one) for axis, one in cells.items()}
+            ).compute()
+        return [_picked(loaded[group, name], place) for group, name, place in sources]
+
+    axes = {AXES[axis]: geometry[axis].values for axis in lateral} | {time_label(groups): times}
+    views = [("Inline", 0, 1, 2), ("Crossline", 1, 0, 2), ("Time slice", 2, 1, 0)]
+    if len(lateral) == 1:
+        axes, views = {"": np.zeros(1, int)} | axes, [("Section", 0, 1, 2)]
+    names = groups["wells"]["well"].values.tolist() if "wells" in groups else []
+    paths = [
+        [
+            *[np.zeros(len(times), int)] * (2 - len(lateral)),
+            *(p.values for p in well_path(groups, well).values()),
+        ]
+        for well in range(len(names))
+    ]
+    wanted = [[int(path[axis][len(times) // 2]) for path in paths] for axis in range(2)]
+    wells = [
+        {"name": name, "path": _corners(path)} for name, path in zip(names, paths, strict=True)
+    ]
+    extras = {"wells": wells, "map": _base_map(geometry), "downward": True}
+    return Cube(axes, views, layers, read, [*wanted, []], extras)
+
+
+def _compact(indices: Array) -> Array | slice:
+    """A slice reads faster."""
+    steps = np.unique(np.diff(indices))
+    return slice(indices[0], indices[-1] + 1, steps[0]) if len(steps) == 1 else indices
+
+
+def _picked(array: xr.DataArray, place: Mapping[str, Any]) -> Array:
+    if "facies" in array.dims and not place:
+        return array.values.argmax(axis=0).astype(float)
+    return (array.isel(place) if "angle" in place else array.sel(place)).values
+
+
+def _corners(path: Sequence[Array]) -> list[list[int]]:
+    """The (inline, crossline, time) indices at its ends, and where it changes trace."""
+    cells = np.column_stack([*path, np.arange(len(path[0]))])
+    moves = np.flatnonzero(np.diff(cells[:, :2], axis=0).any(axis=1))
+    return cells[np.unique(np.r_[0, moves, moves + 1, len(cells) - 1])].tolist()
+
+
+def _base_map(geometry: xr.Dataset) -> dict[str, Any] | None:
+    """The coordinates of a lattice of some of the traces, between which the viewer interpolates."""
+    places = [np.atleast_2d(geometry[axis].values) for axis in "xy"]
+    labels = [f"{axis} ({geometry.attrs['coordinate_unit']})" for axis in "xy"]
+    if not np.isfinite(places).all():
+        if geometry["live"].ndim == 1:
+            return None
+        lines = np.meshgrid(geometry["inline"], geometry["crossline"], indexing="ij")
+        places, labels = [lines[1], lines[0]], ["Crossline", "Inline"]
+    count = 2 if min(places[0].shape) > 1 else _OUTLINE_POINTS
+    knots = [np.unique(np.linspace(0, size - 1, count).astype(int)) for size in places[0].shape]
+    x, y = (numbers(one[np.ix_(*knots)]) for one in places)
+    return {"knots": [one.tolist() for one in knots], "x": x, "y": y, "labels": labels}

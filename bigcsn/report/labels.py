@@ -1,0 +1,24 @@
+"""What an inversion's report and its figures call things."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+
+Groups = Mapping[str, xr.Dataset]  # The store's.
+LABELS = {"log_vp": "Vp (m/s)", "log_vs": "Vs (m/s)", "log_density": "Density (g/cm³)"}
+DERIVED = {"log_p_impedance": "P-impedance (m/s · g/cm³)", "log_vp_vs": "Vp/Vs"}
+SYMBOLS = {"log_vp": "ln Vp", "log_vs": "ln Vs", "log_density": "ln density"}
+SCORED = {"log_p_impedance": "ln P-impedance", **SYMBOLS}
+AXES = {"inline": "Inline", "crossline": "Crossline", "cdp": "CDP"}
+
+
+def time_label(groups: Groups) -> str:
+    flattened = groups["geometry"]["delay_ms"].values.any()
+    return "Two-way time, flattened (ms)" if flattened else "Two-way time (ms)"
+
+
+def well_path(groups: Groups, well: int) -> dict[Any, xr.DataArray]:
+    """The well's index along each lateral axis, at each time."""
+    along = groups["wells"].isel(well=well, drop=True)
+    return {axis: along[f"{axis}_index"] for axis in groups["geometry"]["live"].dims}

@@ -1,0 +1,69 @@
+// The grid's values, as report/viewer.py has packed them.
+
+const CUBE = JSON.parse(byId("cube").textContent);
+const ARRAYS = { u1: Uint8Array, u2: Uint16Array, f4: Float32Array };
+
+async function unpacked({ bytes, low, step }, kind) {
+  const raw = Uint8Array.from(atob(bytes), (character) => character.charCodeAt(0));
+  const stream = new Blob([raw]).stream().pipeThrough(new DecompressionStream("deflate"));
+  const codes = new ARRAYS[kind](await new Response(stream).arrayBuffer());
+  if (kind === "f4") return Float64Array.from(codes);
+  const gap = 256 ** codes.BYTES_PER_ELEMENT - 1;
+  for (let cell = 1; cell < codes.length; cell++) codes[cell] += codes[cell - 1];
+  return Float64Array.from(codes, (code) => (code === gap ? NaN : low + step * code));
+}
+
+const layersOf = (quantity) => CUBE.layers.filter((layer) => layer.quantity === quantity);
+const layerOf = (quantity, statistic) => layersOf(quantity).find((layer) => layer.statistic === statistic);
+
+// A promise of a layer's values in a part, in their own unit.
+function valuesOf(part, layer) {
+  const packed = part.layers[CUBE.layers.indexOf(layer)];
+  packed.values ??= (async () => {
+    let values = await unpacked(packed, layer.kind);
+    if (layer.logarithm) values = values.map(Math.exp);
+    if (!layer.relative) return values;
+    const median = await valuesOf(part, layerOf(layer.quantity, "median"));
+    return values.map((ratio, cell) => ratio * median[cell]);
+  })();
+  return packed.values;
+}
+
+// The flat index of the cell of a part at so many steps along a view's three axes.
+function cellOf(part, view, slice, column, row) {
+  const place = [];
+  [place[view.step], place[view.across], place[view.down]] = [slice, column, row];
+  return (place[0] * part.indices[1].length + place[1]) * part.indices[2].length + place[2];
+}
+
+const coordinatesOf = (part, axis) => part.indices[axis].map((index) => CUBE.axes[axis].values[index]);
+
+const nearest = (values, wanted) =>
+  values.reduce((best, value, index) => (Math.abs(value - wanted) < Math.abs(values[best] - wanted) ? index : best), 0);
+
+// The ends of the colours. A few extremes would leave the rest one colour.
+async function limitsOf(layer) {
+  if (layer.colours === "probability") return [0, 1];
+  if (layer.colours === "classes") return [-0.5, layer.classes.length - 0.5];
+  const leader = CUBE.layers.find((other) => other.scale && other.scale === layer.scale) ?? layer;
+  leader.limits ??= valuesOf(CUBE.parts[0], leader).then((values) => {
+    const every = 2 * Math.floor(values.length / 100000) + 1;
+    const sorted = values.filter((value, cell) => cell % every === 0 && Number.isFinite(value)).sort();
+    const [low, high] = [0.005, 0.995].map((share) => sorted[Math.round(share * (sorted.length - 1))]);
+    return layer.colours === "signed" ? [-Math.max(-low, high), Math.max(-low, high)] : [low, high];
+  });
+  return leader.limits;
+}
+
+// The map's x and y of a trace, between those of the knots.
+function onMap(indices) {
+  const { knots } = CUBE.map;
+  const spans = knots.map((known, axis) => {
+    const after = Math.max(known.findIndex((knot) => knot >= indices[axis]), 0);
+    const before = Math.max(after - 1, 0);
+    const share = after === before ? 0 : (indices[axis] - known[before]) / (known[after] - known[before]);
+    return [[before, 1 - share], [after, share]];
+  });
+  const corners = spans[0].flatMap(([row, one]) => spans[1].map(([column, other]) => [row * knots[1].length + column, one * other]));
+  return [CUBE.map.x, CUBE.map.y].map((values) => corners.reduce((sum, [knot, share]) => sum + share * values[knot], 0));
+}

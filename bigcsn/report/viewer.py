@@ -1,0 +1,156 @@
+"""What the report's viewer shows of a grid: all of it, or as many planes as the file has room for."""
+
+import base64
+import itertools
+import math
+import zlib
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from jinja2.utils import htmlsafe_json_dumps
+
+from bigcsn.arrays import Array
+from bigcsn.report.charts import numbers
+
+_LONGEST_SIDE = 400  # A screen shows no more of a thinned plane.
+_LIKELY_BYTES = {"u1": 0.6, "u2": 1.8, "f4": 4.6}  # For a value, compressed and as text.
+Indices = tuple[Array, ...]
+
+
+@dataclass(frozen=True)
+class Layer:
+    """One statistic of one quantity. Layers with the same `scale` share their colours.
+
+    It is kept as `kind`: bytes, two bytes or floats; and less the quantity's median, if `relative`.
+    """
+
+    quantity: str
+    statistic: str
+    scale: str = ""
+    colours: str = "value"
+    kind: str = "u1"
+    logarithm: bool = False
+    relative: bool = False
+    classes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Cube:
+    """Three `axes`, by their labels, of which some may have one value.
+
+    `read` gives the layers at the outer product of indices. Each view has its label, and its axes: the
+    one that it steps along, across and down. `wanted` are indices to keep per axis, if there is room.
+    """
+
+    axes: Mapping[str, Array]
+    views: Sequence[tuple[str, int, int, int]]
+    layers: Sequence[Layer]
+    read: Callable[[Indices], Sequence[Array]]
+    wanted: Sequence[Sequence[int]] = ((), (), ())
+    extras: Mapping[str, Any] = field(default_factory=dict)
+
+    def packed(self, room_bytes: float) -> dict[str, Any]:
+        cells = room_bytes / sum(_LIKELY_BYTES[layer.kind] for layer in self.layers)
+        while True:
+            choices = self._choose(cells)
+            parts = [self._part(indices) for indices in choices]
+            packed = self._described(choices, parts)
+            if (size := len(htmlsafe_json_dumps(packed))) <= room_bytes or cells < 1:
+                return packed
+            cells *= 0.9 * room_bytes / size
+
+    def _described(self, choices: list[Indices], parts: list[dict[str, Any]]) -> dict[str, Any]:
+        shape = tuple(map(len, self.axes.values()))
+        whole = tuple(map(len, choices[0])) == shape
+        views = [
+            {
+                "label": label,
+                "step": step,
+                "across": across,
+                "down": down,
+                "part": 0 if whole else number,
+            }
+            | {"start": int(next(iter(self.wanted[step]), shape[step] // 2))}
+            for number, (label, step, across, down) in enumerate(self.views)
+        ]
+        return {
+            "axes": [
+                {
+                    "label": label,
+                    "values": values.tolist() if values.dtype.kind == "i" else numbers(values),
+                }
+                for label, values in self.axes.items()
+            ],
+            "views": views,
+            "layers": [vars(layer) for layer in self.layers],
+            "parts": parts,
+            "thinning": None if whole else self._thinning(choices),
+            **self.extras,
+        }
+
+    def _choose(self, cells: float) -> list[Indices]:
+        shape = tuple(map(len, self.axes.values()))
+        if math.prod(shape) <= cells:
+            return [tuple(map(np.arange, shape))]
+        found, share = [], cells / len(self.views)
+        for _, step, *plane in self.views:
+            longest = _LONGEST_SIDE if shape[step] > 1 else max(shape)
+            for side in (math.ceil(longest * 0.9**turn) for turn in itertools.count()):
+                indices = [np.arange(0, size, math.ceil(size / side)) for size in shape]
+                area = math.prod(len(indices[axis]) for axis in plane)
+                if area * min(shape[step], 7) <= share or side == 1:
+                    break
+            count = int(np.clip(share // area, 1, shape[step]))
+            kept = list(dict.fromkeys(self.wanted[step]))[: (count + 1) // 2]
+            even = (
+                (np.arange(count - len(kept)) + 0.5) * shape[step] / max(count - len(kept), 1)
+            ).astype(int)
+            indices[step] = (
+                np.arange(count)
+                if count == shape[step]
+                else np.unique(np.r_[kept, even].astype(int))
+            )
+            found.append(tuple(indices))
+        return found
+
+    def _thinning(self, choices: list[Indices]) -> str:
+        shape, words = tuple(map(len, self.axes.values())), []
+        for (label, step, *plane), indices in zip(self.views, choices, strict=True):
+            size = " x ".join(f"{len(indices[axis]):,}" for axis in plane)
+            full = " x ".join(f"{shape[axis]:,}" for axis in plane)
+            planes = (
+                f"{len(indices[step]):,} of {shape[step]:,} {label.lower()}s"
+                if shape[step] > 1
+                else "it"
+            )
+            words.append(planes + (f" at {size} of {full} cells" if size != full else ""))
+        return f"To stay small, this file shows {'; '.join(words)}. The store has every cell."
+
+    def _part(self, indices: Indices) -> dict[str, Any]:
+        packed = []
+        medians: dict[str, Array] = {}
+        for layer, values in zip(self.layers, self.read(indices), strict=True):
+            if layer.relative:
+                values = values - medians[layer.quantity]
+            elif layer.statistic == "median":
+                medians[layer.quantity] = values
+            packed.append(_encoded(values.reshape(-1), layer.kind, whole=bool(layer.classes)))
+        return {"indices": [one.tolist() for one in indices], "layers": packed}
+
+
+def _encoded(values: Array, kind: str, *, whole: bool) -> dict[str, Any]:
+    """Integers count steps from `low`, with the largest for a gap. Their differences compress best."""
+    low, step, known = 0.0, 1.0, np.isfinite(values)
+    if kind == "f4":
+        raw = values.astype("<f4")
+    else:
+        gap = np.iinfo(kind).max
+        if known.any() and not whole:
+            low = float(values[known].min())
+            step = (float(values[known].max()) - low) / (gap - 1) or 1.0
+        codes = np.where(known, np.rint((values - low) / step), gap).astype(f"<{kind}")
+        raw = np.diff(codes, prepend=codes.dtype.type(0))
+    text = base64.b64encode(zlib.compress(raw.tobytes(), 1)).decode()
+    return {"low": low, "step": step, "bytes": text}

@@ -1,0 +1,166 @@
+"""Facies probabilities, scored where no well is."""
+
+import json
+import shutil
+
+import lasio
+import numpy as np
+import pytest
+
+import bigcsn
+import synthetic_files as surveys
+from bigcsn import InputError, volumes
+from bigcsn.cli import main
+from bigcsn.inversion.interpret.scores import score
+from bigcsn.inversion.read.from_files import read_files
+from example_run import NAMES, project_in
+from results import exported, group
+
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::UserWarning"),
+    pytest.mark.usefixtures("no_report"),
+]
+EXACT, TRACES, WELLS = {"prior": "gaussian", "draws": 0}, 160, (10, 45, 80, 115, 150)
+BLIND = np.abs(np.arange(TRACES)[:, None] - WELLS).min(axis=1) >= 10
+ROCKS = np.array([[0, 0, 0], [0.02, 0.15, -0.05], [0.16, 0.16, 0.05]])
+
+
+def survey_of(folder, lateral_range, wells=WELLS, seed=1):
+    """Three facies, of which the second grows commoner with depth. Returns the project and the truth."""
+    made, random = surveys.Synthetic.make(folder, (1, TRACES)), np.random.default_rng(seed)
+    fields = surveys.correlated(random, (TRACES, 130, 2), (lateral_range, 6))
+    codes = np.where(fields[..., 0] > np.linspace(1.2, -0.2, 130), 1, 2 * (fields[..., 1] > 0.8))
+    within = (
+        surveys.correlated(random, (TRACES, 130, 3), (lateral_range, 3))
+        @ np.linalg.cholesky(surveys.COV).T
+    )
+    made.earth = (surveys.TREND + 0.4 * within + ROCKS[codes])[None]
+    clean = np.stack([surveys.seismic_of(made.earth, a, made.wavelet) for a in surveys.ANGLES], -1)
+    made.seismic = clean + 0.3 * clean.std() * random.standard_normal(clean.shape)
+    made.write_stacks()
+    tables = [made.well(0, trace, shift_ms=0) for trace in wells]
+    for table, trace in zip(tables, wells, strict=True):
+        path = folder / table["logs"]
+        header, *rows = path.read_text().splitlines()
+        logged = 10 * np.repeat(codes[trace], 8)[120:-120]
+        path.write_text("\n".join([f"{header},LITH", *map("{},{}".format, rows, logged)]))
+    facies = {"curve": "lith", "names": {0: "shale", 10: "sand", 20: "lime"}}
+    project = made.project(*tables, wavelets=True, seismic={"time_ms": [1880, 2236]}, facies=facies)
+    return project, np.eye(3)[codes[:, 20:110]]
+
+
+@pytest.mark.parametrize(("lateral_range", "least_skill"), [(150, 0.45), (1, 0.2)])
+def test_probabilities_are_skilful_and_calibrated_whether_or_not_beds_go_on(
+    tmp_path, lateral_range, least_skill
+):
+    project, truth = survey_of(tmp_path, lateral_range)
+    summary = bigcsn.invert(project, tmp_path / "out", **EXACT)
+    stored = group(tmp_path / "out", "facies")["probability"]
+    assert stored.dims == ("facies", "crossline", "time")
+    assert stored["facies"].values.tolist() == ["shale", "sand", "lime"]
+    found = np.moveaxis(stored.values, 0, -1)
+    np.testing.assert_allclose(found.sum(axis=-1), 1, atol=1e-5)
+    assert (found.argmax(axis=-1) == truth.argmax(axis=-1))[list(WELLS)].mean() > 0.93
+    stated, seen = found[BLIND].ravel(), truth[BLIND].ravel()
+    before = np.mean((summary["facies"]["proportions"] - truth[BLIND]) ** 2)
+    assert 1 - np.mean((stated - seen) ** 2) / before > least_skill
+    bins = np.minimum(5 * stated, 4).astype(int)
+    assert np.abs(np.bincount(bins, stated - seen) / np.bincount(bins)).max() < 0.1
+    assert summary["verdict"]["facies"]["answer"] == "yes"
+    assert found[BLIND][:, -20:, 1].mean() > 1.5 * found[BLIND][:, :20, 1].mean()
+
+
+def test_net_thickness_is_in_its_band_four_times_in_five(tmp_path):
+    """One earth has only a few independent stretches between its wells, so several are pooled."""
+    held = []
+    for seed, lateral_range in enumerate((150, 60, 20, 150, 60, 20)):
+        (folder := tmp_path / str(seed)).mkdir()
+        project, truth = survey_of(folder, lateral_range, seed=seed)
+        bigcsn.invert(project, folder / "out", **EXACT)
+        maps = bigcsn.map_interval(folder / "out")
+        for name, net in zip(
+            ("shale", "sand", "lime"), 4 * truth[BLIND].sum(axis=1).T, strict=True
+        ):
+            low, _, high = maps[f"net_{name}_ms"].values[:, BLIND]
+            held.append((low <= net) & (net <= high))
+    assert 0.7 <= np.mean(held) <= 0.9
+
+
+def test_a_left_out_wells_facies_do_not_reach_its_prediction(tmp_path):
+    project, _ = survey_of(tmp_path, 150, WELLS[:3])
+    bigcsn.invert(project, tmp_path / "one", **EXACT)
+    path = tmp_path / f"well0{WELLS[0]}.csv"
+    path.write_text(path.read_text().replace(",10\n", ",20\n"))
+    bigcsn.invert(project, tmp_path / "other", **EXACT)
+    one, other = (group(tmp_path / name, "facies")["left_out"].values for name in ("one", "other"))
+    np.testing.assert_array_equal(one[:, 0], other[:, 0])
+    assert np.abs(one[:, 1] - other[:, 1]).max() > 0.1
+
+
+def test_blocks_priors_and_a_later_request_give_the_same_facies(tmp_path, monkeypatch):
+    project, _ = survey_of(tmp_path, 150, WELLS[:1])
+    text = project.read_text()
+    whole = bigcsn.invert(project, tmp_path / "whole", **EXACT)
+    assert whole["verdict"]["facies"]["answer"] == "untested"
+    monkeypatch.setattr(volumes, "LARGE_CELLS", 0)
+    monkeypatch.setattr(volumes, "BLOCK_TRACES", 64)
+    project.write_text(text.rpartition("\nfacies")[0] + "\nprior.gamma = [0, 0.5, 0]")
+    assert "facies" not in bigcsn.invert(project, tmp_path / "parts", draws=4, chains=1)
+    with pytest.raises(InputError, match="has no facies"):
+        bigcsn.export(tmp_path / "parts", facies=True)
+    project.write_text(text + "\nprior.gamma = [0, 0.5, 0]")
+    bigcsn.invert(project, tmp_path / "parts", draws=4, chains=1, resume=True)
+    one, other = (
+        group(tmp_path / name, "facies")["probability"].values for name in ("whole", "parts")
+    )
+    assert np.abs(one - other).mean() < 0.01
+
+
+def test_scores_by_hand():
+    stated = np.array([[0.9, 0.1]] * 10 + [[0.3, 0.7]] * 10 + [[np.nan, np.nan]])
+    shares = np.eye(2)[[0] * 9 + [1] * 7 + [0] * 5]
+    found = score(stated, shares, np.full((21, 2), 0.5))
+    assert found.confusion == [[9, 4], [1, 6]]
+    assert found.skill == pytest.approx(1 - (9 * 0.01 + 0.81 + 6 * 0.09 + 4 * 0.49) / 20 / 0.25)
+    assert [(one.stated, one.observed) for one in found.reliability[1]] == [
+        pytest.approx((0.1, 0.1)),
+        pytest.approx((0.7, 0.6)),
+    ]
+
+
+def test_facies_are_exported(example, tmp_path):
+    stored = group(example, "facies")["probability"].values.reshape(2, 9 * 12, -1)
+    files = exported(example)
+    np.testing.assert_array_equal(files["facies_shale"], stored[0])
+    np.testing.assert_array_equal(files["likeliest_facies"], 1 + stored.argmax(axis=0))
+    assert "facies_shale" not in exported(example, properties=["vp"])
+    assert (
+        main(["export", str(example), "--facies", "--format", "las", "--out", str(tmp_path)]) == 0
+    )
+    well = group(example, "wells").sel(well="B")
+    trace = 12 * well["inline_index"].values[0] + well["crossline_index"].values[0]
+    np.testing.assert_allclose(
+        lasio.read(tmp_path / "well_B.las")["FACIES_SHALE"], stored[0, trace], atol=1e-5
+    )
+    assert json.loads((example / "summary.json").read_text())["facies"]["names"] == list(NAMES)
+    assert len(bigcsn.plot(example, "facies").axes[1].images) == 1
+
+
+def test_what_is_amiss_in_the_logs_is_said(example, tmp_path):
+    folder = shutil.copytree(example.parent / "survey", tmp_path / "survey")
+    for name, old, new in (("B", "FACIES", "ZONE"), ("C", " 2.00000\n", " 7.00000\n")):
+        path = folder / f"{name}.las"
+        path.write_text(path.read_text().replace(old, new))
+    said = " ".join(read_files(project_in(folder, '1 = "shale", 2 = "sand", 3 = "coal"')).warnings)
+    assert "Well 'B' has no facies curve 'FACIES'" in said
+    assert "codes 7 are not named" in said
+    assert "0 samples of the facies 'coal'" in said
+    for keys, message in (
+        ({"curve": "LITH"}, "no well has values in a curve called 'LITH'"),
+        ({"curve": "RHOB"}, "not whole numbers"),
+        ({"names": '8 = "a", 9 = "b"'}, "the codes 1, 2, 7 are not named"),
+        ({"names": '1 = "a"'}, "facies.names: give 2 to 30 different names"),
+        ({"names": "sand = 1, shale = 2"}, "give codes and names"),
+    ):
+        with pytest.raises(InputError, match=message):
+            read_files(project_in(folder, **keys))
