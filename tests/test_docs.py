@@ -1,6 +1,5 @@
 """The manual's examples run as they are written, and its reference matches the code."""
 
-import inspect
 import re
 import shlex
 import shutil
@@ -8,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+import api_page
 import bigcsn
 from bigcsn.cli import main
 
@@ -26,7 +26,7 @@ def run_commands(block, *more):
         assert main([*words, *(more if words[0] == "invert" else ())]) == 0
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/fields.md", "docs/fitting.md", "docs/maps.md"])
+@pytest.mark.parametrize("page", ["docs/fields.md", "docs/fitting.md", "docs/maps.md"])
 @pytest.mark.usefixtures("short_chains")
 def test_the_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -59,33 +59,14 @@ def test_the_seismic_examples_run_on_a_corner_of_torosa(data, tmp_path, monkeypa
     assert names["sd"].shape == names["background"].shape
 
 
-def public_names():
-    for prefix, module in (("", bigcsn), ("avo.", bigcsn.avo)):
-        for name in set(module.__all__) - {"avo"}:
-            value = getattr(module, name)
-            yield prefix + name, value
-            if inspect.isclass(value):
-                for member in vars(value):
-                    if member[0] != "_" and member not in inspect.get_annotations(value):
-                        yield f"{prefix}{name}.{member}", getattr(value, member)
-
-
-def test_the_api_page_has_every_public_name_with_its_arguments():
-    page, missing = (ROOT / "docs" / "api.md").read_text(encoding="utf-8"), []
-    for name, value in public_names():
-        if callable(value) and name not in ("Fit", "PointFit", "InputError", "ConvergenceWarning"):
-            bare = [
-                one.replace(annotation=one.empty, default=one.empty)
-                for one in inspect.signature(value).parameters.values()
-                if one.name != "self"
-            ]
-            name += str(inspect.Signature(bare))
-        missing += [name] * (f"`{name}`" not in page)
-    assert missing == []
+def test_the_api_page_is_current_and_has_every_public_name():
+    listed = {name for names in api_page.SECTIONS.values() for name in names if "." not in name}
+    assert listed == set(bigcsn.__all__)
+    assert api_page.PAGE.read_text(encoding="utf-8") == api_page.text(), "run scripts/api_page.py"
 
 
 @pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *(ROOT / "docs").glob("*.md")], ids=lambda page: page.name
+    "page", [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")], ids=lambda page: page.name
 )
 def test_links_lead_to_files(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8"))

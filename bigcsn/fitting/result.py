@@ -62,6 +62,7 @@ class Fit:
 
     @property
     def aic(self) -> float:
+        """Akaike's criterion; lower is better."""
         return 2 * (self.free_parameters - self.loglik)
 
     @property

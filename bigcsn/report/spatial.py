@@ -46,7 +46,7 @@ def cube_of(
 
     def read(indices: Indices) -> list[Array]:
         cells = values.reshape(len(statistics), *shape, -1)[
-            np.ix_(range(len(statistics)), *indices)
+            np.ix_(np.arange(len(statistics)), *indices)
         ]
         return list(np.moveaxis(cells, -1, 0).reshape(-1, *cells.shape[1:-1]))
 

@@ -7,7 +7,7 @@ from scipy import linalg
 
 from bigcsn.arrays import Array
 from bigcsn.gaussian import kronecker
-from bigcsn.gaussian.correlation import exponential_precision
+from bigcsn.gaussian.correlation import exponential_correlation, exponential_precision
 from bigcsn.gaussian.observations import Observations
 from bigcsn.seismic.forward import VARIABLES, leakage
 from bigcsn.seismic.holes import HoledGaussian, Holes
@@ -40,7 +40,12 @@ class Posterior:
 def leakage_covariance(survey: Survey, cov: Array, range_samples: float) -> Array:
     """Of the amplitudes that reflectors just outside the window put inside it."""
     matrix, margin = leakage(survey.angles_degrees, survey.wavelets, survey.vs_over_vp)
-    return matrix @ trace_covariance(cov, range_samples, survey.grid[-1] + 2 * margin) @ matrix.T
+    # Only the margins and the window's two end samples have a part in it.
+    samples, variables = survey.grid[-1] + 2 * margin, len(VARIABLES)
+    ends = np.unique(np.r_[: margin + 1, samples - margin - 1 : samples])
+    matrix = matrix.reshape(len(matrix), samples, variables)[:, ends].reshape(len(matrix), -1)
+    in_time = exponential_correlation(samples, range_samples)[np.ix_(ends, ends)]
+    return matrix @ np.kron(in_time, cov) @ matrix.T
 
 
 def posterior(survey: Survey, prior: Prior, noise: Noise, location: Array) -> Posterior:

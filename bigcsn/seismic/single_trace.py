@@ -9,9 +9,10 @@ import numpy as np
 from scipy import linalg
 
 from bigcsn.arrays import Array
+from bigcsn.gaussian.correlation import exponential_correlation
 from bigcsn.seismic.noise import Noise
 from bigcsn.seismic.posterior import leakage_covariance
-from bigcsn.seismic.prior import Prior, trace_covariance
+from bigcsn.seismic.prior import Prior
 from bigcsn.seismic.survey import Survey
 
 
@@ -30,10 +31,13 @@ class SingleTrace:
     @classmethod
     def of(cls, survey: Survey, prior: Prior, noise: Noise) -> "SingleTrace":
         samples, forward = survey.grid[-1], survey.forward()
-        shared = forward @ trace_covariance(prior.cov, prior.range_samples, samples)
+        in_time = exponential_correlation(samples, prior.range_samples)
+        shared = (in_time @ (forward.reshape(-1, samples, 3) @ prior.cov)).reshape(forward.shape)
         data = shared @ forward.T + noise.trace_covariance(survey.wavelets, samples)
         data += leakage_covariance(survey, prior.cov, prior.range_samples)
-        gain = linalg.cho_solve(linalg.cho_factor(data), shared)
+        gain = linalg.cho_solve(
+            linalg.cho_factor(data, check_finite=False), shared, check_finite=False
+        )
         taken = np.einsum(
             "dtv,dtw->tvw", *(each.reshape(len(data), samples, -1) for each in (gain, shared))
         )

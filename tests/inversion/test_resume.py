@@ -265,7 +265,8 @@ def test_a_scheduler_that_stops_leaves_one_line(project, tmp_path):
     with parallel.cluster(1, None) as client:
         options = ["--draws=50000", "--chains=1", "--scheduler", client.scheduler.address]
         command = [sys.executable, "-m", "bigcsn", "invert", project, "--out", tmp_path, *options]
-        run = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
+        impatient = os.environ | {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "3s"}
+        run = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=impatient)
         wait_until(lambda: done(tmp_path) > 0 or run.poll() is not None)
         client.sync(client.cluster.scheduler.close)
         said = run.communicate()[1]

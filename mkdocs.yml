@@ -1,0 +1,22 @@
+site_name: bigcsn
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections]
+markdown_extensions: [tables, pymdownx.highlight, pymdownx.superfences, toc: {permalink: true, toc_depth: 3}]
+use_directory_urls: false
+validation:
+  omitted_files: warn
+  anchors: warn
+nav:
+  - index.md
+  - Tutorials:
+      - A first inversion: tutorials/1-first-inversion.md
+      - Can I trust it?: tutorials/2-trust.md
+      - Facies: tutorials/3-facies.md
+      - A map from censored samples: tutorials/4-censored-map.md
+      - A large survey: tutorials/5-large-survey.md
+      - Skew-Gaussian fields: tutorials/6-skew-fields.md
+  - Reference:
+      [inverting.md, formats.md, project-file.md, outputs.md, facies.md, clusters.md, maps.md, fields.md, fitting.md, api.md]
+  - Background: [seismic-model.md, methods.md, paper.md, benchmarks.md, architecture.md]
