@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from bigcsn.arrays import Array
 from bigcsn.factors import Factor, Probit
@@ -80,10 +81,26 @@ class Hamiltonian:
         quadratic = coordinates @ (self.frame.stiffness * coordinates)
         if self.frame.absorbed is not None:
             quadratic -= deviation @ (self.frame.absorbed * deviation)
-        potential = quadratic / 2 - self.factor.log_values(deviation).sum()
+        potential = quadratic / 2 - self._log_factor(deviation)
         offset = coordinates - self.centre
         normal = float(offset @ offset) / 2
         return Point(deviation, coordinates, normal, float(potential) - normal)
+
+    def _log_factor(self, deviation: Array) -> float:
+        if self._bare is None:
+            return self.factor.log_values(deviation).sum()
+        cells, walls, rest = self._bare
+        return walls.log_values(deviation[cells]).sum() + rest
+
+    @cached_property
+    def _bare(self) -> tuple[Array, Probit, float] | None:
+        """If most cells have no wall: those that do, their factor, and the others' constant."""
+        if not isinstance(self.factor, Probit):
+            return None
+        gain, offset = self.factor.gain, self.factor.offset
+        if 2 * len(cells := np.flatnonzero(gain)) > len(gain):
+            return None
+        return cells, Probit(gain[cells], offset[cells]), special.log_ndtr(offset[gain == 0]).sum()
 
     def _energy(self, point: Point, momentum: Array) -> float:
         return point.normal + self.strength * point.excess + float(momentum @ momentum) / 2
@@ -102,7 +119,7 @@ class Hamiltonian:
     def with_step(self, step: float) -> "Hamiltonian":
         """Unlike `replace`, this keeps what has been worked out."""
         other = replace(self, step=step)
-        vars(other).update(_walls=self._walls, _is_staged=self._is_staged)
+        vars(other).update(_walls=self._walls, _is_staged=self._is_staged, _bare=self._bare)
         return other
 
     @cached_property

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from scipy import ndimage
 
 from bigcsn import parallel
 from bigcsn.arrays import Array
@@ -14,9 +15,10 @@ from bigcsn.sampling.convergence import Convergence, digest
 from bigcsn.sampling.running import Pooled, length_for
 from bigcsn.volumes import Block, extent
 
-PRECISE_SHARE = 0.95  # Of the cells. The worst of their estimates are mostly chance.
+PRECISE_SHARE = 0.95  # Of the cells.
 _MOST_DRAWS = 2560  # Per chain, at a precision of 0.1.
 _CAUTION, _MOST_GROWTH = 0.8, 3.0  # The worst cells of short chains overstate what is needed.
+_POOLED_SAMPLES = 7  # A cell's own estimate of its error, from some 40 batches, is noisy.
 _PART_CELLS = 200_000
 
 
@@ -84,7 +86,9 @@ def _judge(chains: Chains, number: int, length: int) -> None:
     digests, errors = [], []
     for _, _, diagnostics in parts(chains, number, length):
         digests.append(digest(diagnostics[:3], every=100))
-        errors.append(diagnostics[3][np.isfinite(diagnostics[3])].astype(np.float32))
+        squares = diagnostics[3].reshape(-1, chains.layout.shape[-1]) ** 2
+        pooled = ndimage.uniform_filter1d(np.nan_to_num(squares), _POOLED_SAMPLES)
+        errors.append(np.sqrt(np.abs(pooled[np.isfinite(squares)])).astype(np.float32))
     shortfall = Convergence.of(digests, 1, 0, exact=False).shortfall
     error = np.quantile(np.concatenate(errors), PRECISE_SHARE) if any(map(len, errors)) else 0
     chains.of(number)[0].require_lease()
