@@ -167,14 +167,17 @@ class Store:
         for child in self.path.iterdir():
             if child.is_dir() and child.name != "posterior":
                 shutil.rmtree(child)
-        for unfinished in self.path.rglob("*.partial"):
-            unfinished.unlink(missing_ok=True)
         for _, array in zarr.open_group(_Files(self.path / "posterior"), mode="r+").arrays():
             axes = zip(array.metadata.dimension_names or (), array.shape, strict=True)  # type: ignore[union-attr]
             shape = tuple(draws if axis == "draw" else size for axis, size in axes)
             if shape != array.shape:
                 array.resize(shape)
         self.set_coordinates("posterior", {"draw": np.arange(draws)})
+
+    def tidy(self) -> None:
+        """Remove what a writer that was killed has left."""
+        for unfinished in self.path.rglob("*.partial"):
+            unfinished.unlink(missing_ok=True)
 
     def array(self, name: str, mode: Any = "r", group: str = "posterior") -> Any:
         files = _Files(self.path / group / name, read_only=mode == "r")

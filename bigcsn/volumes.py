@@ -147,7 +147,7 @@ class Shelf:
     @property
     def here(self) -> "Shelf":
         """For work that needs this process, as reading the input does."""
-        return replace(self, execution=replace(self.execution, client=None))
+        return replace(self, execution=self.execution.here)
 
     def parts(
         self,

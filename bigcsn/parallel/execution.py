@@ -36,6 +36,11 @@ class Execution:
         if self.processes is not None:
             checks.whole_number("--workers", self.processes, least=1)
 
+    @property
+    def here(self) -> "Execution":
+        """In threads of this process, for work that needs what only it has."""
+        return replace(self, client=None)
+
     def workers(self) -> Workers:
         return Workers(self.processes or CORES) if self.client is None else Workers.of(self.client)
 

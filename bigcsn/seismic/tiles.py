@@ -31,10 +31,6 @@ class Tile:
         """The core, with the line before it on each axis, where it meets its neighbours."""
         return tuple(slice(max(span.start - 1, 0), span.stop) for span in self.core)
 
-    def keeps(self, well: Well) -> Array:
-        """Which of the well's samples lie in the core."""
-        return _within(well, self.core)
-
     def place(self, well: Well) -> Well:
         """In the window's indices, with gaps where it is outside."""
         first, stop = np.array([(span.start, span.stop) for span in self.window]).T

@@ -2,8 +2,9 @@
 
 `stored/checkpoints-N.zip` are never written again. Each holds a 3 x 4 cube with a horizon, a missing
 trace and two wells, and three runs of 2 x 6 draws: `gaussian` has finished, `skew` met a full disk
-in its second chain, and `arrays` is from `avo.invert`. `mean_and_sd.npz` is what that version gave
+in its second chain, or in format 3 has finished, and `arrays` is from `avo.invert`. `mean_and_sd.npz` is what that version gave
 on extending each to 8,000 draws. Another BLAS gives other draws, so the law is what is compared.
+Format 3 also has `auto`, a skew run with running sums that met a full disk.
 """
 
 import shutil
@@ -26,7 +27,7 @@ def group(out, name):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.usefixtures("no_report")
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 @pytest.mark.parametrize("run", ["gaussian", "skew", "arrays"])
 def test_a_stored_run_resumes(tmp_path, run, version):
     shutil.unpack_archive(Path(__file__).parent / "stored" / f"checkpoints-{version}.zip", tmp_path)
@@ -53,6 +54,18 @@ def test_a_stored_run_resumes(tmp_path, run, version):
     error = (found.sel(statistic="mean").values - mean)[free] / sd[free]
     assert np.sqrt(np.mean(error**2)) < 1.5 * chance
     assert np.mean(found.sel(statistic="sd").values[free] / sd[free]) == pytest.approx(1, abs=0.02)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.usefixtures("no_report")
+def test_a_stored_run_with_running_sums_resumes(tmp_path):
+    shutil.unpack_archive(Path(__file__).parent / "stored" / "checkpoints-3.zip", tmp_path)
+    out, settings = tmp_path / "auto", {"draws": "auto", "chains": 2, "resume": True}
+    assert bigcsn.invert(tmp_path / "project.toml", out, **settings)["diagnostics"]["converged"]
+    mean, sd = np.load(tmp_path / "mean_and_sd.npz")["skew"]
+    free = sd > 1e-5
+    error = (group(out, "summary").sel(statistic="mean").values - mean)[free] / sd[free]
+    assert np.sqrt(np.mean(error**2)) < 0.1
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

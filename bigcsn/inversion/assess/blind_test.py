@@ -1,10 +1,13 @@
 """Each well predicted by a model that was built without it."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from bigcsn import parallel
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.inversion.model.background import (
@@ -33,11 +36,17 @@ def predict_left_out(modelled: Modelled) -> list[Prediction | None]:
     """
     inputs = modelled.job.inputs
     carrier = None if modelled.layers is None else carrier_of(inputs, modelled.layers)
-    found: list[Prediction | None] = [None] * len(inputs.survey.wells)
-    for index in range(len(found) if len(found) > 1 else 0):
-        with suppress(InputError):
-            found[index] = _predict(modelled, carrier, index)
-    return found
+    if (count := len(inputs.survey.wells)) < 2:
+        return [None] * count
+    predict = parallel.shared(partial(_predict, modelled, carrier))
+    tasks = [parallel.task(_if_possible, predict, index) for index in range(count)]
+    return parallel.run(tasks, modelled.job.execution.here, "Blind test")
+
+
+def _if_possible(predict: Callable[[int], Prediction], index: int) -> Prediction | None:
+    with suppress(InputError):
+        return predict(index)
+    return None
 
 
 def _predict(modelled: Modelled, carrier: Carrier | None, index: int) -> Prediction:

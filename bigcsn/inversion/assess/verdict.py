@@ -1,4 +1,4 @@
-"""Five questions to ask of a run. Each answer is "yes", "no", "unclear" or "untested"."""
+"""The questions to ask of every run. Each answer is "yes", "no", "unclear" or "untested"."""
 
 from collections.abc import Sequence
 

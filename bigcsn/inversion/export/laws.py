@@ -28,11 +28,15 @@ def _whole(store: Store, values: Array, what: str) -> Array:
 
 
 class Draws:
-    """`values` gives a property by its name, over (draw, *block, time)."""
-
     def __init__(self, store: Store, block: Block) -> None:
         self._store, self._block = store, block
-        self.values = functools.lru_cache(maxsize=1)(self._property)
+        self._last: dict[str, Array] = {}
+
+    def values(self, name: str) -> Array:
+        """Over (draw, *block, time). The last property is kept, as its statistics come in a row."""
+        if name not in self._last:
+            self._last = {name: self._property(name)}
+        return self._last[name]
 
     def _read(self, *draws: int | slice) -> list[Array]:
         parts = (self._store.array(name)[*draws, *self._block] for name in VARIABLES)

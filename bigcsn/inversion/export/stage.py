@@ -2,6 +2,7 @@
 
 import json
 
+from bigcsn import parallel
 from bigcsn.inversion.assess.stage import Assessed
 from bigcsn.inversion.assess.summary import Summary
 from bigcsn.inversion.export.report import write_report
@@ -13,5 +14,6 @@ def export(assessed: Assessed) -> Summary:
     text = json.dumps(summary.as_dict(), indent=2, allow_nan=False)
     (folder.path / SUMMARY).write_text(text + "\n", encoding="utf-8")
     folder.store.finish({"seed": summary.settings.seed, "synthetic": summary.synthetic})
-    write_report(folder.path)
+    report = parallel.task(write_report, folder.path)
+    parallel.run([report], assessed.sampled.job.execution.here, "Report")
     return summary

@@ -37,6 +37,7 @@ def run(modelled: Modelled) -> Sampled:
         folder.shelf().discard(*SCRATCH)
     else:
         chains.require_no_loss()
+        store.tidy()
         # Only a run that was cut short after its last draw keeps what it has summarised.
         if (
             store.complete
