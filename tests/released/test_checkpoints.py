@@ -2,9 +2,9 @@
 
 `stored/checkpoints-N.zip` are never written again. Each holds a 3 x 4 cube with a horizon, a missing
 trace and two wells, and three runs of 2 x 6 draws: `gaussian` has finished, `skew` met a full disk
-in its second chain, or in format 3 has finished, and `arrays` is from `avo.invert`. `mean_and_sd.npz` is what that version gave
+in its second chain, or in format 3 has finished, and `arrays` is from `avo.invert`. Format 3 also has
+`auto`, a skew run with running sums that met a full disk. `mean_and_sd.npz` is what that version gave
 on extending each to 8,000 draws. Another BLAS gives other draws, so the law is what is compared.
-Format 3 also has `auto`, a skew run with running sums that met a full disk.
 """
 
 import shutil
@@ -34,10 +34,8 @@ def test_a_stored_run_resumes(tmp_path, run, version):
     out, settings = tmp_path / run, {"chains": 2, "resume": True}
     before = group(out, "posterior").values
     # A slow chain needs many draws for its sd to be good to a third of the tolerance below.
-    for draws in (
-        10,
-        2500 if run == "skew" else 400,
-    ):  # The second time, from what this version has written.
+    longest = 2500 if run == "skew" else 400
+    for draws in (10, longest):  # The second time, from what this version has written.
         if run == "arrays":
             arrays = dict(np.load(tmp_path / "arrays.npz"))
             wells = dict(zip([(0,), (3,)], arrays.pop("logs"), strict=True))
