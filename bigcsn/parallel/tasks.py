@@ -98,7 +98,6 @@ def _run_on_cluster(
     tasks: Sequence[Task], client: Any, tick: Callable[[], Any], listen: bool
 ) -> list[Any]:
     import distributed  # Half a second that a script without a cluster need not spend.
-    from distributed.client import ClosedClientError
     from distributed.comm import CommClosedError
 
     futures = []
@@ -118,7 +117,10 @@ def _run_on_cluster(
         raise Interruption(
             "workers kept dying, most likely for lack of memory; use fewer workers or a smaller grid"
         ) from None
-    except (CancelledError, ClosedClientError, CommClosedError):
+    except Exception as error:
+        # What a closed client raises has no class of its own in older versions of Dask.
+        if client.status == "running" and not isinstance(error, CancelledError | CommClosedError):
+            raise
         raise Interruption(
             "the connection to the Dask scheduler was lost; start it and its workers again"
         ) from None
