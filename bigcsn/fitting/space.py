@@ -1,7 +1,7 @@
 """Named parameters, some fixed and some free, as one vector for an optimiser."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -65,17 +65,6 @@ class Space:
                 for one in parameters.values()
             ]
         ).T
-
-    def fixing(self, **values: Array) -> "Space":
-        """With the free entries of these parameters held at the given values."""
-        return Space(
-            {
-                name: replace(one, given=np.where(one.free, values[name], one.given))
-                if name in values
-                else one
-                for name, one in self.parameters.items()
-            }
-        )
 
     def values(self, point: Array) -> Values:
         values = {}
