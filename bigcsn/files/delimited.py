@@ -18,7 +18,7 @@ from bigcsn.files.cells import is_measure, is_null, is_number, to_numbers
 from bigcsn.files.table import Table, name_and_unit, numbered_repeats
 from bigcsn.files.text import read_text
 from bigcsn.files.totals import without_totals
-from bigcsn.files.units import is_unit
+from bigcsn.files.units import is_unit, standard_unit
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 # A spreadsheet's #N/A or #DIV/0! starts a row of data, which must not be dropped as a comment.
@@ -252,7 +252,7 @@ def _header(
                 "name every column, and use semicolons if the numbers have decimal commas"
             )
         return [""] * width, [""] * width
-    units = [cell.strip("()[] ") for cell in fitting[-1]]
+    units = [cell.strip("()[]- ") for cell in fitting[-1]]
     if len(fitting) > 1 and (any(map(is_unit, units)) or all(c[:1] in "([" for c in fitting[-1])):
         fitting.pop()
     else:
@@ -261,6 +261,11 @@ def _header(
     if sum(map(bool, fitting[-1])) == 1 and np.isfinite(values).any(axis=0).sum() > 2:
         return [""] * width, units
     names, own_units = zip(*map(name_and_unit, fitting[-1]), strict=True)
+    for name, row, own in zip(names, units, own_units, strict=True):
+        if is_unit(row) and is_unit(own) and standard_unit(row) != standard_unit(own):
+            raise InputError(
+                f"{path}: the header gives {name} in both {own} and {row}; remove the wrong unit"
+            )
     return list(names), [row or own for row, own in zip(units, own_units, strict=True)]
 
 

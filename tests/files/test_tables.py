@@ -125,3 +125,10 @@ def test_a_spreadsheet_error_in_the_first_column_is_no_comment(tmp_path, error, 
     assert table.column(table.index("grade")).tolist() == [3, 6, 9]
     with pytest.raises(InputError, match=f"line {line}"):
         table.column(0)
+
+
+def test_a_row_of_units_neither_hides_nor_contradicts_the_unit_in_a_name(tmp_path):
+    text = "MD (ft),TWT (ms),Vp\n{},msec,m/s\n1000,900,2500\n1001,901,2600\n"
+    assert read(tmp_path, text.format("-")).units == ("ft", "msec", "m/s")
+    with pytest.raises(InputError, match="MD in both ft and m"):
+        read(tmp_path, text.format("m"))
