@@ -229,6 +229,10 @@ def _rows(
 
     # Files seldom say what separates their values, and some say it wrongly.
     separator = max(dict.fromkeys([stated, *_SEPARATORS.values()]), key=merit)
+    # Tabs pass for blanks in most rows, but only they keep an empty cell's place.
+    if separator == " " and not wrapped and merit("\t") == merit(" "):
+        tabbed = all(line.count("\t") >= width - 1 for _, line in numbered)
+        separator = "\t" if tabbed else separator
     rows: list[list[str]] = []
     lines: list[int] = []
     for number, line in numbered:

@@ -53,6 +53,22 @@ def test_any_mix_of_las_reads_back(tmp_path_factory, version, separator, ending,
     np.testing.assert_array_equal(found, [DEPTHS, vp, DENSITY])
 
 
+@pytest.mark.parametrize("words", [False, True])
+@pytest.mark.parametrize("gap", [0, 7])
+def test_an_empty_cell_between_tabs_keeps_its_place(tmp_path, words, gap):
+    (tmp_path / "a.las").write_text(las("2.0", "\t", stated=False, words=words, gap=gap))
+    table = read_curves(tmp_path / "a.las")
+    np.testing.assert_array_equal(
+        table.values[gap, [0, 1, -1]], [DEPTHS[gap], np.nan, DENSITY[gap]]
+    )
+
+
+def test_tabs_that_only_align_columns_are_blanks(tmp_path):
+    header = las("2.0", " ").split("~A")[0]
+    (tmp_path / "a.las").write_text(header + "~A\n" + rows(DEPTHS, ["\t\t"] * 200, VP, DENSITY))
+    np.testing.assert_array_equal(read_curves(tmp_path / "a.las").values.T, [DEPTHS, VP, DENSITY])
+
+
 def rows(*columns, separator=" "):
     return "".join(separator.join(map(str, row)) + "\n" for row in zip(*columns, strict=False))
 
