@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -51,7 +52,8 @@ def _markdown(docstring: str) -> str:
 def _entry(name: str, value: Any, level: int) -> str:
     parts = [f"{'#' * level} `{name}`"]
     if callable(value) and name not in _NOT_CALLED:
-        parts.append(f"```python\n{name}{_signature(value)}\n```")
+        call = textwrap.fill(name + _signature(value), width=88, subsequent_indent="    ")
+        parts.append(f"```python\n{call}\n```")
     parts += [_markdown(inspect.getdoc(value) or "")] if value.__doc__ else []
     if inspect.isclass(value):
         fields = inspect.get_annotations(value)

@@ -9,7 +9,7 @@ import xarray as xr
 
 import bigcsn
 import synthetic_files as surveys
-from bigcsn import InputError, avo
+from bigcsn import InputError, avo, parallel
 from bigcsn.inversion.assess.blind_test import predict_left_out
 from bigcsn.inversion.model.layers import find_layers
 from bigcsn.inversion.model.stage import Modelled, build
@@ -176,7 +176,7 @@ def test_a_well_left_out_gives_nothing_to_its_own_prediction(made):
         wells = [{**well, "shift_ms": 0} for well in tables]
         inputs = read_files(made.project(*wells, seismic=WINDOW))
         layers = find_layers(inputs, Shelf())
-        job = Job(inputs, *[None] * 7)
+        job = Job(inputs, [], None, parallel.Execution(), *[None] * 4)
         return predict_left_out(Modelled(job, layers, *build(inputs, layers, skew=False)))
 
     tables = [made.well(0, column) for column in (5, 30, 64)]

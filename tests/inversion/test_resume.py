@@ -110,6 +110,8 @@ def test_a_run_killed_at_random_moments(project, tmp_path, tmp_path_factory):
             start_new_session=True,
             stderr=subprocess.PIPE,
             text=True,
+            # A shell's background jobs ignore Ctrl-C, and their children inherit that.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )
         wait_until(lambda before=before, run=run: done(tmp_path) > before or run.poll() is not None)
         children = psutil.Process(run.pid).children(recursive=True)
