@@ -28,6 +28,7 @@ def run_commands(block, *more):
 
 @pytest.mark.parametrize("page", ["docs/fields.md", "docs/fitting.md", "docs/maps.md"])
 @pytest.mark.usefixtures("short_chains")
+@pytest.mark.slow
 def test_the_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(blocks(page, "python")), {})
@@ -35,11 +36,13 @@ def test_the_python_examples_run(page, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", ["docs/fitting.md", "docs/maps.md"])
 @pytest.mark.usefixtures("short_chains")
+@pytest.mark.slow
 def test_the_commands_for_spatial_data_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     run_commands(blocks(page, "sh")[0])
 
 
+@pytest.mark.slow
 def test_the_seismic_examples_run_on_a_corner_of_torosa(data, tmp_path, monkeypatch):
     for path in (data / "torosa1").iterdir():
         shutil.copyfile(path, tmp_path / path.name)

@@ -21,6 +21,7 @@ def test_help_imports_neither_numba_nor_dask():
     assert not imported & {"numba", "dask", "distributed"}
 
 
+@pytest.mark.slow
 def test_the_demo_and_its_project_on_a_scheduler(tmp_path, client, capsys, monkeypatch):
     monkeypatch.setattr(demo.write_survey, "__defaults__", (12,))  # Traces.
     first, second = tmp_path / "demo", tmp_path / "again"

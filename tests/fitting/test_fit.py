@@ -134,6 +134,7 @@ def test_units_and_sign_do_not_matter(base_case):
     np.testing.assert_allclose(moved.params["ranges"], 25 * fit.params["ranges"], rtol=3e-3)
 
 
+@pytest.mark.slow
 def test_intervals_cover_on_small_fields_where_the_hessian_fails():
     truth = {"mu": 0, "cov": 1, "gamma": 0.9, "ranges": 2}
     fields = (

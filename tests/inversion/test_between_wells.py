@@ -82,6 +82,7 @@ def test_layers_beat_flat_time_and_are_stored_exported_and_drawn(made):
 
 
 @pytest.mark.parametrize("wells", [(30,), (5, 30, 55)])
+@pytest.mark.slow
 def test_bands_cover_rock_that_changes_sideways_from_files_and_on_arrays(tmp_path, wells):
     inside = []
     for seed in range(3):

@@ -127,6 +127,7 @@ def test_a_folder_with_no_seismic_is_refused(tmp_path, capsys):
         ("f3", "project.toml", []),
     ],
 )
+@pytest.mark.slow
 def test_field_data_tie_as_in_their_own_projects(data, tmp_path, name, given, asked):
     for path in (data / name).iterdir():
         shutil.copyfile(path, tmp_path / path.name.replace("project.toml", "own.toml"))

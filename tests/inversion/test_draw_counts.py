@@ -44,6 +44,7 @@ def project_of(made, **sampling):
 @pytest.mark.parametrize(
     ("prior", "draws"), [("gaussian", 0), ("gaussian", "auto"), ("skew", "auto")]
 )
+@pytest.mark.slow
 def test_summary_and_exports_are_those_of_a_long_run(made, tmp_path, prior, draws):
     project, short, long = project_of(made, precision=0.04), tmp_path / "short", tmp_path / "long"
     summary = bigcsn.invert(project, short, prior=prior, draws=draws, chains=2)
@@ -88,6 +89,7 @@ def test_the_project_sets_the_draws_unless_the_caller_does(made, tmp_path):
     assert "no draws" in bigcsn.write_report(tmp_path / "none").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_auto_resumes_bit_for_bit_and_goes_on_to_a_finer_precision(made, tmp_path, monkeypatch):
     project, save, left = project_of(made, draws="auto", precision=0.07), checkpoints.save, [0]
     expected = bigcsn.invert(project, tmp_path / "whole", chains=2)

@@ -70,6 +70,7 @@ def test_probabilities_are_skilful_and_calibrated_whether_or_not_beds_go_on(
     assert found[BLIND][:, -20:, 1].mean() > 1.5 * found[BLIND][:, :20, 1].mean()
 
 
+@pytest.mark.slow
 def test_net_thickness_is_in_its_band_four_times_in_five(tmp_path):
     """One earth has only a few independent stretches between its wells, so several are pooled."""
     held = []
@@ -97,6 +98,7 @@ def test_a_left_out_wells_facies_do_not_reach_its_prediction(tmp_path):
     assert np.abs(one[:, 1] - other[:, 1]).max() > 0.1
 
 
+@pytest.mark.slow
 def test_blocks_priors_and_a_later_request_give_the_same_facies(tmp_path, monkeypatch):
     project, _ = survey_of(tmp_path, 150, WELLS[:1])
     text = project.read_text()

@@ -62,6 +62,7 @@ def test_every_trace_is_kept_once_with_its_overlap_and_chunks_have_one_writer(
         assert len(tiling.tiles) == tiling.count
 
 
+@pytest.mark.slow
 def test_gaussian_tiles_agree_with_the_exact_joint_posterior(tmp_path):
     made = Synthetic.make(tmp_path, (24, 22))
     made.write_stacks(np.arange(24 * 22) != 11 * 22 + 12)
@@ -96,6 +97,7 @@ def test_gaussian_tiles_agree_with_the_exact_joint_posterior(tmp_path):
         assert tiled["mae"] == pytest.approx(well["left_out"]["log_vp"]["mae"], rel=0.02)
 
 
+@pytest.mark.slow
 def test_skew_tiles_leave_no_seam(tmp_path):
     made = Synthetic.make(tmp_path, (1, 36))
     project = made.project(made.well(0, 5), seismic=WINDOW, prior=PRIOR)

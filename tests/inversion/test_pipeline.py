@@ -78,6 +78,7 @@ def test_every_draw_passes_through_exact_logs(tmp_path, prior):
 
 
 @pytest.mark.filterwarnings("ignore::bigcsn.ConvergenceWarning")
+@pytest.mark.slow
 def test_a_seed_gives_the_same_store_on_any_workers(tmp_path, client):
     import arviz
 

@@ -93,6 +93,7 @@ def test_checkpointed_chains_have_the_law_of_the_plain_sampler(project, undistur
 
 
 @pytest.mark.skipif(os.name == "nt", reason="needs process groups")
+@pytest.mark.slow
 def test_a_run_killed_at_random_moments(project, tmp_path, tmp_path_factory):
     options = ["--chains=1", "--draws=50000"]  # Too many to finish, however late the signal.
     command = [sys.executable, "-m", "bigcsn", "invert", project, "--out", tmp_path, *options]
@@ -132,6 +133,7 @@ def test_a_run_killed_at_random_moments(project, tmp_path, tmp_path_factory):
     xr.testing.assert_identical(tree(tmp_path), tree(undisturbed))
 
 
+@pytest.mark.slow
 def test_a_lost_workers_chain_goes_on_from_its_checkpoint(project, undisturbed, tmp_path):
     with parallel.cluster(1, None) as client, ThreadPoolExecutor() as pool:
         (victim,) = client.run(os.getpid).values()
@@ -180,6 +182,7 @@ def test_a_full_disk_then_another_eigenbasis(project, undisturbed, tmp_path, mon
 
 
 @pytest.mark.parametrize("settings", [{"prior": "gaussian"}, {"method": "hmc"}, {"method": "mh"}])
+@pytest.mark.slow
 def test_a_finished_run_is_extended(tmp_path, settings):
     made = Synthetic.make(tmp_path, (2, 2))
     if settings.get("method") != "mh":
@@ -263,6 +266,7 @@ def test_a_scheduler_without_bigcsn_is_named(client, monkeypatch):
         parallel.Execution(client).workers()
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_stops_leaves_one_line(project, tmp_path):
     with parallel.cluster(1, None) as client:
         options = ["--draws=50000", "--chains=1", "--scheduler", client.scheduler.address]

@@ -146,6 +146,7 @@ def test_a_change_to_one_trace_is_noticed(made, tmp_path, monkeypatch):
     xr.testing.assert_identical(tree(tmp_path / "out"), tree(tmp_path / "new"))
 
 
+@pytest.mark.slow
 def test_workers_need_no_input_files(made, tmp_path, client, monkeypatch):
     monkeypatch.setattr(volumes, "LARGE_CELLS", 0)
     monkeypatch.setattr(Stacks, "__reduce__", lambda _: pytest.fail("sent to a worker"))

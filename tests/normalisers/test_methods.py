@@ -47,6 +47,7 @@ def line_by_quadrature(size, length, gamma, nu):
 
 
 @pytest.mark.parametrize(("method", "shape"), [("smc", (40, 12)), ("genz", (12, 2))])
+@pytest.mark.slow
 def test_two_standard_errors_cover_the_truth(method, shape):
     field = SkewField(shape, (5, 0), 0.975)
     truth = shape[1] * line_by_quadrature(shape[0], 5, 0.975, 0)

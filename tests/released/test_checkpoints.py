@@ -29,6 +29,7 @@ def group(out, name):
 @pytest.mark.usefixtures("no_report")
 @pytest.mark.parametrize("version", [1, 2, 3])
 @pytest.mark.parametrize("run", ["gaussian", "skew", "arrays"])
+@pytest.mark.slow
 def test_a_stored_run_resumes(tmp_path, run, version):
     shutil.unpack_archive(Path(__file__).parent / "stored" / f"checkpoints-{version}.zip", tmp_path)
     out, settings = tmp_path / run, {"chains": 2, "resume": True}

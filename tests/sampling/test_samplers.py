@@ -94,6 +94,7 @@ def test_the_compiled_trajectory_is_the_one_made_by_parts_and_is_reversible(shap
     np.testing.assert_allclose(whole, start, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_predictions_are_calibrated_on_the_model_own_fields():
     field, random = SkewField((12, 12), 3, 0.975), np.random.default_rng(0)
     truths = field.sample(600, chains=2, seed=0)["field"].values[:, ::40].reshape(-1, 12, 12)

@@ -114,6 +114,7 @@ def cube():
 
 @pytest.mark.filterwarnings("ignore::bigcsn.ConvergenceWarning")  # The scores pool every cell.
 @pytest.mark.parametrize("method", ["wells", "joint"])
+@pytest.mark.slow
 def test_a_fit_on_a_trace_or_a_section_is_right_for_the_cube(cube, method, tmp_path):
     arrays, earth, truth, marginals = cube
     wells = {trace: earth[trace] for trace in ((4, 4), (0, 4), (8, 4), (4, 0), (4, 8))}

@@ -130,6 +130,7 @@ def test_the_skew_posterior_agrees_with_importance_sampling(noise_range, missing
 
 
 @pytest.mark.parametrize("missing", [False, True])
+@pytest.mark.slow
 def test_the_skew_posterior_is_calibrated_on_its_own_model(missing):
     survey, prior, noise = problem((60,), 40, 3, gamma=(0.9, 0.95, -0.8), sd=0.005)
     random, marginals = np.random.default_rng(0), Marginals.of(prior, survey.grid, rough=True)
