@@ -32,15 +32,15 @@ class SingleTrace:
     def of(cls, survey: Survey, prior: Prior, noise: Noise) -> "SingleTrace":
         samples, forward = survey.grid[-1], survey.forward()
         in_time = exponential_correlation(samples, prior.range_samples)
-        shared = (in_time @ (forward.reshape(-1, samples, 3) @ prior.cov)).reshape(forward.shape)
+        mixed = (forward.reshape(-1, 3) @ prior.cov).reshape(-1, samples, 3)
+        shared = np.tensordot(mixed, in_time, (1, 0)).transpose(0, 2, 1).reshape(forward.shape)
         data = shared @ forward.T + noise.trace_covariance(survey.wavelets, samples)
         data += leakage_covariance(survey, prior.cov, prior.range_samples)
         gain = linalg.cho_solve(
             linalg.cho_factor(data, check_finite=False), shared, check_finite=False
         )
-        taken = np.einsum(
-            "dtv,dtw->tvw", *(each.reshape(len(data), samples, -1) for each in (gain, shared))
-        )
+        by_time = gain.reshape(-1, samples, 3).transpose(1, 2, 0)
+        taken = by_time @ shared.reshape(-1, samples, 3).transpose(1, 0, 2)
         return cls(forward, gain, prior.cov - taken, shared)
 
     @property

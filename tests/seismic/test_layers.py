@@ -9,7 +9,7 @@ from scipy import signal
 from bigcsn import parallel
 from bigcsn.kernels import warping
 from bigcsn.seismic.layers import joining, volume
-from bigcsn.seismic.layers.horizons import Horizon, honour
+from bigcsn.seismic.layers.horizons import Horizon, honour, interpolated
 from bigcsn.seismic.layers.traces import read_at
 from bigcsn.seismic.layers.wells import LayeredWell, LongWell
 from bigcsn.volumes import Shelf
@@ -131,3 +131,13 @@ def test_logs_take_the_drift_out_of_the_layers():
     ]
     first, last = (well.correction(wells)[30:100] for well in wells)
     np.testing.assert_allclose(first - last, 4, atol=0.6)
+
+
+def test_a_dense_horizon_keeps_its_picks_and_is_linear_across_its_holes():
+    cells = np.argwhere(np.ones((240, 250)))
+    plane = 2000 + cells @ [0.3, -0.2]
+    from_hole = np.hypot(*(cells - [100, 130]).T)
+    rough = plane + (from_hole > 25) * np.random.default_rng(0).normal(size=len(cells))
+    picked = from_hole > 20
+    found = interpolated(cells[picked].astype(float), rough[picked], cells)
+    np.testing.assert_allclose(found, rough, rtol=0, atol=1e-9)

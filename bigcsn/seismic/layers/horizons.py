@@ -14,6 +14,7 @@ from bigcsn.seismic.layers.traces import continued
 from bigcsn.volumes import Block, Cube, Shelf, blocks
 
 _TOUCHING_SAMPLES = 1.0
+_MANY_PICKS = 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +74,23 @@ def _moved(ages: Cube, knots: Array, anchors: Array, block: Block) -> tuple[Arra
 
 def interpolated(places: Array, values: Array, cells: Array) -> Array:
     """Held level beyond the outermost picks."""
+    if len(places) <= _MANY_PICKS:
+        return _between(places, values, cells)
+    # Triangles are slow to find, and a pick among picked neighbours has none that reaches a gap.
+    distances, nearest = spatial.KDTree(places).query(cells)
+    result, gaps = values[nearest], distances > 1e-6
+    if gaps.any():
+        size = cells.max(axis=0).astype(int) + 1
+        picked = np.zeros(size, bool)
+        picked[*cells[~gaps].astype(int).T] = True
+        inner = ndimage.binary_erosion(picked, np.ones((3, 3)))[*cells.astype(int).T]
+        kept = np.ones(len(places), bool)
+        kept[nearest[inner]] = False
+        result[gaps] = _between(places[kept], values[kept], cells[gaps])
+    return result
+
+
+def _between(places: Array, values: Array, cells: Array) -> Array:
     nearest = interpolate.griddata(places, values, cells, method="nearest")
     for axis in range(2):
         if np.ptp(places[:, 1 - axis]) < 1e-9:  # All picks are on one line.
