@@ -54,9 +54,14 @@ def convolution(wavelet: Array, samples: int) -> Array:
 
 def forward_matrix(angles_degrees: Array, wavelets: Sequence[Array], vs_over_vp: Array) -> Array:
     """G = W A D."""
-    samples = len(vs_over_vp)
-    coefficients, differences = aki_richards(angles_degrees, vs_over_vp), contrasts(samples)
-    matrix = np.empty((samples, len(wavelets), samples, len(VARIABLES)))
+    return _reflected(angles_degrees, wavelets, vs_over_vp, contrasts(len(vs_over_vp)))
+
+
+def _reflected(
+    angles_degrees: Array, wavelets: Sequence[Array], vs_over_vp: Array, differences: Array
+) -> Array:
+    samples, coefficients = len(vs_over_vp), aki_richards(angles_degrees, vs_over_vp)
+    matrix = np.empty((samples, len(wavelets), differences.shape[1], len(VARIABLES)))
     for stack, wavelet in enumerate(wavelets):
         blur = convolution(wavelet, samples)
         for variable in range(len(VARIABLES)):
@@ -66,15 +71,16 @@ def forward_matrix(angles_degrees: Array, wavelets: Sequence[Array], vs_over_vp:
 
 def leakage(
     angles_degrees: Array, wavelets: Sequence[Array], vs_over_vp: Array
-) -> tuple[Array, int]:
-    """How the earth just outside the window shows inside it, through the wavelet.
+) -> tuple[Array, Array]:
+    """What `forward_matrix` misses by taking the earth as unchanged beyond the window.
 
-    Returns a matrix that acts on a trace with a margin at both ends, and the margin in samples.
-    It gives what `forward_matrix` misses by taking the earth as unchanged beyond the window.
+    Only a margin at each end, and the window's two end samples, have a part in it. Returns the
+    matrix that acts on those, and their indices from the first.
     """
     samples, margin = len(vs_over_vp), max(map(len, wavelets)) // 2 + 1
-    wide = forward_matrix(angles_degrees, wavelets, np.pad(vs_over_vp, margin, mode="edge"))
-    matrix = wide[margin * len(wavelets) : -margin * len(wavelets)]
-    inside = slice(margin * len(VARIABLES), (margin + samples) * len(VARIABLES))
-    matrix[:, inside] -= forward_matrix(angles_degrees, wavelets, vs_over_vp)
-    return matrix, margin
+    missed = contrasts(samples + 2 * margin)
+    missed[margin:-margin, margin:-margin] -= contrasts(samples)
+    ends = np.flatnonzero(missed.any(axis=0))
+    wide = np.pad(vs_over_vp, margin, mode="edge")
+    matrix = _reflected(angles_degrees, wavelets, wide, missed[:, ends])
+    return matrix[margin * len(wavelets) : -margin * len(wavelets)], ends

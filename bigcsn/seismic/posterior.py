@@ -39,12 +39,8 @@ class Posterior:
 
 def leakage_covariance(survey: Survey, cov: Array, range_samples: float) -> Array:
     """Of the amplitudes that reflectors just outside the window put inside it."""
-    matrix, margin = leakage(survey.angles_degrees, survey.wavelets, survey.vs_over_vp)
-    # Only the margins and the window's two end samples have a part in it.
-    samples, variables = survey.grid[-1] + 2 * margin, len(VARIABLES)
-    ends = np.unique(np.r_[: margin + 1, samples - margin - 1 : samples])
-    matrix = matrix.reshape(len(matrix), samples, variables)[:, ends].reshape(len(matrix), -1)
-    in_time = exponential_correlation(samples, range_samples)[np.ix_(ends, ends)]
+    matrix, ends = leakage(survey.angles_degrees, survey.wavelets, survey.vs_over_vp)
+    in_time = exponential_correlation(ends[-1] + 1, range_samples)[np.ix_(ends, ends)]
     return matrix @ np.kron(in_time, cov) @ matrix.T
 
 
