@@ -4,6 +4,7 @@ import tempfile
 import tracemalloc
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -61,7 +62,7 @@ def over_workers(jobs: dict[str, Callable[..., None]]) -> dict[str, Array]:
             for name, job in jobs.items():
                 job(count, client, traces=2)  # Loads the compiled kernels.
                 taken = {
-                    units: timed(lambda job=job, units=units: job(units, client))[1]
+                    units: fastest(partial(job, units, client), 2)[1]
                     for units in {WORKERS[-1], count}
                 }
                 seconds[name].append([taken[WORKERS[-1]], taken[count]])
