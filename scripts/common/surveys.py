@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from bigcsn import parallel
 from bigcsn.arrays import Array
 from bigcsn.inversion.demo import SLEIPNER, demo_trend
 from bigcsn.seismic.background import low_pass
@@ -38,6 +39,7 @@ def record(earth: Array, background: Array, noise: Noise, random: np.random.Gene
     return Survey(amplitudes, ANGLES, WAVELETS, background[MARGIN:-MARGIN], (well,))
 
 
+@parallel.one_thread()  # A seed repeats only on one thread.
 def synthetic_survey(prior: Prior, grid: tuple[int, ...], seed: int) -> tuple[Survey, Array]:
     """A survey of an earth drawn from the prior about a linear trend, and that earth."""
     random = np.random.default_rng(seed)
@@ -48,6 +50,7 @@ def synthetic_survey(prior: Prior, grid: tuple[int, ...], seed: int) -> tuple[Su
     return record(earth, trend, noise, random), earth[..., MARGIN:-MARGIN, :]
 
 
+@parallel.one_thread()
 def seismic_posterior(lateral: tuple[int, ...], prior: Prior = SLEIPNER) -> Target:
     """The posterior of a synthetic survey of 125 samples, under the model that made it."""
     prior = replace(prior, range_traces=prior.range_traces[:1] * len(lateral))
