@@ -8,7 +8,7 @@ are two-way, in ms.
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -21,31 +21,32 @@ from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.fields.field import SkewField
 from bigcsn.files import project as schema
-from bigcsn.inversion.model.background import carried_volume
-from bigcsn.inversion.model.layers import find_layers
-from bigcsn.inversion.model.stage import build
+from bigcsn.inversion.options import RunOptions
 from bigcsn.inversion.pipeline import complete, with_warnings
-from bigcsn.inversion.plan.job import format_to_resume, plan
-from bigcsn.inversion.plan.settings import Settings
-from bigcsn.inversion.read import background as backgrounds
+from bigcsn.inversion.plan.job import plan
+from bigcsn.inversion.posing import pose_in_memory
 from bigcsn.inversion.read import from_arrays
 from bigcsn.inversion.read.from_arrays import Wells
 from bigcsn.inversion.read.from_files import read_files
-from bigcsn.inversion.read.inputs import Axes, Inputs
-from bigcsn.inversion.read.stacks import Stacks
-from bigcsn.inversion.read.tie import Tied
-from bigcsn.inversion.read.validation import check_parameters, input_warnings, require_live
-from bigcsn.inversion.read.wells import read_borehole
-from bigcsn.seismic.background import without_gaps
-from bigcsn.seismic.exact import Exact
-from bigcsn.seismic.forward import forward_matrix
-from bigcsn.seismic.logs import TimedLogs
-from bigcsn.seismic.survey import Survey
-from bigcsn.seismic.tie import Settings as TieSettings
-from bigcsn.seismic.tie import Site, polarity_and_phases
-from bigcsn.seismic.tiles import Tiling
+from bigcsn.inversion.read.inputs import Axes, stated_of
+from bigcsn.inversion.read.stack_files import StackFiles
+from bigcsn.inversion.read.validation import check_parameters, require_live, survey_warnings
+from bigcsn.inversion.read.wells import read_well_files
+from bigcsn.seismic.background import flat
+from bigcsn.seismic.background.kriging import LayerKriging
+from bigcsn.seismic.background.selection import cross_validated, left_out
+from bigcsn.seismic.forward import Forward
+from bigcsn.seismic.layers.finding import LayerGuides, find_layers
+from bigcsn.seismic.solve import as_field, solve
+from bigcsn.seismic.stacks import Stacks
+from bigcsn.seismic.ties.search import TieSearch
+from bigcsn.seismic.ties.site import Site, TieOptions
+from bigcsn.seismic.ties.wavelets import polarity_and_phases
+from bigcsn.seismic.variables import VP, VS
+from bigcsn.seismic.wells.filters import without_gaps
+from bigcsn.seismic.wells.timed_logs import TimedLogs
 from bigcsn.unsaid import DRAWS
-from bigcsn.volumes import Shelf, blocks
+from bigcsn.volumes import BlockCache
 
 __all__ = [
     "Tie",
@@ -81,7 +82,7 @@ def read_seismic(stacks: Sequence[Mapping[str, Any]], **keys: Any) -> xr.DataArr
     given = schema.validate(
         schema.Seismic, from_arrays.plain({"stacks": stacks, **keys}), "read_seismic"
     )
-    files = Stacks(given)
+    files = StackFiles(given)
     times_ms = from_arrays.times_of(files.samples_within(*(given.time_ms or files.span_ms)))
     axes = Axes(files.grid, times_ms, np.zeros(files.grid.shape))
     return xr.DataArray(
@@ -96,7 +97,7 @@ def read_well(logs: str | Path, **keys: Any) -> tuple[Array, Array]:
     well = schema.validate(
         schema.Well, from_arrays.plain({"name": logs, "logs": logs, **keys}), "read_well"
     )
-    timed = read_borehole(well).logs
+    timed = read_well_files(well).logs
     return timed.times_ms + (well.shift_ms or 0), timed.values
 
 
@@ -109,18 +110,18 @@ def tie(
     **keys: Any,
 ) -> Tie:
     """Tie logs of any sampling to one (time, stack) trace. `keys` are those of `[tie]`."""
-    settings = schema.validate(schema.Tie, from_arrays.plain(keys), "tie")
+    options = schema.validate(schema.Tie, from_arrays.plain(keys), "tie")
     times, degrees = from_arrays.times_of(times_ms), from_arrays.angles_of(angles)
     trace = from_arrays.shaped("seismic", seismic, (len(times), len(degrees)), lateral=(0,))
     log_times = checks.finite_array("log_times_ms", log_times_ms)
     if log_times.ndim != 1 or (np.diff(log_times) <= 0).any():
         raise InputError("log_times_ms does not rise; give one later time for each row of logs")
     timed = TimedLogs(log_times, from_arrays.model_of("logs", logs, len(log_times), lateral=(0,)))
-    site = Site("logs", timed, times, trace, np.ones(len(times), dtype=bool))
-    tied = Tied.of([site], degrees, [None] * len(degrees), TieSettings(**dict(settings)))
-    found, stretched = tied.calibration, tied.sites[0].logs
+    site = Site("logs", timed, times, trace, degrees, np.ones(len(times), dtype=bool))
+    found = TieSearch.of([site], [None] * len(degrees), TieOptions(**dict(options))).best()
+    stretched = TimedLogs(found.stretches[0].applied(log_times), timed.values)
     sampled = stretched.sampled(times, found.shifts_ms[0])
-    scored = np.isfinite(sampled[:, 0] + trace.sum(axis=1))
+    scored = np.isfinite(sampled[:, VP] + trace.sum(axis=1))
     pairs = zip(
         trace[scored].T,
         synthetic(without_gaps(sampled), degrees, found.wavelets)[scored].T,
@@ -152,21 +153,28 @@ def background(
     """
     given = schema.validate(schema.Background, from_arrays.plain(keys), "background")
     axes = from_arrays.axes_of(tuple(shape), from_arrays.times_of(times_ms))
-    if not (placed := from_arrays.wells_of(wells, axes, condition=False)) or given.vp is not None:
+    geometry, cut_hz = axes.geometry, given.stated_cut_hz
+    if not (placed := from_arrays.wells_of(wells, geometry, cut_hz=cut_hz)) or given.vp is not None:
         raise InputError("a background is made from wells; give at least one, and no volumes")
-    if given.error_sd is not None:
-        raise InputError(
-            "error_sd has no effect on the background itself; give it in the parameters of invert"
+    for key in sorted(given.model_fields_set & {"error_sd", "from_wells"}):
+        if getattr(given, key) is not None:
+            raise InputError(
+                f"{key} has no effect on the background itself; give it in the parameters of invert"
+            )
+    stated = stated_of(schema.Parameters(background=given), geometry, 0).background
+    level = flat.from_logs(placed, geometry, stated)
+    if seismic is None or given.model != "lowpass":
+        return np.array(level.mean[:])
+    amplitudes = from_arrays.amplitudes_of(seismic, axes)
+    with parallel.one_thread():
+        stacks = Stacks(geometry, amplitudes, np.zeros(amplitudes.shape[-1]))
+        layers = find_layers(stacks, LayerGuides(), BlockCache())
+        kriging = LayerKriging.of(
+            [well.long for well in placed], layers, geometry, given.range_traces
         )
-    long_wells = from_arrays.long_wells_of(placed, axes, given)
-    trend, volume = backgrounds.from_wells(given, axes, long_wells)
-    if seismic is not None and given.model == "lowpass":
-        amplitudes = from_arrays.amplitudes_of(seismic, axes)
-        survey = Survey(amplitudes, np.zeros(amplitudes.shape[-1]), (), trend, placed)
-        inputs = Inputs("", survey, axes, schema.Parameters(background=given), (), long_wells)
-        with parallel.one_thread():
-            volume = carried_volume(inputs, find_layers(inputs, Shelf()))
-    return np.broadcast_to(trend if volume is None else volume[:], (*shape, *trend.shape)).copy()
+        chosen = cross_validated(left_out(kriging), cut_hz)
+        parts = [some.background(chosen) for some in kriging.batches(np.arange(stacks.live.size))]
+    return np.concatenate(parts).reshape(level.mean.shape)
 
 
 def synthetic(
@@ -180,10 +188,9 @@ def synthetic(
     samples = values.shape[-2] if values.ndim > 1 else 0
     values = from_arrays.model_of("model", values, samples, lateral=(0, 1, 2))
     if vs_over_vp is None:
-        vs_over_vp = np.exp(np.mean(values[..., 1] - values[..., 0]))
+        vs_over_vp = np.exp(np.mean(values[..., VS] - values[..., VP]))
     ratio = checks.broadcast("vs_over_vp", vs_over_vp, (samples,), "one number, or one per time")
-    forward = forward_matrix(degrees, from_arrays.wavelets_of(wavelets, degrees), ratio)
-    return (values.reshape(-1, 3 * samples) @ forward.T).reshape(*values.shape[:-1], -1)
+    return Forward(degrees, from_arrays.wavelets_of(wavelets, degrees), ratio).synthetic(values)
 
 
 def invert(
@@ -210,17 +217,17 @@ def invert(
     """As `bigcsn.invert`, from arrays. `background` is one trace or a whole volume.
 
     `wells` maps traces to tied logs. `parameters` may hold the tables "prior", "noise", "fit",
-    "layers" and "sampling" of a project file, and "background" with `error_sd` alone; what they leave out is
-    estimated from the wells. If the background fits the wells, its error between them is added.
+    "layers" and "sampling" of a project file, and "background" with `error_sd` and `from_wells`;
+    what they leave out is estimated from the wells. The background is taken to be made from those
+    wells, and its error between them is added, unless `from_wells` is false.
     """
     inputs = from_arrays.read_arrays(
         seismic, times_ms, angles, wavelets, background, wells, condition, parameters
     )
-    settings = Settings(prior=prior, draws=draws, chains=chains, seed=seed, resume=resume)
+    options = RunOptions(prior=prior, draws=draws, chains=chains, seed=seed, resume=resume)
     execution = parallel.Execution(client, progress, memory_gb, store_gb)
     folder = checks.local_path("out", out)
-    inputs = replace(inputs, began=format_to_resume(folder, settings))
-    return with_warnings(complete(plan(inputs, folder, settings, execution)))
+    return with_warnings(complete(plan(inputs, folder, options, execution)))
 
 
 def invert_gaussian(
@@ -242,19 +249,15 @@ def invert_gaussian(
         seismic, times_ms, angles, wavelets, background, wells, condition, parameters
     )
     with parallel.one_thread():
-        check_parameters(inputs, skew=False)
-        for message in input_warnings(inputs):
+        check_parameters(inputs.survey, skew=False)
+        for message in survey_warnings(inputs.survey):
             warnings.warn(message, stacklevel=2)
-        setting, model = build(inputs, skew=False)
-        survey = setting.of(inputs.survey)
-        exact, (mean, variance) = Exact.of(survey, model), np.empty((2, *survey.model_shape))
-        lateral = survey.grid[:-1]
-        for block in blocks(lateral, None if exact.separable or exact.windowed else lateral):
-            mean[block], cov = exact.moments(block)
-            variance[block] = np.einsum("...vv->...v", cov)
-        if survey.error_sd is not None:
-            variance += survey.error_sd**2
-        return mean, np.sqrt(np.maximum(variance, 0, out=variance), out=variance)
+        problem = pose_in_memory(inputs, skew=False)
+        solved, (mean, sd) = solve(problem), np.empty((2, *problem.background.mean.shape))
+        for block in solved.blocks():
+            moments = solved.moments(block)
+            mean[block], sd[block] = moments.centre, np.sqrt(moments.variance)
+    return mean, sd
 
 
 def posterior(project: str | Path, *, prior: str = "skew", client: Any = None) -> SkewField:
@@ -265,14 +268,7 @@ def posterior(project: str | Path, *, prior: str = "skew", client: Any = None) -
     """
     skew = checks.choice("prior", prior, ("skew", "gaussian")) == "skew"
     inputs, execution = read_files(Path(project)), parallel.Execution(client)
-    require_live(inputs, "a posterior as a field")
+    require_live(inputs.survey, "a posterior as a field")
     with parallel.one_thread():
-        check_parameters(inputs, skew=skew)
-        setting, model = build(inputs, skew=skew, shelf=Shelf(None, execution))
-        (whole,) = Tiling.whole(inputs.survey.grid[:-1]).tiles
-        result = model.posterior(whole.crop(setting.of(inputs.survey)))
-    fitted = model.prior
-    field = SkewField(
-        inputs.survey.grid, fitted.ranges, fitted.gamma, mu=result.location, cov=fitted.cov
-    )
-    return field._with(result.target.gaussian)
+        check_parameters(inputs.survey, skew=skew)
+        return as_field(pose_in_memory(inputs, skew=skew, execution=execution))

@@ -1,4 +1,4 @@
-"""Arrays over a survey that no process holds whole, and the shelf on which their blocks are kept."""
+"""Arrays over a survey that no process holds whole, and the cache in which their blocks are kept."""
 
 import itertools
 import math
@@ -19,20 +19,22 @@ from bigcsn.errors import InputError
 Block: TypeAlias = tuple[slice, ...]  # Of the lateral axes.
 BLOCK_TRACES = 4096
 LARGE_CELLS = 1_000_000  # A survey of fewer is simply read.
-_EMPTY_STEP = 8
+_EMPTY_STEP = 8  # In traces. Where there is no seismic, one in so many stands for the rest.
 
 
 @dataclass(frozen=True, eq=False)
 class Volume:
     """A (*lateral, *tail) array, whose traces `read` gives by their flat indices.
 
-    Indexing gives NumPy arrays. For seismic, `live` says which traces have data.
+    Indexing gives NumPy arrays. For seismic, `live` says which traces have data. One that is
+    in a `BlockCache` has its `name` there.
     """
 
     lateral: tuple[int, ...]
     tail: tuple[int, ...]
     read: Callable[[Array], Array]
     live: Array | None = None
+    name: str | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -127,17 +129,17 @@ def spread_over(live: Array, most: int) -> Array:
 
 
 class Changed(InputError):
-    """What is on the shelf is not what its source now gives. The message is the volume's name."""
+    """Some input is not what it was when it was kept. The message says which."""
 
 
 Part: TypeAlias = Array | Path
 
 
 @dataclass(frozen=True)
-class Shelf:
+class BlockCache:
     """Keeps what is computed block by block: as files in `folder`, or else in memory.
 
-    A block that is on the shelf is not computed again, so a run that is cut short loses only those
+    A block that is in the cache is not computed again, so a run that is cut short loses only those
     in flight. Workers need the folder, and nothing of the input.
     """
 
@@ -145,7 +147,7 @@ class Shelf:
     execution: parallel.Execution = parallel.THREADS
 
     @property
-    def here(self) -> "Shelf":
+    def here(self) -> "BlockCache":
         """For work that needs this process, as reading the input does."""
         return replace(self, execution=self.execution.here)
 
@@ -214,9 +216,23 @@ class Shelf:
     def open(self, name: str, lateral: tuple[int, ...]) -> Volume:
         assert self.folder is not None
         tail = opened(_path(self.folder, name, blocks(lateral)[0])).shape[len(lateral) :]
-        return Volume(
-            lateral, tail, partial(_gather, self.folder, name, lateral, block_shape(lateral))
-        )
+        read = partial(_gather, self.folder, name, lateral, block_shape(lateral))
+        return Volume(lateral, tail, read, name=name)
+
+    def once(self, name: str, work: Callable[[], object]) -> None:
+        """Do some work in this process, unless it is marked as done."""
+        self.here.each(name, lambda _: work(), [()])
+
+    def each(
+        self,
+        name: str,
+        work: Callable[[Block], object],
+        wanted: Sequence[Block],
+        label: str | None = None,
+    ) -> list[Array]:
+        """Do some work on each block that is not marked as done. It may give a few numbers to keep."""
+        parts = self.parts((name,), partial(_marked, work), wanted, label)
+        return [np.array(opened(part)) for (part,) in parts]
 
     def discard(self, *patterns: str, but: str | None = None) -> None:
         for pattern in patterns:
@@ -235,6 +251,11 @@ def opened(part: Part) -> Array:
         raise InputError(
             f"{part} is missing or damaged; this run cannot be resumed, so choose another folder"
         ) from None
+
+
+def _marked(work: Callable[[Block], object], block: Block) -> tuple[Array]:
+    found = work(block)
+    return (np.empty(0) if found is None else np.atleast_1d(np.asarray(found)),)
 
 
 def _path(folder: Path, name: str, block: Block) -> Path:
@@ -259,7 +280,7 @@ def _copy(cube: Cube, block: Block, path: Path, name: str) -> Array:
     if not path.exists():
         _write(path, values)
     elif not _alike(opened(path), values):
-        raise Changed(name)
+        raise Changed(f"the {name} has changed")
     return np.isfinite(values.reshape(*extent(block), -1).sum(axis=-1))
 
 

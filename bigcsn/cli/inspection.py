@@ -20,11 +20,12 @@ from bigcsn.files.segy.words import TraceHeaders
 from bigcsn.files.text import read_text
 from bigcsn.files.well_rows import well_names
 from bigcsn.inversion.assess.well_scores import ties
+from bigcsn.inversion.checkpoint.folder import SUMMARY
 from bigcsn.inversion.export.results import Results, group_names, open_store
-from bigcsn.inversion.plan.folder import SUMMARY
 from bigcsn.inversion.read.from_files import read_files
 from bigcsn.inversion.read.inputs import Inputs
-from bigcsn.inversion.read.validation import input_warnings
+from bigcsn.inversion.read.validation import survey_warnings
+from bigcsn.seismic.survey import Survey
 
 _SAMPLED_POSITIONS = 500
 
@@ -34,8 +35,9 @@ def describe(path: Path) -> Iterator[str]:
         yield from _results(path)
     elif path.suffix.lower() == ".toml":
         inputs = read_files(path)
-        yield from describe_inputs(inputs)
-        yield from (f"WARNING: {message}" for message in input_warnings(inputs))
+        yield from describe_inputs(inputs, inputs.survey)
+        warnings = (*inputs.warnings, *survey_warnings(inputs.survey))
+        yield from (f"WARNING: {message}" for message in warnings)
     elif not rasters.is_geotiff(path) and is_segy(path):
         yield from _segy(path)
     elif raster := rasters.read_raster(path):
@@ -44,8 +46,8 @@ def describe(path: Path) -> Iterator[str]:
         yield from _table(path)
 
 
-def describe_inputs(inputs: Inputs) -> list[str]:
-    return [*inputs.choices, *(f"Tie at {name!r}: {tie}" for name, tie in ties(inputs).items())]
+def describe_inputs(inputs: Inputs, survey: Survey) -> list[str]:
+    return [*inputs.choices, *(f"Tie at {name!r}: {tie}" for name, tie in ties(survey).items())]
 
 
 def _segy(path: Path) -> Iterator[str]:

@@ -143,34 +143,35 @@ def _invert(options: argparse.Namespace) -> None:
     from bigcsn import parallel
     from bigcsn.cli.inspection import describe_inputs
     from bigcsn.inversion.assess.remarks import plan_notes
-    from bigcsn.inversion.pipeline import complete
+    from bigcsn.inversion.options import RunOptions
+    from bigcsn.inversion.pipeline import complete, read
     from bigcsn.inversion.plan.forecast import describe
-    from bigcsn.inversion.plan.job import format_to_resume, plan
-    from bigcsn.inversion.plan.settings import Settings
-    from bigcsn.inversion.read.from_files import read_files
+    from bigcsn.inversion.plan.job import plan
     from bigcsn.volumes import blocks
 
     out = options.out or Path(f"{options.project.stem}-results")
     names = "prior", "method", "draws", "chains", "seed", "resume"
-    settings = Settings(**{name: getattr(options, name) for name in names})
+    run = RunOptions(**{name: getattr(options, name) for name in names})
     count = parallel.CORES if options.workers is None else options.workers
     local = parallel.Execution(None, True, options.memory_gb, options.store_gb, count)
     # A scheduler's workers shape the plan. Our own start only once the input is known to be sound.
     where = nullcontext(local) if options.scheduler is None else local.started(options.scheduler)
     with where as execution:
-        inputs = read_files(options.project, began=format_to_resume(out, settings))
+        inputs = read(options.project, out, run)
         if options.workers is None and execution.client is None:
-            useful = max(options.chains, len(blocks(inputs.survey.grid[:-1])))
+            useful = max(options.chains, len(blocks(inputs.survey.geometry.lateral)))
             # Starting processes would be a good part of a small run's time.
-            small = math.prod(inputs.survey.grid) < _SMALL_CELLS and options.memory_gb is None
+            small = (
+                math.prod(inputs.survey.geometry.grid) < _SMALL_CELLS and options.memory_gb is None
+            )
             execution = replace(execution, processes=None if small else min(count, useful))
-        job = plan(inputs, out, settings, execution)
-        print(*describe_inputs(job.inputs), *plan_notes(job), sep="\n", flush=True)
+        job = plan(inputs, out, run, execution)
+        print(*describe_inputs(inputs, job.survey), *plan_notes(job), sep="\n", flush=True)
         print_warnings(job.warnings)
         if options.dry_run:
             print(describe(job.budget, job.plan))
             return
-        grid = " x ".join(map(str, job.inputs.survey.grid))
+        grid = " x ".join(map(str, job.inputs.survey.geometry.grid))
         verb = "Resuming" if job.folder.store.exists else "Inverting"
         print(f"{verb} {grid} cells with the {options.prior} prior", flush=True)
         kept = f"The work so far is kept in {out}; `bigcsn invert` with --resume continues it."

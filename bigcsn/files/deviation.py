@@ -11,7 +11,7 @@ from bigcsn.files import units as known
 from bigcsn.files.las import read_curves
 from bigcsn.files.logs import MEASURED_DEPTH, require_depths
 from bigcsn.files.table import Table
-from bigcsn.seismic import trajectory
+from bigcsn.seismic.wells import trajectory
 
 _INCLINATION = ("INC", "INCL", "Inclination", "DEV", "DEVI", "Deviation", "Angle")
 _AZIMUTH = ("AZIM_GN", "Azimuth grid", "AZI", "AZIM", "Azimuth", "AZ", "HAZI", "AZIM_TN")

@@ -50,7 +50,8 @@ class Logs:
     """`values` is (depth, Vp | Vs | density) in m/s and g/cm3, NaN where unmeasured.
 
     `choices` says in words what was chosen and dropped. `datum` is what the depth's unit names.
-    `codes` are those of the facies, if they were asked for and the file has them.
+    `codes` are those of the facies, if they were asked for and the file has them. `uncleaned` is
+    `values` with the fills and spikes still in.
     """
 
     path: Path
@@ -60,6 +61,7 @@ class Logs:
     choices: list[str]
     datum: str | None = None
     codes: Array | None = None
+    uncleaned: Array | None = None
 
 
 def read_logs(
@@ -94,12 +96,12 @@ def read_logs(
         choices.append(f"dropped {len(depths_m) - len(kept)} rows with no depth")
     order = kept[np.argsort(depths_m[kept], kind="stable")]
     depths_m, values = depths_m[order], values[order]
+    uncleaned = values.copy()
     for kind, log in zip(PHYSICAL, values.T, strict=True) if clean else ():
         choices += _drop_faults(kind, depths_m, log)
     codes = None if facies is None else _codes(table, facies)
-    return Logs(
-        path, depths_m, depth_unit, values, choices, datum, None if codes is None else codes[order]
-    )
+    codes = None if codes is None else codes[order]
+    return Logs(path, depths_m, depth_unit, values, choices, datum, codes, uncleaned)
 
 
 def _codes(table: Table, curve: str | int) -> Array | None:

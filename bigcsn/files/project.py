@@ -233,6 +233,7 @@ class Background(Table):
     high_cut_hz: Annotated[float, Field(ge=0.1)] = 6.0
     range_traces: Positive | None = None
     error_sd: Annotated[list[Range], BeforeValidator(_as_list)] | None = None
+    from_wells: bool = True
     vp: Volume | None = None
     vs: Volume | None = None
     density: Volume | None = None
@@ -240,8 +241,11 @@ class Background(Table):
     @model_validator(mode="after")
     def _one_source(self) -> "Background":
         volumes = {"vp", "vs", "density"}
-        if self.model_fields_set & volumes and self.model_fields_set - {"error_sd"} != volumes:
-            raise ValueError("give vp, vs and density together, and then no other key but error_sd")
+        keys = self.model_fields_set - {"error_sd", "from_wells"}
+        if keys & volumes and keys != volumes:
+            raise ValueError(
+                "give vp, vs and density together, and then no other key but error_sd and from_wells"
+            )
         if self.error_sd is not None and len(self.error_sd) not in (1, 3):
             raise ValueError("error_sd needs one number or three")
         return self
@@ -360,6 +364,10 @@ class Project(Parameters):
     def _tables_agree(self) -> "Project":
         if len({well.name for well in self.wells}) < len(self.wells):
             raise ValueError("two wells have the same name; give each its own")
+        if not self.background.from_wells and self.background.vp is None:
+            raise ValueError(
+                "background.from_wells is for a given background; add vp, vs and density, or remove it"
+            )
         if self.facies and not self.wells:
             raise ValueError("facies are learned from logs; add [[wells]], or remove [facies]")
         if self.horizon and self.seismic.time_ms:

@@ -55,3 +55,10 @@ def _tridiagonal(
 def correlation_of(cov: Array) -> Array:
     sd = np.sqrt(np.diag(cov))
     return cov / np.outer(sd, sd)
+
+
+def gaussian_root(size: int, length: float) -> Array:
+    """A root of the Gaussian correlation of that sd in steps, with few columns and unit rows."""
+    centres = np.arange(-2 * length, size + 2 * length, 0.7 * length)
+    bumps = np.exp(-((np.subtract.outer(np.arange(size), centres) / length) ** 2))
+    return bumps / np.linalg.norm(bumps, axis=1, keepdims=True)

@@ -10,10 +10,10 @@ from bigcsn.errors import InputError
 from bigcsn.files.las import write_las
 from bigcsn.files.segy.writer import write_segy
 from bigcsn.files.wavelet import write_wavelet
-from bigcsn.seismic.forward import forward_matrix
-from bigcsn.seismic.marginals import Marginals
+from bigcsn.seismic.forward import Forward
 from bigcsn.seismic.noise import Noise
-from bigcsn.seismic.prior import Prior
+from bigcsn.seismic.prior.moments import PriorMoments
+from bigcsn.seismic.prior.parameters import Prior
 from bigcsn.seismic.synthetic import draw_earth, draw_noise, ricker
 
 _NOTE = "SYNTHETIC data from `bigcsn demo`. Not a real survey."
@@ -122,11 +122,10 @@ def _simulate(traces: int, samples: int, wavelets: tuple[Array, ...]) -> tuple[A
     random, grid = np.random.default_rng(0), (traces, samples)
     trend = demo_trend(samples)
     earth = draw_earth(
-        SLEIPNER, Marginals.of(SLEIPNER, grid, rough=True).location(SLEIPNER, trend), random
+        SLEIPNER, PriorMoments.of(SLEIPNER, grid, rough=True).location(SLEIPNER, trend), random
     )
     angles = np.array([angle for angle, _ in _STACKS.values()])
-    forward = forward_matrix(angles, wavelets, np.exp(trend[:, 1] - trend[:, 0]))
-    signal = (earth.reshape(traces, -1) @ forward.T).reshape(*grid, -1)
+    signal = Forward.about(trend, angles, wavelets).synthetic(earth)
     noise = Noise("wavelet", signal.std(axis=(0, 1)) / _SIGNAL_TO_NOISE, (10.0,), white_share=0.05)
     return earth, signal + draw_noise(noise, wavelets, grid, random)
 

@@ -12,9 +12,9 @@ from bigcsn.errors import InputError
 from bigcsn.files.segy.writer import SegyWriter
 from bigcsn.files.table import write_csv
 from bigcsn.inversion.demo import demo_trend, require_new, write_well
-from bigcsn.seismic.forward import forward_matrix
+from bigcsn.seismic.forward import Forward
 from bigcsn.seismic.noise import Noise
-from bigcsn.seismic.prior import trace_covariance
+from bigcsn.seismic.prior.parameters import trace_covariance
 from bigcsn.seismic.synthetic import ricker
 from bigcsn.store import require_disk
 
@@ -45,7 +45,7 @@ def write_example(folder: Path, inlines: int, crosslines: int) -> None:
     trend, across = demo_trend(len(times_ms)), np.arange(crosslines)
     angles, peaks_hz = np.transpose(list(_STACKS.values()))
     wavelets = tuple(ricker(peak_hz, _INTERVAL_MS) for peak_hz in peaks_hz)
-    forward = forward_matrix(angles, wavelets, np.exp(trend[:, 1] - trend[:, 0]))
+    forward = Forward.about(trend, angles, wavelets).matrix
     noise = Noise("wavelet", np.full(3, _NOISE_SD), (), white_share=0.05)
     noise_root = np.linalg.cholesky(noise.trace_covariance(wavelets, len(times_ms)))
     writers = [

@@ -1,4 +1,4 @@
-"""The whole way of an inversion: read, plan, model, run, assess, interpret, export."""
+"""The whole way of an inversion: read, plan, pose, solve, test blind, assess and export."""
 
 import warnings
 from pathlib import Path
@@ -8,13 +8,18 @@ from bigcsn import checks, parallel
 from bigcsn.errors import ConvergenceWarning
 from bigcsn.inversion.assess.stage import assess
 from bigcsn.inversion.assess.summary import Summary
+from bigcsn.inversion.assess.well_scores import scored_properties
+from bigcsn.inversion.checkpoint.folder import Folder
 from bigcsn.inversion.export.stage import export
-from bigcsn.inversion.interpret.stage import interpret
-from bigcsn.inversion.model.stage import model
-from bigcsn.inversion.plan.job import Job, format_to_resume, plan
-from bigcsn.inversion.plan.settings import Settings
+from bigcsn.inversion.facies import write_facies
+from bigcsn.inversion.groups import write_groups
+from bigcsn.inversion.options import RunOptions
+from bigcsn.inversion.plan.job import Job, plan
+from bigcsn.inversion.posing import pose
 from bigcsn.inversion.read.from_files import read_files
-from bigcsn.inversion.run.stage import run
+from bigcsn.inversion.read.inputs import Inputs
+from bigcsn.seismic.blind_test import blind_test
+from bigcsn.seismic.solve import solve
 from bigcsn.unsaid import DRAWS
 
 
@@ -52,22 +57,31 @@ def invert(
         client: A `distributed.Client` to run on, in place of local threads.
         progress: Whether to show progress bars.
     """
-    settings = Settings(
+    options = RunOptions(
         prior=prior, method=method, draws=draws, chains=chains, seed=seed, resume=resume
     )
     execution = parallel.Execution(client, progress, memory_gb, store_gb)
     folder = checks.local_path("out", out)
-    inputs = read_files(Path(project), began=format_to_resume(folder, settings))
-    return with_warnings(complete(plan(inputs, folder, settings, execution)))
+    inputs = read(Path(project), folder, options)
+    return with_warnings(complete(plan(inputs, folder, options, execution)))
+
+
+def read(project: Path, out: Path, options: RunOptions) -> Inputs:
+    """Read a project: as the run in `out` did, if that is to be resumed."""
+    return read_files(project, **(Folder(out).reading() if options.resume else {}))
 
 
 def complete(planned: Job) -> Summary:
-    """The stages that take time and write files. A dry run stops before them."""
+    """Do the stages that take time and write files. A dry run stops before them."""
     with planned.started() as job, parallel.one_thread():
-        modelled = model(job)
-        sampled = run(modelled)
-        assessed = interpret(assess(sampled))
-        return export(assessed)
+        problem = pose(job)
+        posterior = solve(problem, job.run, job.execution)
+        mean_doubt = write_groups(job, problem, posterior)
+        blind = blind_test(problem, scored_properties(problem.survey), job.execution)
+        facies = write_facies(job, problem, blind)
+        summary = assess(job, problem, posterior, blind, facies, mean_doubt)
+        export(job, summary)
+        return summary
 
 
 def with_warnings(summary: Summary) -> dict[str, Any]:

@@ -11,8 +11,7 @@ import numpy as np
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 
-# Format 1 has no layers, and its runs have none when they resume. Format 2 holds its volumes whole.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4  # A chain's file is alike in all. docs/formats.md says how the others differ.
 
 
 def save(path: Path, arrays: Mapping[str, Any]) -> None:

@@ -7,6 +7,7 @@ precision will do.
 import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -118,32 +119,44 @@ class Pooled:
         first, second, third = (self._raw(weights, order) for order in (1, 2, 3))
         return third - 3 * first * second + 2 * first**3
 
-    def diagnostics(self, added: Array) -> tuple[Array, Array, Array, Array]:
-        """Split R-hat; the effective sizes for the mean and for p10 and p90; and the largest Monte
-        Carlo error of p10, median and p90, in sds. They are NaN where a cell is constant.
+    def diagnostics(self) -> Array:
+        """Give split R-hat, and the effective sizes for the mean and for p10 and p90.
 
-        `added` is the variance of an independent normal that is part of the result.
+        They are those of the chains themselves (Vehtari et al., 2021), and NaN where a cell is constant.
         """
-        mean, draws, halves = self.mean, self.chains * self.length, 2 * self.chains
-        own = np.einsum("vvc->vc", self.covariance())
-        variance = np.where(own > 0, own + added, np.nan)
-        between = np.maximum(self.means["halves"] - mean**2, 0)
-        half = self.length / 2
-        within = np.maximum(variance - between, 1e-9 * variance) * half / (half - 1)
+        draws, halves, half = self.chains * self.length, 2 * self.chains, self.length / 2
+        between = np.maximum(self.means["halves"] - self.mean**2, 0)
+        within = np.maximum(self._variance - between, 1e-9 * self._variance) * half / (half - 1)
         rhat = np.sqrt((half - 1) / half + between * halves / (halves - 1) / within)
-        # The spread of batch means of x and of x squared gives the error of the mean and of the sd.
-        square, batches = own + mean**2, draws / BATCH
+        of_mean, of_tail = self._square_errors(self._variance)
+        # As is usual, an effective size is held to the draws times their decimal logarithm.
+        most = draws * np.log10(draws)
+        return np.array([rhat, *np.minimum([1 / of_mean, _TAIL_VARIANCE / of_tail], most)])
+
+    def quantile_error(self, added: Array) -> Array:
+        """Give the largest Monte Carlo error of p10, median and p90, in sds of the result.
+
+        `added` is the variance of an independent normal that is part of the result, and is known.
+        """
+        of_mean, of_tail = self._square_errors(self._variance + added)
+        return np.sqrt(np.maximum(of_tail, _MEDIAN_VARIANCE * of_mean))
+
+    @cached_property
+    def _variance(self) -> Array:
+        own = np.einsum("vvc->vc", self.covariance())
+        return np.where(own > 0, own, np.nan)
+
+    def _square_errors(self, variance: Array) -> tuple[Array, Array]:
+        """Give those of the mean and of p10 or p90, over `variance`, from batch means of x and x^2."""
+        mean, draws = self.mean, self.chains * self.length
+        square = self._variance + mean**2
         expected = np.array([mean**2, mean * square, square**2])
-        first, mixed, second = (self.means["batches"] / BATCH - expected) / (batches - 1)
+        first, mixed, second = (self.means["batches"] / BATCH - expected) / (draws / BATCH - 1)
         # Batches miss the correlation across their ends. This much restores it for an autoregression.
-        slowness = np.maximum(first * draws / np.where(own > 0, own, 1), 1)
-        of_mean = np.maximum(first / variance, 1e-12) * (
-            1 + (slowness - 1 / slowness) / (2 * BATCH)
-        )
+        slowness = np.maximum(first * draws / self._variance, 1)
+        restored = 1 + (slowness - 1 / slowness) / (2 * BATCH)
+        of_mean = np.maximum(first / variance, 1e-12) * restored
         of_sd = np.maximum(second - 4 * mean * mixed + 4 * mean**2 * first, 0) / (4 * variance**2)
         joint = np.abs(mixed - 2 * mean * first) / (2 * variance**1.5)
         tail = of_mean * (_TAIL_VARIANCE - _BAND**2 / 2) + _BAND**2 * of_sd + 2 * _BAND * joint
-        # As is usual, an effective size is held to the draws times their decimal logarithm.
-        most = draws * np.log10(draws)
-        sizes = np.minimum(1 / of_mean, most), np.minimum(_TAIL_VARIANCE / tail, most)
-        return rhat, *sizes, np.sqrt(np.maximum(tail, _MEDIAN_VARIANCE * of_mean))
+        return of_mean, tail

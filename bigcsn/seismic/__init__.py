@@ -1,1 +1,1 @@
-"""The seismic model: forward operator, noise, background, prior and posterior."""
+"""Bayesian AVO inversion on plain arrays: a `Problem`, `solve`, and the `Posterior` that it gives."""

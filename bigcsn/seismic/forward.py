@@ -1,86 +1,98 @@
-"""The linear AVO model of one trace, d = W A D m.
+"""The linear AVO model of one trace, d = G m with G = W A D (Buland and Omre, 2003).
 
-m is (time, variable): ln Vp, ln Vs and ln density. d is (time, stack). Matrices act on both
-flattened in C order.
+m is (time, variable) and d is (time, stack). Matrices act on both flattened in C order.
 """
 
-from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from bigcsn.arrays import Array
-
-VARIABLES = ("log_vp", "log_vs", "log_density")
-IMPEDANCE = "log_p_impedance"  # The sum of the first and the last.
-# The logarithm of each property, as a sum of the variables.
-POWERS = {
-    "vp": (1, 0, 0),
-    "vs": (0, 1, 0),
-    "density": (0, 0, 1),
-    "p_impedance": (1, 0, 1),
-    "s_impedance": (0, 1, 1),
-    "vp_vs": (1, -1, 0),
-}
+from bigcsn.gaussian.correlation import exponential_correlation
+from bigcsn.seismic.variables import DENSITY, VARIABLES, VP, VS
 
 
-def contrasts(samples: int) -> Array:
-    """D: centred differences, so that a reflection sits at its own sample's time.
-
-    The earth is taken to continue unchanged beyond both ends.
-    """
-    index = np.arange(samples)
-    identity = np.eye(samples)
-    return (identity[np.minimum(index + 1, samples - 1)] - identity[np.maximum(index - 1, 0)]) / 2
-
-
-def aki_richards(angles_degrees: Array, vs_over_vp: Array) -> Array:
-    """A, over (time, stack, variable): the weak-contrast P-wave reflection coefficients
+def aki_richards(
+    angles_degrees: Array, vs_over_vp: Array, variables: int = len(VARIABLES)
+) -> Array:
+    """Give A, over (time, stack, variable): the weak-contrast coefficients of Aki and Richards (1980),
 
     r = (1 + tan^2) / 2 d ln Vp - 4 k sin^2 d ln Vs + (1 - 4 k sin^2) / 2 d ln density,
-    with k = (Vs / Vp)^2.
+
+    with k = (Vs / Vp)^2. Any other variable reflects nothing.
     """
     angles = np.radians(angles_degrees)
     shear = 4 * vs_over_vp[:, None] ** 2 * np.sin(angles) ** 2
-    pressure = np.broadcast_to((1 + np.tan(angles) ** 2) / 2, shear.shape)
-    return np.stack([pressure, -shear, (1 - shear) / 2], axis=-1)
+    coefficients = np.zeros((*shear.shape, variables))
+    coefficients[..., VP] = (1 + np.tan(angles) ** 2) / 2
+    coefficients[..., VS], coefficients[..., DENSITY] = -shear, (1 - shear) / 2
+    return coefficients
 
 
-def convolution(wavelet: Array, samples: int) -> Array:
-    """W for one stack. The wavelet has odd length, with time zero in the middle."""
+def _differences(samples: int) -> Array:
+    """Give D: centred differences, with the earth taken as unchanged beyond both ends."""
+    index, identity = np.arange(samples), np.eye(samples)
+    return (identity[np.minimum(index + 1, samples - 1)] - identity[np.maximum(index - 1, 0)]) / 2
+
+
+def _convolution(wavelet: Array, samples: int) -> Array:
+    """Give W for one stack."""
     lags = np.subtract.outer(np.arange(samples), np.arange(samples)) + len(wavelet) // 2
     inside = (lags >= 0) & (lags < len(wavelet))
     return np.where(inside, wavelet[np.clip(lags, 0, len(wavelet) - 1)], 0.0)
 
 
-def forward_matrix(angles_degrees: Array, wavelets: Sequence[Array], vs_over_vp: Array) -> Array:
-    """G = W A D."""
-    return _reflected(angles_degrees, wavelets, vs_over_vp, contrasts(len(vs_over_vp)))
+@dataclass(frozen=True, eq=False)
+class Forward:
+    """Each wavelet has odd length, with time zero in the middle. `vs_over_vp` is per sample."""
 
+    angles_degrees: Array
+    wavelets: tuple[Array, ...]
+    vs_over_vp: Array
+    variables: int = len(VARIABLES)
 
-def _reflected(
-    angles_degrees: Array, wavelets: Sequence[Array], vs_over_vp: Array, differences: Array
-) -> Array:
-    samples, coefficients = len(vs_over_vp), aki_richards(angles_degrees, vs_over_vp)
-    matrix = np.empty((samples, len(wavelets), differences.shape[1], len(VARIABLES)))
-    for stack, wavelet in enumerate(wavelets):
-        blur = convolution(wavelet, samples)
-        for variable in range(len(VARIABLES)):
-            matrix[:, stack, :, variable] = (blur * coefficients[:, stack, variable]) @ differences
-    return matrix.reshape(samples * len(wavelets), -1)
+    @classmethod
+    def about(cls, trend: Array, angles_degrees: Array, wavelets: tuple[Array, ...]) -> "Forward":
+        """Linearise about a (time, variable) trend."""
+        return cls(angles_degrees, wavelets, np.exp(trend[:, VS] - trend[:, VP]), trend.shape[1])
 
+    @property
+    def samples(self) -> int:
+        return len(self.vs_over_vp)
 
-def leakage(
-    angles_degrees: Array, wavelets: Sequence[Array], vs_over_vp: Array
-) -> tuple[Array, Array]:
-    """What `forward_matrix` misses by taking the earth as unchanged beyond the window.
+    @cached_property
+    def matrix(self) -> Array:
+        """G."""
+        return self._reflected(self.vs_over_vp, _differences(self.samples))
 
-    Only a margin at each end, and the window's two end samples, have a part in it. Returns the
-    matrix that acts on those, and their indices from the first.
-    """
-    samples, margin = len(vs_over_vp), max(map(len, wavelets)) // 2 + 1
-    missed = contrasts(samples + 2 * margin)
-    missed[margin:-margin, margin:-margin] -= contrasts(samples)
-    ends = np.flatnonzero(missed.any(axis=0))
-    wide = np.pad(vs_over_vp, margin, mode="edge")
-    matrix = _reflected(angles_degrees, wavelets, wide, missed[:, ends])
-    return matrix[margin * len(wavelets) : -margin * len(wavelets)], ends
+    def synthetic(self, model: Array) -> Array:
+        """Turn (..., time, variable) into its seismic, over (..., time, stack)."""
+        flat = model.reshape(-1, self.matrix.shape[1]) @ self.matrix.T
+        return flat.reshape(*model.shape[:-1], len(self.wavelets))
+
+    def leakage(self, cov: Array, range_samples: float) -> Array:
+        """Give the covariance of what reflectors just outside the window put inside it, under a prior."""
+        matrix, ends = self._beyond
+        in_time = exponential_correlation(ends[-1] + 1, range_samples)[np.ix_(ends, ends)]
+        return matrix @ np.kron(in_time, cov) @ matrix.T
+
+    @cached_property
+    def _beyond(self) -> tuple[Array, Array]:
+        """What G misses at the window's ends: its matrix, and the indices of the samples that it takes."""
+        margin, stacks = max(map(len, self.wavelets)) // 2 + 1, len(self.wavelets)
+        missed = _differences(self.samples + 2 * margin)
+        missed[margin:-margin, margin:-margin] -= _differences(self.samples)
+        ends = np.flatnonzero(missed.any(axis=0))
+        matrix = self._reflected(np.pad(self.vs_over_vp, margin, mode="edge"), missed[:, ends])
+        return matrix[margin * stacks : -margin * stacks], ends
+
+    def _reflected(self, vs_over_vp: Array, differences: Array) -> Array:
+        samples, stacks = len(vs_over_vp), len(self.wavelets)
+        coefficients = aki_richards(self.angles_degrees, vs_over_vp, self.variables)
+        matrix = np.empty((samples, stacks, differences.shape[1], self.variables))
+        for stack, wavelet in enumerate(self.wavelets):
+            blur = _convolution(wavelet, samples)
+            for variable, weights in enumerate(coefficients[:, stack].T):
+                matrix[:, stack, :, variable] = (blur * weights) @ differences
+        return matrix.reshape(samples * stacks, -1)

@@ -27,7 +27,7 @@ class Noise:
     white_share: float = 0.01
 
     def trace_covariance(self, wavelets: tuple[Array, ...], samples: int) -> Array:
-        """Over (time, stack), flattened."""
+        """Give the covariance of one trace's noise, over (time, stack) flattened."""
         between_stacks = exponential_correlation(len(wavelets), self.range_stacks)
         if self.model == "exponential":
             in_time = exponential_correlation(samples, self.range_samples)[0]
@@ -41,7 +41,7 @@ class Noise:
 
 
 def _overlaps(wavelets: tuple[Array, ...], samples: int) -> Array:
-    """Over (lag, stack, stack): the covariance of one white noise through each wavelet, at unit power.
+    """Give the (lag, stack, stack) covariance of one white noise through each wavelet, at unit power.
 
     Sources beyond the window count too, which keeps the noise stationary.
     """

@@ -1,86 +1,65 @@
-"""The posterior p(m | d) or p(m | d, wells), as a target for the samplers."""
+"""What every solver gives, and all that scores, maps, exports and the report may ask of it."""
 
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import linalg
 
 from bigcsn.arrays import Array
-from bigcsn.gaussian import kronecker
-from bigcsn.gaussian.correlation import exponential_correlation, exponential_precision
-from bigcsn.gaussian.observations import Observations
-from bigcsn.seismic.forward import VARIABLES, leakage
-from bigcsn.seismic.holes import HoledGaussian, Holes
-from bigcsn.seismic.noise import Noise
-from bigcsn.seismic.prior import Prior, trace_covariance
-from bigcsn.seismic.survey import Survey
-from bigcsn.target import Target
+from bigcsn.sampling.convergence import Convergence
+from bigcsn.sampling.summary import QUANTILES
+from bigcsn.seismic.cell_laws import CellLaw, Draws, Moments
+from bigcsn.seismic.wells.well import Well
+from bigcsn.volumes import Block
+
+BANDS = slice(2, 2 + len(QUANTILES))  # The rows of a summary that hold p10, median and p90.
 
 
-@dataclass(frozen=True, eq=False)
-class Posterior:
-    """m = location + sd * z, where z follows `target`."""
+@dataclass(frozen=True)
+class Quality:
+    """How well a problem was solved. `notes` name each approximation, in sentences for the user.
 
-    target: Target
-    location: Array
-    sd: Array
+    Where moments come from running sums, those are over `summed_draws` a chain, and give p10, median
+    and p90 to a `monte_carlo_error` in sds.
+    """
 
-    @property
-    def gaussian_mean(self) -> Array:
-        """Of m, with the factors left out: the exact posterior mean when gamma is 0."""
-        return self.location + self.sd * self.target.gaussian.mean.reshape(self.location.shape)
-
-    @property
-    def gaussian_variance(self) -> Array:
-        """Likewise."""
-        standard = self.target.gaussian.frame().variance().reshape(self.location.shape)
-        return self.sd**2 * standard
+    convergence: Convergence = field(default_factory=lambda: Convergence(True, 1.0, 0.0))
+    notes: tuple[str, ...] = ()
+    summed_draws: int = 0
+    monte_carlo_error: float = 0.0
 
 
-def leakage_covariance(survey: Survey, cov: Array, range_samples: float) -> Array:
-    """Of the amplitudes that reflectors just outside the window put inside it."""
-    matrix, ends = leakage(survey.angles_degrees, survey.wavelets, survey.vs_over_vp)
-    in_time = exponential_correlation(ends[-1] + 1, range_samples)[np.ix_(ends, ends)]
-    return matrix @ np.kron(in_time, cov) @ matrix.T
+class Posterior(ABC):
+    """The law of m given the data, with the background's error in it, a block of traces at a time."""
 
+    quality: Quality
 
-def posterior(survey: Survey, prior: Prior, noise: Noise, location: Array) -> Posterior:
-    """Seismic adds one Kronecker term to the prior's precision, and wells observe cells."""
-    *lateral, samples = survey.grid
-    forward = survey.forward()
-    trace_noise = noise.trace_covariance(survey.wavelets, samples)
-    trace_noise += leakage_covariance(survey, prior.cov, prior.range_samples)
-    residuals = (
-        survey.amplitudes.reshape(-1, len(forward))
-        - location.reshape(-1, samples * len(VARIABLES)) @ forward.T
-    )
-    holes = None if survey.live.all() else _holes(survey, prior, forward, trace_noise)
-    if holes is not None:
-        residuals = holes.fill(residuals)
+    @abstractmethod
+    def blocks(self) -> list[Block]:
+        """List blocks that cover the survey, and whose `law` is cheap to ask for."""
 
-    root = linalg.cholesky(trace_noise, lower=True)
-    whitened = linalg.solve_triangular(root, forward * np.tile(prior.sd, samples), lower=True)
-    back_projection = linalg.solve_triangular(root, whitened, lower=True, trans="T").T
-    lateral_noise = tuple(map(exponential_precision, lateral, noise.range_traces))
-    information = kronecker.multiply((*lateral_noise, back_projection), residuals)
+    @abstractmethod
+    def moments(self, block: Block) -> Moments:
+        """Give each cell's mean and covariance, and its skewness where that is known."""
 
-    standard = prior.standard(survey.grid)
-    gaussian = standard.gaussian.update((*lateral_noise, whitened.T @ whitened), information)
-    if holes is not None:
-        gaussian = HoledGaussian(
-            gaussian.location, gaussian.terms, spectrum=gaussian.spectrum, holes=holes
-        )
-    for well in survey.wells:
-        if well.condition:
-            logs = np.full(survey.model_shape, np.nan)
-            logs[well.cells] = (well.logs - location[well.cells]) / prior.sd
-            gaussian = gaussian.observe(Observations.from_grid(logs, (well.error / prior.sd) ** 2))
-    return Posterior(Target(gaussian, standard.factor), location, prior.sd)
+    @abstractmethod
+    def draws(self, block: Block) -> Draws:
+        """Give the realizations, which are joint over all blocks. There may be none."""
 
+    @abstractmethod
+    def diagnostics(self, block: Block) -> Array:
+        """Give the chains' (R-hat | bulk size | tail size, *cells, variable), or NaN with no chains."""
 
-def _holes(survey: Survey, prior: Prior, forward: Array, trace_noise: Array) -> Holes:
-    samples = survey.grid[-1]
-    shared = forward @ trace_covariance(prior.cov, prior.range_samples, samples)
-    data_root = linalg.cholesky(shared @ forward.T + trace_noise, lower=True)
-    taken = linalg.solve_triangular(data_root, shared / np.tile(prior.sd, samples), lower=True).T
-    return Holes(survey.live, prior.range_traces, taken)
+    def mean(self, block: Block) -> Array:
+        """Give the variables' mean alone, over (*cells, variable)."""
+        return self.moments(block).centre
+
+    def law(self, block: Block) -> CellLaw:
+        """Give the best account of each cell: its moments, or else its draws."""
+        return self.moments(block)
+
+    def bands(self, well: Well, names: Sequence[str]) -> Array:
+        """Give (p10 | median | p90, time, property) of these properties' logarithms along a well."""
+        along = self.moments(well.block)[well.cells_in_block]
+        return np.stack([along.summary(name)[BANDS] for name in names], axis=-1)

@@ -1,95 +1,139 @@
-"""Seismic stacks and well logs on one grid, as plain arrays."""
+"""A survey: the stacks, the wells that are tied to them, and all that the user states."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from bigcsn.arrays import Array
-from bigcsn.seismic.forward import VARIABLES, forward_matrix
-from bigcsn.volumes import Volume
-
-VOLUMES = ("amplitudes", "volume", "error_sd", "ages")  # A survey's arrays with lateral axes.
+from bigcsn.seismic.background import flat
+from bigcsn.seismic.background.between_wells import BetweenWells
+from bigcsn.seismic.background.kriging import LayerKriging
+from bigcsn.seismic.background.volume import Background
+from bigcsn.seismic.forward import Forward
+from bigcsn.seismic.geometry import Geometry
+from bigcsn.seismic.layers.volume import Layers
+from bigcsn.seismic.stacks import Stacks
+from bigcsn.seismic.stated import Stated
+from bigcsn.seismic.ties.match import Match
+from bigcsn.seismic.ties.search import Tie, TieSearch
+from bigcsn.seismic.wells.borehole import Borehole
+from bigcsn.seismic.wells.statistics import LogMoments
+from bigcsn.seismic.wells.well import Well
 
 
 @dataclass(frozen=True, eq=False)
-class Well:
-    """`logs` is (time, variable) on the survey's samples, NaN where unmeasured.
+class Untied:
+    """The wells as they were logged, and the search that ties them."""
 
-    A vertical well is at `trace`. A deviated one also has a `path`, (time, lateral axis), of the
-    trace at each sample. `error` is the sd of each variable's measurement error; 0 means exact.
-    """
+    boreholes: tuple[Borehole, ...]
+    search: TieSearch
 
-    name: str
-    trace: tuple[int, ...]
-    logs: Array
-    condition: bool = False
-    path: Array | None = None
-    error: Array | float = 0.0
+    def retimed(self, index: int, tie: Tie, delays_ms: Array) -> Borehole:
+        """Move one well to its tied times."""
+        borehole = self.boreholes[index]
+        return borehole.retimed(tie.tied_times(index, borehole.logs.times_ms), delays_ms)
 
-    @property
-    def cells(self) -> tuple[Array, ...]:
-        """Indexes the well's cell at each time in a (*lateral, time, ...) array."""
-        samples = len(self.logs)
-        path = np.tile(self.trace, (samples, 1)) if self.path is None else self.path
-        return (*path.T, np.arange(samples))
+    def well(self, index: int, tie: Tie, stacks: Stacks, margin: int) -> Well:
+        """Put one well on the survey's samples, with a `margin` of them beyond the window."""
+        geometry = stacks.geometry
+        return self.retimed(index, tie, geometry.delays_ms).sampled(geometry, stacks.live, margin)
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """`amplitudes` is (*lateral, time, stack), and `background` is (time, variable).
+    """`given` is the user's own background, if any. Wells that came tied have no `untied` form."""
 
-    Each wavelet has odd length, with time zero in the middle, and turns reflection coefficients
-    into amplitudes. A missing trace is NaN. Where the background varies sideways, `volume` has it
-    over (*lateral, time, variable), and `background` is the trend that sets Vs/Vp in G.
-    `error_sd` is that of the background's own error, which follows the cells' `ages`.
-
-    In a whole survey those four may be a `Volume`, of which `Tile.crop` reads a part.
-    """
-
-    amplitudes: Any
-    angles_degrees: Array
-    wavelets: tuple[Array, ...]
-    background: Array
+    stacks: Stacks
+    tie: Tie
     wells: tuple[Well, ...] = ()
-    volume: Any = None
-    error_sd: Any = None
-    ages: Any = None
+    stated: Stated = field(default_factory=Stated)
+    given: Background | None = None
+    layers: Layers | None = None
+    untied: Untied | None = None
+
+    def without(self, index: int) -> "Survey":
+        """Give the survey as if that well had never been drilled, in the same window.
+
+        The other wells are tied afresh. A given background that has the well in it cannot be made
+        again, so its own traces at the other wells are kriged in its place.
+        """
+        kept = [other for other in range(len(self.wells)) if other != index]
+        wells, tie, untied, given = [self.wells[i] for i in kept], self.tie, self.untied, self.given
+        if untied is not None:
+            untied = Untied(tuple(untied.boreholes[i] for i in kept), untied.search.without(index))
+            tie = untied.search.best()
+            for place, other in enumerate(kept):
+                own_ms = untied.boreholes[place].logs.times_ms
+                if (tie.tied_times(place, own_ms) != self.tie.tied_times(other, own_ms)).any():
+                    wells[place] = untied.well(place, tie, self.stacks, wells[place].long.margin)
+        if given is not None and self.stated.background.from_wells and wells:
+            given = flat.as_seen_at(given, wells, self.geometry)
+        return replace(self, tie=tie, wells=tuple(wells), given=given, untied=untied)
 
     @property
-    def background_volume(self) -> Any:
-        """The background in every cell."""
-        if isinstance(self.volume, Volume):
-            return self.volume
-        return np.broadcast_to(
-            self.background if self.volume is None else self.volume, self.model_shape
-        )
+    def geometry(self) -> Geometry:
+        return self.stacks.geometry
 
     @property
-    def volumes(self) -> dict[str, Any]:
-        return {name: values for name in VOLUMES if (values := getattr(self, name)) is not None}
+    def is_carried(self) -> bool:
+        """Whether the wells make the background, along the layers."""
+        return self.given is None and self.stated.background.model == "lowpass"
+
+    @property
+    def is_made_from_wells(self) -> bool:
+        """Whether the background follows each well, so that only a well left out shows its error."""
+        given = self.given is not None and self.stated.background.from_wells
+        return bool(self.wells) and (self.is_carried or given)
+
+    @property
+    def needs_layers(self) -> bool:
+        """Whether the background or its error follows them.
+
+        With a given background, `prior.cov` says how far the earth may stray, and no error is added.
+        """
+        if (error_sd := self.stated.background.error_sd) is not None:
+            return self.is_carried or bool(error_sd.any())
+        return self.is_carried or (self.is_made_from_wells and "cov" not in self.stated.prior)
 
     @cached_property
-    def live(self) -> Array:
-        """Which traces have data, over the lateral axes."""
-        if isinstance(self.amplitudes, Volume) and self.amplitudes.live is not None:
-            return self.amplitudes.live
-        return np.isfinite(self.amplitudes.sum(axis=(-2, -1)))
+    def flat(self) -> Background:
+        """The background that knows no layers: the given one, or the wells' at equal time."""
+        return self.given or flat.from_logs(self.wells, self.geometry, self.stated.background)
 
     @property
-    def grid(self) -> tuple[int, ...]:
-        """(*lateral, time)."""
-        return self.amplitudes.shape[:-1]
+    def reference(self) -> Background:
+        """The background that the logs vary about. A kriged one would flatter the wells."""
+        return self.given or replace(self.flat, volume=None)
 
-    @property
-    def model_shape(self) -> tuple[int, ...]:
-        return (*self.grid, len(VARIABLES))
+    @cached_property
+    def between_wells(self) -> BetweenWells:
+        assert self.layers is not None
+        long, length = [well.long for well in self.wells], self.stated.background.range_traces
+        kriging = LayerKriging.of(long, self.layers, self.geometry, length)
+        parts = self.stacks, self.wells, kriging, self.stated, self.reference
+        return BetweenWells(*parts, self.is_carried)
 
-    @property
-    def vs_over_vp(self) -> Array:
-        return np.exp(self.background[:, 1] - self.background[:, 0])
+    @cached_property
+    def forward(self) -> Forward:
+        return Forward.about(self.flat.trend, self.stacks.angles_degrees, self.tie.wavelets)
 
-    def forward(self) -> Array:
-        """G, the same in every trace."""
-        return forward_matrix(self.angles_degrees, self.wavelets, self.vs_over_vp)
+    @cached_property
+    def departures(self) -> Array:
+        """The logs less the reference, over (well, time, variable)."""
+        return np.array([well.logs - self.reference.mean[well.cells] for well in self.wells])
+
+    @cached_property
+    def logs(self) -> LogMoments | None:
+        """The moments of those departures, if there are wells."""
+        return LogMoments.of(self.departures) if self.wells else None
+
+    @cached_property
+    def matches(self) -> list[Match]:
+        """Each well's seismic beside its synthetic."""
+        background, seismic, logs = self.flat.mean, self.stacks.amplitudes, self.logs
+        return [
+            Match.of(well.logs, background[well.cells], seismic[well.cells], self.forward, logs)
+            for well in self.wells
+            if logs
+        ]

@@ -2,13 +2,12 @@
 
 import itertools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from bigcsn.arrays import Array
-from bigcsn.seismic.survey import Survey, Well
 from bigcsn.volumes import within
 
 _CORE_MULTIPLE = 4  # So that a core divides into chunks of a useful size.
@@ -31,29 +30,10 @@ class Tile:
         """The core, with the line before it on each axis, where it meets its neighbours."""
         return tuple(slice(max(span.start - 1, 0), span.stop) for span in self.core)
 
-    def place(self, well: Well) -> Well:
-        """In the window's indices, with gaps where it is outside."""
-        first, stop = np.array([(span.start, span.stop) for span in self.window]).T
-        path = np.clip(np.transpose(well.cells[:-1]), first, stop - 1) - first
-        logs = np.where(_within(well, self.window)[:, None], well.logs, np.nan)
-        return replace(well, trace=tuple(path[len(path) // 2].tolist()), path=path, logs=logs)
-
-    def crop(self, survey: Survey) -> Survey:
-        return replace(
-            survey,
-            **{name: values[self.window] for name, values in survey.volumes.items()},
-            wells=tuple(self.place(w) for w in survey.wells if _within(w, self.window).any()),
-        )
-
-
-def _within(well: Well, spans: tuple[slice, ...]) -> Array:
-    pairs = zip(well.cells[:-1], spans, strict=True)
-    return np.all([(span.start <= index) & (index < span.stop) for index, span in pairs], axis=0)
-
 
 @dataclass(frozen=True)
 class Tiling:
-    """Sizes are in traces, per lateral axis.
+    """A survey cut into tiles. Sizes are in traces, per lateral axis.
 
     Windows at the survey's edge move inwards, so all have one shape and one prior serves them all.
     """
@@ -68,7 +48,7 @@ class Tiling:
 
     @classmethod
     def options(cls, lateral: tuple[int, ...], overlap: tuple[int, ...]) -> list[Self]:
-        """Every tiling whose windows reach `overlap` beyond their cores; the least work first."""
+        """List every tiling whose windows reach `overlap` beyond their cores, the least work first."""
         axes = itertools.product(*map(_cuts, lateral, overlap))
         found = [cls(lateral, *zip(*cuts, strict=True)) for cuts in axes]
         return sorted(found, key=lambda one: (one.count * math.prod(one.window), one.count))
@@ -76,6 +56,12 @@ class Tiling:
     @property
     def count(self) -> int:
         return math.prod(map(_parts, self.lateral, self.core))
+
+    def before(self, number: int) -> list[int]:
+        """List the numbers of the tiles that this one joins: the one before it on each axis."""
+        counts = list(map(_parts, self.lateral, self.core))
+        places, strides = np.unravel_index(number, counts), (counts[-1], 1)[-len(counts) :]
+        return [number - stride for place, stride in zip(places, strides, strict=True) if place]
 
     @property
     def tiles(self) -> list[Tile]:
@@ -96,7 +82,7 @@ def _parts(size: int, core: int) -> int:
 
 
 def _cuts(size: int, overlap: int) -> list[tuple[int, int]]:
-    """Cores and their windows along one axis. A core under the overlap would be mostly waste."""
+    """List cores and their windows along one axis. A core under the overlap would be mostly waste."""
     cores = {_CORE_MULTIPLE * _parts(size, _CORE_MULTIPLE * parts) for parts in range(2, size + 1)}
     cuts = [(core, core + min(2, _parts(size, core) - 1) * overlap) for core in sorted(cores)]
     return [(size, size), *(cut for cut in cuts if cut[0] >= overlap and cut[1] < size)]

@@ -1,1 +1,1 @@
-"""From `Sampled` to `Assessed`: how far to trust the result."""
+"""How far to trust a solved problem: its scores, its verdicts and its summary."""

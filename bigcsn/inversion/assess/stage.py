@@ -1,108 +1,127 @@
 """Putting the summary together."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
 from importlib.metadata import version
 from platform import python_version
 from typing import Any
 
-from bigcsn.inversion.assess import remarks, summary
-from bigcsn.inversion.assess.blind_test import Prediction, predict_left_out
+from bigcsn.inversion.assess import facies_scores, remarks, summary
 from bigcsn.inversion.assess.verdict import verdict
 from bigcsn.inversion.assess.wavelet_doubt import wavelet_doubt
 from bigcsn.inversion.assess.well_scores import against_gaussian, score_wells
-from bigcsn.inversion.run.stage import Sampled
+from bigcsn.inversion.facies import FaciesAtWells
+from bigcsn.inversion.plan.job import Job
+from bigcsn.seismic.blind_test import Prediction
+from bigcsn.seismic.posterior import Posterior, Quality
+from bigcsn.seismic.problem import Problem
 
 _PACKAGES = ("bigcsn", "numpy", "scipy", "numba", "dask", "xarray", "zarr", "segyio", "lasio")
 
 
-@dataclass(frozen=True)
-class Assessed:
-    """`left_out` is per well, as from `predict_left_out`."""
-
-    sampled: Sampled
-    left_out: list[Prediction | None]
-    summary: summary.Summary
-
-
-def assess(sampled: Sampled) -> Assessed:
-    job, parameters = sampled.job, _parameters(sampled)
-    warning = sampled.convergence.warning or remarks.imprecision(sampled)
-    inputs, settings, tiling = job.inputs, job.settings, job.plan.tiling
-    left_out = predict_left_out(sampled)
-    wells, comparison = score_wells(sampled, left_out), against_gaussian(sampled)
-    diagnostics = summary.Diagnostics(
-        **sampled.convergence.as_dict(), warning=warning, **_precision(sampled)
-    )
-    found = summary.Summary(
+def assess(
+    job: Job,
+    problem: Problem,
+    posterior: Posterior,
+    blind: Sequence[Prediction | None],
+    facies: FaciesAtWells | None,
+    mean_doubt: float,
+) -> summary.Summary:
+    """Score and describe a solved problem. `mean_doubt` is that of its layers."""
+    inputs, tiling, quality = job.inputs, job.plan.tiling, posterior.quality
+    parameters, diagnostics = _parameters(problem, mean_doubt), _diagnostics(job, quality)
+    wells = score_wells(problem, posterior, blind, tiling)
+    comparison = against_gaussian(problem, posterior)
+    answers = verdict(diagnostics, wells, comparison, problem)
+    warnings = [
+        *filter(None, [diagnostics.warning]),
+        *job.warnings,
+        *remarks.contradictions(problem),
+    ]
+    named = {}
+    if facies is not None:
+        named["facies"] = facies_scores.described(inputs.facies, facies)
+        answers["facies"] = facies_scores.answer(named["facies"].left_out)
+    elif inputs.facies:
+        warnings.append(
+            "Facies need the layers, which an earlier bigcsn did not find. Invert into a new folder."
+        )
+    return summary.Summary(
         format_version=summary.FORMAT_VERSION,
         title=inputs.title,
         synthetic=inputs.synthetic,
-        grid=dict(job.layout.sizes),
-        unknowns=math.prod(inputs.survey.model_shape),
+        grid=dict(job.run.layout.sizes),
+        unknowns=math.prod(problem.background.mean.shape),
         tiles=summary.Tiles(count=tiling.count, core=[*tiling.core], window=[*tiling.window]),
-        verdict=verdict(diagnostics, wells, comparison, remarks.assumption(sampled)),
-        warnings=[*filter(None, [warning]), *job.warnings, *remarks.contradictions(sampled)],
+        verdict=answers,
+        warnings=warnings,
         notes=[
             *remarks.plan_notes(job),
-            *remarks.notes(sampled),
-            *remarks.background_notes(sampled, parameters),
+            *remarks.prior_notes(problem),
+            *quality.notes,
+            *inputs.notes,
+            *(job.record.notes if job.record else ()),
+            *remarks.well_notes(problem, parameters.wavelet_doubt),
         ],
         choices=inputs.choices,
         diagnostics=diagnostics,
         wells=wells,
         skew_against_gaussian=comparison,
         parameters=parameters,
-        settings=summary.Options(
-            **{k: getattr(settings, k) for k in ("prior", "method", "chains", "seed")},
-            **_draws(sampled),
-            fit=inputs.given.fit.method,
-            memory_gb=job.execution.memory_gb,
-            store_gb=job.execution.store_gb,
-            bigcsn=version("bigcsn"),
-        ),
+        settings=_options(job, quality),
         versions={"python": python_version(), **{name: version(name) for name in _PACKAGES}},
         project=inputs.project_text,
-        post_stack=inputs.post_stack,
+        post_stack=problem.stacks.post_stack,
+        **named,
     )
-    return Assessed(sampled, left_out, found)
 
 
-def _draws(sampled: Sampled) -> dict[str, Any]:
-    """The store has `draws // thin` a chain, whatever more went into the running sums."""
-    settings, plan = sampled.job.settings, sampled.job.plan
-    if not plan.stored:
-        return {"draws": settings.count, "thin": plan.thin}
-    thin = plan.thin if sampled.verdicts else 1
-    return {"draws": plan.stored * thin, "thin": thin, "precision": settings.precision}
+def _diagnostics(job: Job, quality: Quality) -> summary.Diagnostics:
+    error, wanted, warning = quality.monte_carlo_error, job.options.precision, None
+    if error > wanted:
+        warning = (
+            f"Sampling stopped at its limit with a Monte Carlo error of {error:.2g} sd, and {wanted:g} "
+            "was wanted. Use more chains, or a weaker gamma."
+        )
+    figures = quality.convergence.as_dict()
+    figures["warning"] = quality.convergence.warning or warning
+    if job.plan.by_moments:
+        figures |= {"monte_carlo_error": error, "summed_draws": quality.summed_draws}
+    return summary.Diagnostics(**figures)
 
 
-def _precision(sampled: Sampled) -> dict[str, Any]:
-    if sampled.job.plan.stored is None:
-        return {}
-    return {
-        "monte_carlo_error": max((verdict.error for verdict in sampled.verdicts), default=0.0),
-        "summed_draws": max((verdict.length for verdict in sampled.verdicts), default=0),
-    }
+def _options(job: Job, quality: Quality) -> summary.Options:
+    """Describe them so that the store has `draws // thin` a chain, whatever went into running sums."""
+    options, plan = job.options, job.plan
+    draws: dict[str, Any] = {"draws": options.count, "thin": plan.thin}
+    if plan.by_moments and plan.draws:
+        thin = plan.thin if quality.summed_draws else 1
+        draws = {"draws": plan.draws * thin, "thin": thin, "precision": options.precision}
+    return summary.Options(
+        **{name: getattr(options, name) for name in ("prior", "method", "chains", "seed")},
+        **draws,
+        fit=job.inputs.given.fit.method,
+        memory_gb=job.execution.memory_gb,
+        store_gb=job.execution.store_gb,
+        bigcsn=version("bigcsn"),
+    )
 
 
-def _parameters(sampled: Sampled) -> summary.Parameters:
-    model, inputs = sampled.model, sampled.job.inputs
-    prior, noise, marginals = model.prior, model.noise, model.marginals
-    interval_ms = inputs.axes.interval_ms
+def _parameters(problem: Problem, mean_doubt: float) -> summary.Parameters:
+    prior, noise, moments = problem.prior, problem.noise, problem.moments
+    interval_ms = problem.geometry.interval_ms
     located: dict[str, Any] = {} if prior.mu is None else {"mu": prior.mu.tolist()}
     in_time = {"range_ms": noise.range_samples * interval_ms}
     others: dict[str, Any] = {
-        "background": sampled.setting.values,
-        "wavelet_doubt": wavelet_doubt(sampled),
+        "background": problem.background.settings,
+        "wavelet_doubt": wavelet_doubt(problem),
     }
-    if layers := sampled.layers:
-        ranges = zip(layers.range_traces, layers.ages.shape, strict=False)
+    if layers := problem.survey.layers:
+        ranges = zip(layers.range_traces, problem.geometry.cube, strict=True)
         others["layers"] = summary.Layers(
-            range_traces=[length for length, size in ranges if size > 1],
-            mean_doubt=sampled.mean_doubt,
+            range_traces=[length for length, size in ranges if size > 1], mean_doubt=mean_doubt
         )
-    if logs := sampled.logs:
+    if logs := problem.logs:
         others["log_moments"] = summary.Moments(
             sd=logs.sd.tolist(),
             skewness=logs.skewness.tolist(),
@@ -124,11 +143,11 @@ def _parameters(sampled: Sampled) -> summary.Parameters:
             **({"white_share": noise.white_share} if noise.model == "wavelet" else in_time),
         ),
         prior_moments=summary.Moments(
-            mean_less_background=model.offset.tolist(),
-            sd=(prior.sd * marginals.sd).tolist(),
-            skewness=marginals.skewness.tolist(),
-            range_traces=list(marginals.ranges[:-1]),
-            range_ms=marginals.ranges[-1] * interval_ms,
+            mean_less_background=problem.offset.tolist(),
+            sd=(prior.sd * moments.sd).tolist(),
+            skewness=moments.skewness.tolist(),
+            range_traces=list(moments.ranges[:-1]),
+            range_ms=moments.ranges[-1] * interval_ms,
         ),
         **{name: value for name, value in others.items() if value},
     )

@@ -4,9 +4,10 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
-from bigcsn.seismic.forward import IMPEDANCE, VARIABLES
+from bigcsn.seismic.variables import VARIABLES
 
 FORMAT_VERSION = 1
+SCORED = ("log_p_impedance", *VARIABLES)  # The first that a run has is its headline.
 Reply = Literal["yes", "no", "unclear", "untested"]
 
 
@@ -84,7 +85,7 @@ class Scores(Record):
     @property
     def measured(self) -> dict[str, Score]:
         """Those of the variables that the well has a log of."""
-        scores = {name: getattr(self, name) for name in (IMPEDANCE, *VARIABLES)}
+        scores = {name: getattr(self, name) for name in SCORED}
         return {name: score for name, score in scores.items() if score and score.samples}
 
 

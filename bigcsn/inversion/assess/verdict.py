@@ -4,22 +4,33 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bigcsn.inversion.assess.summary import Answer, Comparison, Diagnostics, Reply, Scores, Well
-from bigcsn.seismic.forward import IMPEDANCE, VARIABLES
-from bigcsn.seismic.tie import GOOD_TIE, POOR_TIE
+from bigcsn.inversion.assess.summary import (
+    SCORED,
+    Answer,
+    Comparison,
+    Diagnostics,
+    Reply,
+    Scores,
+    Well,
+)
+from bigcsn.seismic.problem import Problem
+from bigcsn.seismic.ties.site import GOOD_TIE, POOR_TIE
 
-_CALIBRATED = (0.70, 0.92)
-_CLEAR_GAIN = 0.05
+_CALIBRATED = (0.70, 0.92)  # Shares inside 80% bands. Too wide does less harm than too narrow.
+_CLEAR_GAIN = 0.05  # Of the background's error, which the seismic must take off to count.
 
 
 def verdict(
-    diagnostics: Diagnostics, wells: dict[str, Well], comparison: Comparison | None, assumption: str
+    diagnostics: Diagnostics,
+    wells: dict[str, Well],
+    comparison: Comparison | None,
+    problem: Problem,
 ) -> dict[str, Answer]:
     answers = {
         "converged": ("Have the chains converged?", *_converged(diagnostics)),
         "tie": ("Is the tie good?", *_tie(wells)),
         "skew": ("Is the skew prior better than a Gaussian one?", *_skew(comparison)),
-        "calibrated": ("Are the intervals calibrated?", *_calibrated(wells, assumption)),
+        "calibrated": ("Are the intervals calibrated?", *_calibrated(wells, problem)),
         "seismic": ("Does the seismic add to the background between wells?", *_seismic(wells)),
     }
     return {
@@ -66,31 +77,51 @@ def _skew(comparison: Comparison | None) -> tuple[Reply, str]:
 
 
 def _pooled(tests: Sequence[Scores], figure: str) -> dict[str, float]:
-    """By variable, over all the samples that are scored."""
+    """Average a figure by property, over all the samples that are scored."""
     pooled = {}
-    for name in (IMPEDANCE, *VARIABLES):
+    for name in SCORED:
         if scores := [test.measured[name] for test in tests if name in test.measured]:
             values = [getattr(score, figure) for score in scores]
             pooled[name] = float(np.average(values, weights=[score.samples for score in scores]))
     return pooled
 
 
-def _calibrated(wells: dict[str, Well], assumption: str) -> tuple[Reply, str]:
+def _calibrated(wells: dict[str, Well], problem: Problem) -> tuple[Reply, str]:
     def listed(shares: dict[str, float]) -> str:
         return ", ".join(f"{share:.0%} of {name}" for name, share in shares.items())
 
     if shares := _pooled([well.left_out for well in wells.values() if well.left_out], "coverage80"):
         low, high = _CALIBRATED
         answer: Reply = "yes" if all(low <= share <= high for share in shares.values()) else "no"
-        return (
-            answer,
-            f"The 80% bands hold {listed(shares)} at wells left out in turn; {low:.0%} to {high:.0%} passes.",
-        )
+        detail = f"The 80% bands hold {listed(shares)} at wells left out in turn; "
+        detail += f"{low:.0%} to {high:.0%} passes."
+        if problem.prior.is_skew:
+            detail += " There the Gaussian prior with the same moments stands in for the skew one."
+        if problem.survey.given and problem.survey.is_made_from_wells:
+            answer = "unclear" if answer == "yes" else answer
+            detail += (
+                " The given background has each well in it, so this is a test of another: its traces "
+                "at the other wells, kriged at equal time."
+            )
+        return answer, detail
     having = ("no well", "one well", "such short logs")[min(len(wells), 2)]
-    detail = f"With {having} nothing was tested. The bands assume {assumption}."
+    detail = f"With {having} nothing was tested. The bands assume {_assumption(problem)}."
     if shares := _pooled([well for well in wells.values() if not well.conditioned], "coverage80"):
         detail += f" At the well, which shaped the model, the 80% bands hold {listed(shares)}."
     return "untested", detail
+
+
+def _assumption(problem: Problem) -> str:
+    """Say what sets the bands where no well tests them."""
+    if problem.background.error is None:
+        return "that the earth strays from the background as far everywhere as the prior says"
+    if problem.survey.stated.background.error_sd is not None:
+        return "that the background is off by the stated background.error_sd"
+    return (
+        "that the background's error is a share of the logs' own spread, which grows with distance, "
+        "with the layers' relief, and as their seismic grows unlike the well's; background.error_sd "
+        "sets another size"
+    )
 
 
 def _seismic(wells: dict[str, Well]) -> tuple[Reply, str]:

@@ -17,7 +17,7 @@ from bigcsn.files.rasters import is_geotiff, read_raster
 from bigcsn.files.segy.layout import is_segy
 from bigcsn.files.table import Table
 from bigcsn.files.well_rows import well_names
-from bigcsn.inversion.plan.folder import STORE
+from bigcsn.inversion.checkpoint.folder import STORE
 
 _DEEPEST = 3  # Folders within folders.
 _NEVER_DATA = frozenset((".toml", ".md", ".pdf", ".png", ".jpg", ".html", ".json", ".py", ".npz"))

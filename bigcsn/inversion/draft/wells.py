@@ -19,7 +19,7 @@ from bigcsn.files.well_rows import rows_of, same_well, well_names
 from bigcsn.inversion.draft import names, positions
 from bigcsn.inversion.draft.page import Section
 from bigcsn.inversion.draft.sorting import Sorted
-from bigcsn.inversion.read.wells import Borehole, grid_indices, read_borehole
+from bigcsn.inversion.read.wells import WellFiles, grid_indices, read_well_files
 
 _NEARLY_VERTICAL = 0.02  # Its reach over its depth.
 
@@ -120,9 +120,7 @@ def _section(well: _Well, heads: list[Table], spare: list[Table], grid: Grid) ->
     if well.paths:
         _put_file(section, "deviation", well.paths)
     own = [rows_of(one[0], name) for one in (well.paths, well.logs, well.times) if one]
-    borehole = (
-        _tried(section, positions.elevation_m(well.labels, own, heads)) if well.times else None
-    )
+    read = _tried(section, positions.elevation_m(well.labels, own, heads)) if well.times else None
     offered = [*positions.positions(well.labels, own, heads)]
     origin, reach = _start_and_reach(well, name)
     if origin is not None:
@@ -130,7 +128,7 @@ def _section(well: _Well, heads: list[Table], spare: list[Table], grid: Grid) ->
         offered.append((place, f"the start of {well.paths[0].path.name}"))
     elif not well.paths:
         offered += chain(*map(positions.first_row, own))
-    _place(section, offered, borehole, grid, vertical=reach < _NEARLY_VERTICAL)
+    _place(section, offered, read, grid, vertical=reach < _NEARLY_VERTICAL)
     return section
 
 
@@ -142,11 +140,11 @@ def _put_file(section: Section, key: str, tables: list[Table]) -> None:
         section.put(key, tables[0].path)
 
 
-def _tried(section: Section, elevation: tuple[float, str] | None) -> Borehole | None:
+def _tried(section: Section, elevation: tuple[float, str] | None) -> WellFiles | None:
     """What the files leave open is guessed where there is ground for it, and else asked."""
     while True:
         try:
-            return read_borehole(schema.validate(schema.Well, section.content, section.subject))
+            return read_well_files(schema.validate(schema.Well, section.content, section.subject))
         except OpenChoice as choice:
             key = choice.keys[0]
             if key in section.lines and key not in section.trials:
@@ -173,14 +171,14 @@ def _start_and_reach(well: _Well, name: str) -> tuple[np.ndarray | None, float]:
 def _place(
     section: Section,
     offered: list[tuple[positions.Position, str]],
-    borehole: Borehole | None,
+    read: WellFiles | None,
     grid: Grid,
     *,
     vertical: bool,
 ) -> None:
     off = ""
     for position, source in offered:
-        if _on_survey(position, borehole, grid):
+        if _on_survey(position, read, grid):
             for key, value in position.items():
                 section.guess(key, value, f"from {source}")
             return
@@ -191,10 +189,8 @@ def _place(
     if grid.shape == (1, 1):
         return
     what = "the wellhead's" if "deviation" in section.lines else "the well's"
-    by_md = borehole is not None and not {"time_depth.depth_kind", "elevation_m"} & set(
-        section.lines
-    )
-    if vertical and by_md and "(MD, " in " ".join(borehole.choices if borehole else ()):
+    by_md = read is not None and not {"time_depth.depth_kind", "elevation_m"} & set(section.lines)
+    if vertical and by_md and "(MD, " in " ".join(read.choices if read else ()):
         remark = "nearly vertical; to follow it, give the wellhead's position"
         section.offer("deviation", section.lines["deviation"].value, remark)
         what = "the logs'"
@@ -209,14 +205,14 @@ def _place(
         section.ask(key, hint if key == keys[0] else "")
 
 
-def _on_survey(position: positions.Position, borehole: Borehole | None, grid: Grid) -> bool:
+def _on_survey(position: positions.Position, read: WellFiles | None, grid: Grid) -> bool:
     keys = tuple(position)
     if keys != tuple(grid.lines) and not (keys == ("x", "y") and grid.has_coordinates):
         return False
-    if borehole is None:
+    if read is None:
         return bool(grid.contains(grid.indices(keys, np.array([list(position.values())]))).any())
     try:
         well = schema.Well.model_construct(name="", **position)  # type: ignore[arg-type]
-        return bool(grid.contains(grid_indices(well, borehole, grid)).any())
+        return bool(grid.contains(grid_indices(well, read, grid)).any())
     except InputError:
         return False

@@ -8,9 +8,9 @@ import numpy as np
 from bigcsn.arrays import Array
 from bigcsn.files.las import write_las
 from bigcsn.files.table import write_csv
-from bigcsn.inversion.export.properties import ELASTIC, UNITS, Product, file_stems
+from bigcsn.inversion.export.properties import Product, file_stems
 from bigcsn.inversion.export.results import Results
-from bigcsn.seismic.forward import VARIABLES
+from bigcsn.seismic.variables import UNITS, UNKNOWNS, VARIABLES
 
 
 def write_wells(
@@ -21,7 +21,7 @@ def write_wells(
     formats: list[str],
     origin: str,
 ) -> list[Path]:
-    """`values` are over (product, well, time)."""
+    """Write a file for each well and format. `values` are over (product, well, time)."""
     names, written = run.groups["wells"]["well"].values.tolist(), []
     for index, (name, stem) in enumerate(zip(names, file_stems("well_", names), strict=True)):
         curves = _along_well(run, index, products, values[:, index])
@@ -48,7 +48,7 @@ def _along_well(
     curves = {"twt": ("ms", well["time"].values + delays_ms.values[traces])}
     if "measured_depth_m" in well:
         curves["md"] = "m", well["measured_depth_m"].values
-    for name, variable in zip(ELASTIC, VARIABLES, strict=True):
+    for name, variable in zip(UNKNOWNS, VARIABLES, strict=True):
         curves[f"{name}_log"] = UNITS[name], np.exp(well[variable].values)
     for product, curve in zip(products, values, strict=True):
         curves[product.name] = product.unit, curve

@@ -18,16 +18,17 @@ from bigcsn.files.grid import Grid
 from bigcsn.files.rasters import write_irap
 from bigcsn.files.table import write_csv
 from bigcsn.inversion.export.interval import Interval, Limit, grid_of, traces_within
-from bigcsn.inversion.export.laws import Draws, Limits, draw_blocks
-from bigcsn.inversion.export.properties import UNITS, file_stems, parse_condition, property_name
+from bigcsn.inversion.export.properties import Cells, file_stems, parse_condition, property_name
 from bigcsn.inversion.export.results import Results
 from bigcsn.sampling.summary import QUANTILES
-from bigcsn.seismic.background_error import ErrorField, lateral_range
-from bigcsn.seismic.facies.realizations import indicators
-from bigcsn.seismic.facies.rocks import patchiness
+from bigcsn.seismic.cell_laws import Limits
+from bigcsn.seismic.rock.contrasts import patchiness
+from bigcsn.seismic.rock.realizations import FaciesRealizations
+from bigcsn.seismic.variables import UNITS
 from bigcsn.volumes import Block
 
-_FACIES_REALIZATIONS, _FEW_REALIZATIONS = 100, 20
+_FACIES_REALIZATIONS = 100  # They give p10 and p90 to about 0.17 sd.
+_FEW_REALIZATIONS = 20  # With fewer, p10 and p90 are next to the extremes.
 
 
 def map_interval(
@@ -83,7 +84,7 @@ def map_interval(
 def _wanted(
     run: Results, means: Sequence[str], nets: Sequence[str]
 ) -> tuple[list[str], dict[str, Limits], dict[str, int]]:
-    """The properties; and by the names of their maps, the conditions and the facies' indices."""
+    """Give the properties; and by the names of their maps, the conditions and the facies' indices."""
     means, nets = ([each] if isinstance(each, str) else list(each) for each in (means, nets))
     names = run.groups["facies"]["facies"].values.tolist() if "facies" in run.groups else []
     if not (means or nets or names):
@@ -106,7 +107,7 @@ def _wanted(
             raise InputError(
                 f"net is {net!r}, and this run has no such facies; give {known}a condition"
             )
-    if (means or conditions) and not run.groups["posterior"].sizes["draw"]:
+    if (means or conditions) and not run.posterior.count:
         raise InputError(
             f"{run.store.path} has no draws, and means and conditions are mapped over those; invert "
             "with --draws auto"
@@ -125,9 +126,7 @@ class _Mapper:
 
     @property
     def warnings(self) -> list[str]:
-        count = (
-            self.run.groups["posterior"].sizes["chain"] * self.run.groups["posterior"].sizes["draw"]
-        )
+        count = self.run.posterior.count
         warning = (
             f"The store has {count} realizations, so the maps' p10 and p90 are rough. Invert with more "
             "--draws for finer ones."
@@ -137,9 +136,9 @@ class _Mapper:
     def compute(self, geometry: xr.Dataset, execution: parallel.Execution) -> xr.Dataset:
         lateral, jobs = self.inside.shape, []
         if self.means or self.conditions:
-            jobs += [(self._of_draws, block) for block in draw_blocks(self.run.store)]
+            jobs += [(self._of_draws, block) for block in self.run.posterior.draw_blocks()]
         if self.facies:
-            _ = self._field  # Once, and not in every thread.
+            _ = self._realizations  # Once, and not in every thread.
             jobs += [(self._of_facies, block) for block in volumes.blocks(lateral)]
         tasks = [parallel.task(operator.call, parallel.shared(job), block) for job, block in jobs]
         maps: dict[str, Array] = {}
@@ -168,7 +167,7 @@ class _Mapper:
         )
 
     def _reduced(self, block: Block, found: dict[str, Array]) -> dict[str, tuple[Array, Array]]:
-        """From (realization, *block) to quantiles, and to each realization's sum over the area."""
+        """Reduce (realization, *block) to quantiles, and to each realization's sum over the area."""
         levels = list(QUANTILES.values())
         return {
             # Weibull's quantiles hold their level however few the realizations are.
@@ -180,7 +179,7 @@ class _Mapper:
         }
 
     def _of_draws(self, block: Block) -> dict[str, tuple[Array, Array]]:
-        draws, durations = Draws(self.run.store, block), self.interval.durations_ms(block)
+        draws, durations = self.run.posterior.draws(block), self.interval.durations_ms(block)
         gross = np.where(durations.any(axis=-1), durations.sum(axis=-1), np.nan)
         found: dict[str, Array] = {}
         for name in self.means:
@@ -190,16 +189,23 @@ class _Mapper:
         return self._reduced(block, found)
 
     @cached_property
-    def _field(self) -> ErrorField:
-        ages, lateral = self.run.store.array("relative_time_ms", "r", "layers"), self.inside.shape
+    def _realizations(self) -> FaciesRealizations:
+        ages, groups = self.run.store.array("relative_time_ms", "r", "layers"), self.run.groups
         interval_ms = self.interval.times_ms[1] - self.interval.times_ms[0]
         span = float(ages[..., 0].min() / interval_ms), float(ages[..., -1].max() / interval_ms)
-        apart = lateral_range(lateral, len(self.run.summary.wells))
-        return ErrorField(lateral, span, (*[apart] * len(lateral), 0.0), np.eye(1))
+        paths = [
+            groups["wells"][f"{axis}_index"].values for axis in groups["geometry"]["live"].dims
+        ]
+        wells = np.transpose(paths)[len(self.interval.times_ms) // 2]
+        seed = self.run.summary.settings.seed
+        return FaciesRealizations(self.inside.shape, span, wells, interval_ms, seed)
 
     def _of_facies(self, block: Block) -> dict[str, tuple[Array, Array]]:
-        stored, durations = Draws(self.run.store, block).stored, self.interval.durations_ms(block)
-        interval_ms = self.interval.times_ms[1] - self.interval.times_ms[0]
+        stored, durations = (
+            Cells(self.run.posterior, block).stored,
+            self.interval.durations_ms(block),
+        )
+        interval_ms = self._realizations.interval_ms
         found: dict[str, Array] = {}
         ages, vp = (
             stored("layers", "relative_time_ms") / interval_ms,
@@ -209,13 +215,8 @@ class _Mapper:
             probability = stored("facies", "probability", index)
             logged_ms = interval_ms * np.nansum(self.run.groups["facies"]["log"].values[index])
             unsure = 1 - stored("facies", "trust") * (1 - patchiness(logged_ms))
-            numbers, seed = range(_FACIES_REALIZATIONS), self.run.summary.settings.seed
-            each = [
-                _thicknesses(name, there * durations, vp)
-                for there in indicators(
-                    self._field, block, ages, probability, unsure, interval_ms, numbers, seed
-                )
-            ]
+            drawn = self._realizations.draw(_FACIES_REALIZATIONS, block, ages, probability, unsure)
+            each = [_thicknesses(name, there * durations, vp) for there in drawn]
             found |= {key: np.array([one[key] for one in each]) for key in each[0]}
         return self._reduced(block, found)
 

@@ -4,6 +4,7 @@ import operator
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
@@ -11,18 +12,34 @@ import xarray as xr
 from bigcsn import checks
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
-from bigcsn.inversion.export.laws import MOST_PROPERTIES, Draws, Limits
+from bigcsn.seismic.cell_laws import MOST_PROPERTIES, CellLaw, Limits
+from bigcsn.seismic.stored import StoredPosterior
+from bigcsn.seismic.variables import UNITS
+from bigcsn.volumes import Block
 
-UNITS = {
-    "vp": "m/s",
-    "vs": "m/s",
-    "density": "g/cm3",
-    "p_impedance": "m/s*g/cm3",
-    "s_impedance": "m/s*g/cm3",
-    "vp_vs": "",
-}
-ELASTIC = ("vp", "vs", "density")
 _COMPARISON = re.compile(r"\s*([a-z_/]+)\s*([<>])=?\s*(\d*\.?\d+(?:e[+-]?\d+)?)\s*")
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """One block of a stored posterior, whose law is read once for all products."""
+
+    posterior: StoredPosterior
+    block: Block
+
+    @cached_property
+    def law(self) -> CellLaw:
+        return self.posterior.law(self.block)
+
+    def realization(self, name: str, number: int) -> Array:
+        return self.posterior.realization(number, self.block).values(name)[0]
+
+    def stored(self, group: str, name: str, *leading: int | slice) -> Array:
+        return self.posterior.read(group, name, *leading, *self.block)
+
+    def likeliest_facies(self) -> Array:
+        """Give each cell's, counted from 1."""
+        return 1 + self.stored("facies", "probability", slice(None)).argmax(axis=0)
 
 
 @dataclass(frozen=True)
@@ -32,26 +49,26 @@ class Product:
     name: str
     unit: str
     description: str
-    compute: Callable[[Draws], Array]
+    compute: Callable[[Cells], Array]
 
 
 def property_name(name: str) -> str:
     return checks.choice("property", str(name).lower().replace("/", "_"), UNITS)
 
 
-def _statistic(name: str, statistic: str) -> Callable[[Draws], Array]:
+def _statistic(name: str, statistic: str) -> Callable[[Cells], Array]:
     if statistic in ("mean", "sd"):
-        return operator.methodcaller(statistic, name)
+        return lambda cells: getattr(cells.law, statistic)(name)
     if statistic == "median" or re.fullmatch(r"p\d{1,2}(\.\d+)?", statistic):
         level = 0.5 if statistic == "median" else float(statistic[1:]) / 100
-        return operator.methodcaller("quantile", name, level)
+        return lambda cells: cells.law.quantile(name, level)
     raise InputError(
         f"statistic is {statistic!r}; choose median, mean, sd, or a percentile such as p10"
     )
 
 
 def parse_condition(condition: str) -> tuple[Limits, str]:
-    """With it in words."""
+    """Give a condition's limits, and the condition in words."""
     limits: dict[str, tuple[float, float]] = {}
     words = []
     for part in re.split(r"\band\b|&+", condition.lower()):
@@ -73,12 +90,12 @@ def _probability(condition: str, *, by_moments: bool) -> Product:
             f"the condition {condition!r} has {len(limits)} properties; give at most {MOST_PROPERTIES}, "
             "or invert with a number of draws"
         )
-    compute = operator.methodcaller("probability", limits)
-    return Product(f"probability_{words.replace(' ', '_')}", "", f"probability of {words}", compute)
+    name = f"probability_{words.replace(' ', '_')}"
+    return Product(name, "", f"probability of {words}", lambda cells: cells.law.probability(limits))
 
 
 def file_stems(prefix: str, names: Sequence[str]) -> list[str]:
-    """Of users' names: safe on any system, and distinct even where letter case is not."""
+    """Make file names of users' names: safe on any system, and distinct even where letter case is not."""
     stems = [prefix + re.sub(r"[^\w-]+", "_", name).strip("_")[:60] for name in names]
     if len({stem.casefold() for stem in stems}) < len(stems):
         return [f"{stem}_{number}" for number, stem in enumerate(stems, start=1)]
@@ -88,9 +105,9 @@ def file_stems(prefix: str, names: Sequence[str]) -> list[str]:
 def stored_products(
     groups: Mapping[str, xr.Dataset], *, layers: bool, facies: bool
 ) -> list[Product]:
-    """Those that are read as they are."""
+    """List those that are read as they are."""
 
-    def reader(group: str, name: str, *leading: int) -> Callable[[Draws], Array]:
+    def reader(group: str, name: str, *leading: int) -> Callable[[Cells], Array]:
         return operator.methodcaller("stored", group, name, *leading)
 
     products = []

@@ -5,8 +5,8 @@ from typing import Any
 
 from bigcsn import checks
 from bigcsn.errors import InputError
+from bigcsn.inversion.checkpoint.folder import REPORT
 from bigcsn.inversion.export.results import Results
-from bigcsn.inversion.plan.folder import REPORT
 from bigcsn.report import curves
 from bigcsn.report.inversion_cube import cube_of
 from bigcsn.report.labels import SCORED

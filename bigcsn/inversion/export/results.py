@@ -11,12 +11,13 @@ from pydantic import ValidationError
 from bigcsn.errors import InputError
 from bigcsn.files.text import read_text
 from bigcsn.inversion.assess.summary import Summary
-from bigcsn.inversion.plan.folder import STORE, SUMMARY
+from bigcsn.inversion.checkpoint.folder import STORE, SUMMARY
+from bigcsn.seismic.stored import StoredPosterior
 from bigcsn.store import FORMAT_VERSION, Store
 
 
 def open_store(path: Path) -> tuple[Store, dict[str, Any]]:
-    """The store at `path` or inside it, and its attributes."""
+    """Open the store at `path` or inside it, and give its attributes too."""
     store = Store(path / STORE if (path / STORE).is_dir() else path)
     try:
         attributes = dict(store.open("/").attrs)
@@ -52,6 +53,10 @@ class Results:
                 f"{store.path} is not from an inversion; give a folder of `bigcsn invert`"
             )
         return cls(store.path.parent, store, groups)
+
+    @property
+    def posterior(self) -> StoredPosterior:
+        return StoredPosterior(self.store)
 
     @cached_property
     def summary(self) -> Summary:

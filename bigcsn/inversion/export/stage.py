@@ -3,17 +3,16 @@
 import json
 
 from bigcsn import parallel
-from bigcsn.inversion.assess.stage import Assessed
 from bigcsn.inversion.assess.summary import Summary
+from bigcsn.inversion.checkpoint.folder import SUMMARY
 from bigcsn.inversion.export.report import write_report
-from bigcsn.inversion.plan.folder import SUMMARY
+from bigcsn.inversion.plan.job import Job
 
 
-def export(assessed: Assessed) -> Summary:
-    folder, summary = assessed.sampled.job.folder, assessed.summary
+def export(job: Job, summary: Summary) -> None:
+    folder = job.folder
     text = json.dumps(summary.as_dict(), indent=2, allow_nan=False)
     (folder.path / SUMMARY).write_text(text + "\n", encoding="utf-8")
     folder.store.finish({"seed": summary.settings.seed, "synthetic": summary.synthetic})
     report = parallel.task(write_report, folder.path)
-    parallel.run([report], assessed.sampled.job.execution.here, "Report")
-    return summary
+    parallel.run([report], job.execution.here, "Report")

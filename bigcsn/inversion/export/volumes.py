@@ -14,16 +14,15 @@ from bigcsn import checks, parallel, volumes
 from bigcsn.arrays import Array
 from bigcsn.errors import ConvergenceWarning, InputError
 from bigcsn.inversion.export.along_wells import write_wells
-from bigcsn.inversion.export.laws import Draws, Moments, draw_blocks
 from bigcsn.inversion.export.properties import (
-    ELASTIC,
+    Cells,
     Product,
     choose_products,
     stored_products,
 )
 from bigcsn.inversion.export.results import Results
 from bigcsn.inversion.export.segy import SegyFiles, segy_files
-from bigcsn.seismic.forward import VARIABLES
+from bigcsn.seismic.variables import UNKNOWNS
 
 
 def export(
@@ -60,7 +59,7 @@ def export(
         progress: Whether to show a progress bar.
     """
     run = Results.open(results)
-    sizes, has_wells = run.groups["posterior"].sizes, "wells" in run.groups
+    has_wells = "wells" in run.groups
     realizations, probabilities = _listed(realizations), _listed(probabilities)
     if facies and "facies" not in run.groups:
         raise InputError(f"{run.store.path} has no facies; add [facies] to the project, and resume")
@@ -72,12 +71,12 @@ def export(
     if statistics is None:
         statistics = () if realizations or (special and not properties) else ("median", "sd")
     products = choose_products(
-        _listed(properties or ("p_impedance",) * run.summary.post_stack + ELASTIC),
+        _listed(properties or ("p_impedance",) * run.summary.post_stack + UNKNOWNS),
         _listed(statistics),
         realizations,
         probabilities,
-        sizes["chain"] * sizes["draw"],
-        by_moments="moments" in run.groups,
+        run.posterior.count,
+        by_moments=run.posterior.by_moments,
     )
     formats = _listed(formats or ("segy", "las")[: 1 + has_wells])
     formats = [checks.choice("format", name, ("segy", "las", "csv")) for name in formats]
@@ -134,15 +133,9 @@ class _Export:
             paths = np.array([groups["wells"][f"{axis}_index"].values for axis in lateral.dims])
         along = np.empty((len(self.products), *paths.shape[1:]), np.float32)
         job = parallel.shared(partial(self._block, paths, along))
-        tasks = [parallel.task(operator.call, job, block) for block in self._blocks()]
+        tasks = [parallel.task(operator.call, job, block) for block in self.run.posterior.blocks()]
         parallel.run(tasks, execution, "Exporting")
         return along
-
-    def _blocks(self) -> list[volumes.Block]:
-        if "moments" not in self.run.groups:
-            return draw_blocks(self.run.store)
-        summary = self.run.store.array(VARIABLES[0], "r", "summary")
-        return volumes.blocks(summary.shape[1:-1], summary.chunks[1:-1])
 
     def _block(self, paths: Array, along: Array, block: volumes.Block) -> None:
         inside = np.all(
@@ -150,9 +143,8 @@ class _Export:
         )
         if not (self.files.writers or inside.any()):
             return
-        store = self.run.store
-        law = (Moments if "moments" in self.run.groups else Draws)(store, block)
-        found = [product.compute(law).astype(np.float32) for product in self.products]
+        source = Cells(self.run.posterior, block)
+        found = [product.compute(source).astype(np.float32) for product in self.products]
         self.files.write(block, found)
         cells = (path[inside] - span.start for path, span in zip(paths, block, strict=True))
         along[:, inside] = np.array(found)[:, *cells, np.nonzero(inside)[1]]

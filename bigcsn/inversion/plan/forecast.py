@@ -9,10 +9,12 @@ import time
 import numpy as np
 
 from bigcsn import parallel
-from bigcsn.inversion.plan.memory_and_disk import Budget, Plan
+from bigcsn.inversion.plan.budget import Budget
 from bigcsn.sampling.resumable import PARTING_DRAWS
 from bigcsn.sampling.warmup import WARM_UP_DRAWS
-from bigcsn.seismic.marginals import stand_in
+from bigcsn.seismic.prior.moments import reduced_grid
+from bigcsn.seismic.run import Plan
+from bigcsn.seismic.variables import VARIABLES
 from bigcsn.volumes import blocks
 
 _REFERENCE_SPEED = 9e10  # Operations a second in `_operations_per_second`.
@@ -22,7 +24,8 @@ _LAYERS, _CARRYING, _WRITING = 1.2e-5, 4e-7, 2.5e-6
 # In seconds a value: an exact draw; storing any draw; its part in a summary; and a step's passes.
 _DRAWING, _STORING, _SUMMARISING, _PASSES = 4e-8, 2e-8, 7e-8, 4e-9
 _EFFICIENCY = 0.65  # Of a step's matrix products.
-_GRADIENTS_PER_DRAW, _PRIOR_VALUES = 20, 3e7
+_GRADIENTS_PER_DRAW, _PRIOR_VALUES = 20, 3e7  # The second is drawn in matching the prior's moments.
+_CONDITIONED = 4.5  # A step with conditioned wells over one with a single skew variable.
 _AUTO_DRAWS = 400  # Over all chains, at a precision of 0.1 and up to 200,000 unknowns.
 
 
@@ -41,50 +44,51 @@ def describe(budget: Budget, plan: Plan) -> str:
 
 
 def _seconds(budget: Budget, plan: Plan) -> float:
-    survey, settings = budget.inputs.survey, budget.settings
-    cells, wells, workers = math.prod(survey.grid), len(survey.wells), budget.workers.count
+    survey, options = budget.inputs.survey, budget.options
+    cells, wells, workers = math.prod(survey.geometry.grid), len(survey.wells), budget.workers.count
     seen = _LAYERS * budget.inputs.given.layers.from_seismic + _CARRYING * wells * (
         1 + bool(budget.inputs.facies)
     )
-    streaming = cells * (survey.live.mean() * seen + _WRITING)
+    streaming = cells * (survey.stacks.live.mean() * seen + _WRITING)
     seconds = _FIXED_SECONDS + _WELL_SECONDS * wells
-    seconds += streaming / min(workers, len(blocks(survey.grid[:-1])))
-    stored = 3 * cells * settings.chains * plan.count(settings)
-    seconds += stored * (_STORING + _SUMMARISING * (plan.stored is None)) / workers
-    if plan.stored == 0:
+    seconds += streaming / min(workers, len(blocks(survey.geometry.grid[:-1])))
+    stored = options.chains * plan.draws
+    each = _STORING + _SUMMARISING * (not plan.by_moments)
+    seconds += stored * len(VARIABLES) * cells * each / workers
+    if not stored:
         return seconds
     tiling, busy = plan.tiling, budget.busy(plan.tiling)
     unknowns = budget.unknowns(tiling)
     if not budget.skew:
-        return seconds + _DRAWING * unknowns * tiling.count * stored / (3 * cells) / busy
+        return seconds + _DRAWING * unknowns * tiling.count * stored / busy
 
     def gradient(grid: tuple[int, ...], trace: int) -> float:
-        """Two products per axis. Only the variables with a gamma go through them."""
+        """Count two products per axis. Only the variables with a gamma go through them."""
         operations = 4 * math.prod(grid) * budget.skew * (sum(grid[:-1]) + trace)
         return operations / _REFERENCE_SPEED / _EFFICIENCY + _PASSES * math.prod(grid[:-1]) * trace
 
-    grid = (*tiling.window, survey.grid[-1])
-    draws = float(settings.count)
-    if plan.stored is not None:  # The worst of more cells takes longer to converge.
+    grid = (*tiling.window, survey.geometry.grid[-1])
+    draws = float(options.count)
+    if plan.by_moments:  # The worst of more cells takes longer to converge.
         wanted = (
-            _AUTO_DRAWS * max(1, unknowns / 2e5) ** 0.15 * max(0.7, (0.1 / settings.precision) ** 2)
+            _AUTO_DRAWS * max(1, unknowns / 2e5) ** 0.15 * max(0.7, (0.1 / options.precision) ** 2)
         )
-        draws = max(wanted / settings.chains, plan.stored * plan.thin)
-    tiles = sum(survey.live[tile.core].any() for tile in tiling.tiles)
-    draws = math.ceil(tiles * settings.chains / busy) * (draws + PARTING_DRAWS)
+        draws = max(wanted / options.chains, plan.draws * plan.thin)
+    tiles = sum(survey.stacks.live[tile.core].any() for tile in tiling.tiles)
+    draws = math.ceil(tiles * options.chains / busy) * (draws + PARTING_DRAWS)
     draws += math.ceil(tiles / busy) * WARM_UP_DRAWS
     slower = 1.0
-    if budget.observed:  # Outside the kernel, with every variable and a projection.
-        slower = 4.5 / budget.skew
+    if budget.observed:
+        slower = _CONDITIONED / budget.skew
     seconds += slower * draws * _GRADIENTS_PER_DRAW * gradient(grid, budget.trace)
-    in_time = budget.inputs.logs.range_samples if budget.inputs.logs else grid[-1]
-    small = stand_in(grid, (*budget.reach, in_time))
+    in_time = survey.logs.range_samples if survey.logs else grid[-1]
+    small = reduced_grid(grid, (*budget.reach, in_time))
     draws = np.clip(_PRIOR_VALUES / math.prod(small), 450, 2300) / min(busy, 2)
     return seconds + draws * _GRADIENTS_PER_DRAW * gradient(small, small[-1] * budget.skew)
 
 
 def _operations_per_second() -> float:
-    """Of one core, in the single-precision products that the sampler spends its time on."""
+    """Time one core at the single-precision products that the sampler spends its time on."""
     matrix, best = np.ones((400, 400), np.float32), math.inf
     with parallel.one_thread():
         for _ in range(10):

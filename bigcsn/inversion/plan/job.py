@@ -6,66 +6,84 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bigcsn import parallel
-from bigcsn.arrays import Array
-from bigcsn.inversion.plan.fingerprint import fingerprint
-from bigcsn.inversion.plan.folder import Folder
-from bigcsn.inversion.plan.memory_and_disk import Budget, Plan
-from bigcsn.inversion.plan.settings import Settings
+from bigcsn.inversion.checkpoint.fingerprint import Fingerprint, fingerprint
+from bigcsn.inversion.checkpoint.folder import REPORT, SUMMARY, Folder
+from bigcsn.inversion.checkpoint.record import Record
+from bigcsn.inversion.options import RunOptions
+from bigcsn.inversion.plan.budget import Budget
 from bigcsn.inversion.read.inputs import Inputs
-from bigcsn.inversion.read.validation import check_parameters, input_warnings, require_live
-from bigcsn.store import Layout, free_disk_bytes, require_disk
+from bigcsn.inversion.read.validation import check_parameters, require_live, survey_warnings
+from bigcsn.seismic.run import Plan, Run
+from bigcsn.seismic.survey import Survey
+from bigcsn.store import free_disk_bytes, require_disk
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
+    """`record` is that of the run that it resumes, if any."""
+
     inputs: Inputs
-    warnings: list[str]
-    settings: Settings
+    options: RunOptions
     execution: parallel.Execution
     folder: Folder
-    fingerprint: dict[str, Array]
+    fingerprint: Fingerprint
     budget: Budget
     plan: Plan
+    record: Record | None
 
     @property
-    def layout(self) -> Layout:
-        return self.budget.layout(self.plan.tiling)
+    def survey(self) -> Survey:
+        """The survey as it is tied for this run, which is as it was when the run began."""
+        return self.inputs.survey if self.record is None else self.record.problem.survey
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those that are known before any long work."""
+        return [*self.inputs.warnings, *survey_warnings(self.survey)]
+
+    @property
+    def run(self) -> Run:
+        folder, options = self.folder, self.options
+        places = folder.store, folder.checkpoints, folder.lease
+        sampler = {
+            name: getattr(options, name) for name in ("chains", "seed", "method", "precision")
+        }
+        derived = folder.path / SUMMARY, folder.path / REPORT
+        return Run(
+            self.plan, self.budget.layout(self.plan.tiling), *places, **sampler, derived=derived
+        )
 
     @contextmanager
     def started(self) -> Iterator["Job"]:
-        """This job with its workers running, and with its folder to itself."""
+        """Give this job with its workers running, and with its folder to itself."""
         with self.execution.started() as execution, self.folder.claim() as folder:
             execution.require_shared(folder.lease)
             job = replace(self, execution=execution, folder=folder)
-            if folder.store.exists:  # Another run may have come and gone since the check.
-                job = replace(job, plan=_fitting(self.budget, folder, self.fingerprint))
+            if folder.store.exists or self.record:  # Another run may have come and gone meanwhile.
+                plan, record = _planned(self.budget, folder, self.fingerprint)
+                job = replace(job, plan=plan, record=record)
             yield job
 
 
 @parallel.one_thread()
-def plan(inputs: Inputs, out: Path, settings: Settings, execution: parallel.Execution) -> Job:
-    settings = settings.of_project(inputs.given.sampling)
-    if settings.method == "mh":
-        require_live(inputs, "method 'mh'")
-    check_parameters(inputs, skew=settings.skew)
-    folder, budget = Folder(out.resolve()), Budget(inputs, settings, execution)
-    warnings, marks = input_warnings(inputs), fingerprint(inputs, settings)
-    chosen = _fitting(budget, folder, marks)
-    return Job(inputs, warnings, settings, execution, folder, marks, budget, chosen)
+def plan(inputs: Inputs, out: Path, options: RunOptions, execution: parallel.Execution) -> Job:
+    """Check the run against its input, its folder and the machine. Nothing is written."""
+    options = options.of_project(inputs.given.sampling)
+    if options.method == "mh":
+        require_live(inputs.survey, "method 'mh'")
+    check_parameters(inputs.survey, skew=options.skew)
+    folder, budget = Folder(out.resolve()), Budget(inputs, options, execution)
+    marks = fingerprint(inputs, options)
+    return Job(inputs, options, execution, folder, marks, budget, *_planned(budget, folder, marks))
 
 
-def format_to_resume(out: Path, settings: Settings) -> int | None:
-    return Folder(out).format if settings.resume else None
-
-
-def _fitting(budget: Budget, folder: Folder, marks: dict[str, Array]) -> Plan:
-    begun = folder.begun(marks, resume=budget.settings.resume)
-    chosen = budget.plan(begun, free_disk_bytes(folder.path))
-    needed = budget.disk_bytes(chosen) - folder.size_bytes()
-    remedy = "free some space" if begun else "set --store-gb, choose another disk"
-    if chosen.stored is None:
+def _planned(budget: Budget, folder: Folder, marks: Fingerprint) -> tuple[Plan, Record | None]:
+    record = folder.begun(budget.inputs.survey, marks, resume=budget.options.resume)
+    chosen = budget.plan(record.plan if record else None, free_disk_bytes(folder.path))
+    remedy = "free some space" if record else "set --store-gb, choose another disk"
+    if not chosen.by_moments:
         remedy += ", or ask for fewer draws"
-    elif not begun:
+    elif not record:
         remedy = "choose another disk, or crop the survey"
-    require_disk(folder.path, needed, remedy)
-    return chosen
+    require_disk(folder.path, budget.disk_bytes(chosen) - folder.size_bytes(), remedy)
+    return chosen, record

@@ -1,7 +1,5 @@
-"""A project's background: from its wells, or from the user's own volumes."""
+"""A project's own background, from its volumes or its constants."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,61 +9,24 @@ from bigcsn.errors import InputError
 from bigcsn.files import project as schema
 from bigcsn.files.logs import PHYSICAL
 from bigcsn.inversion.read.inputs import Axes
-from bigcsn.inversion.read.stacks import Stacks
-from bigcsn.seismic import background
-from bigcsn.seismic.layers.wells import LongWell
-from bigcsn.volumes import Cube, spread_over
+from bigcsn.inversion.read.stack_files import StackFiles
+from bigcsn.seismic.background.volume import Background
+from bigcsn.seismic.variables import VP, VS
+from bigcsn.volumes import LARGE_CELLS, spread_over
 
-_LAYER_REACH_MS = 500
-_SAMPLED_TRACES = 10_000
-
-
-def from_wells(
-    given: schema.Background, axes: Axes, wells: Sequence[LongWell]
-) -> tuple[Array, Cube | None]:
-    """The (time, variable) trend; and with several wells, the volume kriged at equal time.
-
-    A deviated well counts at its trace in the middle of the window.
-    """
-    if given.model == "linear":
-        return background.linear_trend([well.logs[well.window] for well in wells]), None
-    margin = round(2000 / given.high_cut_hz / axes.interval_ms)  # The filter needs logs beyond.
-    logs = [well.logs[well.window.start - margin : well.window.stop + margin] for well in wells]
-    window = slice(margin, margin + len(axes.times_ms))
-    trend = background.low_pass(logs, axes.interval_ms, given.high_cut_hz)
-    if len(logs) == 1:
-        return trend[window], None
-    departures = [
-        background.departure(log, trend, axes.interval_ms, given.high_cut_hz) for log in logs
-    ]
-    places = axes.places.reshape(-1, 2)
-    middles = places[[well.path[len(well.path) // 2] for well in wells]]
-    wells_have = np.array(departures)[:, window], middles
-    read = partial(_kriged, trend[window], *wells_have, places, given.range_traces)
-    return trend[window], axes.volume(read, 3)
+_SAMPLED_TRACES = 10_000  # Of a large survey, so many give the units and the trend.
 
 
-def _kriged(
-    trend: Array,
-    departures: Array,
-    wells: Array,
-    places: Array,
-    length: float | None,
-    traces: Array,
-) -> Array:
-    return trend + background.krige(departures, wells, places[traces], length)
-
-
-def from_volumes(
-    given: schema.Background, axes: Axes, stacks: Stacks, live: Array, *, whole: bool
-) -> tuple[Array, Cube]:
-    """The mean trace and the volume, in logarithms. `live` is over the lateral axes.
-
-    Units and the mean are from a sample of a large survey's traces, unless it is to be `whole`.
-    """
+def given_background(
+    given: schema.Background, axes: Axes, files: StackFiles, live: Array
+) -> Background | None:
+    """Read it in logarithms, if there is one. Its trend is its mean over the `live` traces."""
+    if given.vp is None:
+        return None
+    whole = live.size * len(axes.times_ms) <= LARGE_CELLS
     sample = spread_over(live, live.size if whole else _SAMPLED_TRACES)
     located = {
-        kind: stacks.other(source)
+        kind: files.other(source)
         for kind in PHYSICAL
         if isinstance(source := getattr(given, kind), Path)
     }
@@ -101,25 +62,11 @@ def from_volumes(
         return np.stack(found, axis=-1)
 
     trend = logarithms(sample).mean(axis=0)
-    if (trend[:, 1] >= trend[:, 0]).any():
+    if (trend[:, VS] >= trend[:, VP]).any():
         raise InputError("background.vs is not below background.vp; check both, and their units")
 
     def filled(traces: Array) -> Array:
         values = logarithms(traces)
         return np.where(np.isnan(values), trend, values)
 
-    return trend, axes.volume(filled, 3)
-
-
-def long_well(
-    given: schema.Background,
-    axes: Axes,
-    logs_at: Callable[[Array], Array],
-    traces_at: Callable[[Array], Array],
-    facies_at: Callable[[Array], Array | None] = lambda _: None,
-) -> LongWell:
-    """With logs beyond the window, where its layers may meet the well. The functions take times."""
-    margin = round(max(2000 / given.high_cut_hz, _LAYER_REACH_MS) / axes.interval_ms)
-    wide_ms = axes.times_ms[0] + axes.interval_ms * np.arange(-margin, len(axes.times_ms) + margin)
-    path = np.ravel_multi_index(tuple(traces_at(wide_ms).T), axes.grid.shape)
-    return LongWell(logs_at(wide_ms), path, margin, axes.interval_ms, facies_at(wide_ms))
+    return Background(live.shape, trend, axes.volume(filled, len(PHYSICAL)))

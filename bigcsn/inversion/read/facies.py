@@ -1,37 +1,22 @@
-"""The wells' facies logs on the seismic's samples, and what is amiss in them."""
+"""What is amiss in the wells' facies logs."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.files import project as schema
 from bigcsn.inversion.read.wells import PlacedWell
-from bigcsn.seismic.facies.rocks import FEWEST_SAMPLES
-from bigcsn.seismic.layers.wells import LongWell
-from bigcsn.seismic.logs import TimedLogs
+from bigcsn.seismic.rock.contrasts import FEWEST_SAMPLES
+from bigcsn.seismic.wells.well import Well
 
 _LISTED_CODES = 8
 
 
-def shares(given: schema.Facies | None, well: PlacedWell, times_ms: Array) -> Array | None:
-    """Over (time, facies)."""
-    if given is None or well.codes is None:
-        return None
-    codes = [[code for code, own in given.names.items() if own == name] for name in given.classes]
-    found = np.column_stack([np.isin(well.codes, own) for own in codes]).astype(float)
-    found[~found.any(axis=1)] = np.nan
-    return np.clip(TimedLogs(well.logs.times_ms, found).sampled(times_ms), 0, 1)
-
-
 def facies_doubts(
-    given: schema.Facies,
-    wells: Sequence[PlacedWell],
-    long_wells: Sequence[LongWell],
-    times_ms: Array,
+    given: schema.Facies, wells: Sequence[PlacedWell], tied: Sequence[Well]
 ) -> list[str]:
-    """Warnings; or an error, if nothing can be learned."""
+    """List warnings, or raise an error if nothing can be learned."""
     if all(well.codes is None for well in wells):
         raise InputError(
             f"no well has values in a curve called {given.curve!r}; correct facies.curve, or give each "
@@ -43,18 +28,19 @@ def facies_doubts(
         for well in wells
         if well.codes is None
     ]
-    codes = np.concatenate(
-        [
-            well.codes[(well.logs.times_ms >= times_ms[0]) & (well.logs.times_ms <= times_ms[-1])]
-            for well in wells
-            if well.codes is not None
-        ]
-    )
+    parts = []
+    for well, sampled in zip(wells, tied, strict=True):
+        if well.codes is not None and sampled.depths_m is not None:
+            depths_m, inside_m = well.borehole.depths_m, sampled.depths_m
+            parts.append(
+                well.codes[(depths_m >= np.nanmin(inside_m)) & (depths_m <= np.nanmax(inside_m))]
+            )
+    codes = np.concatenate(parts)
     codes = codes[np.isfinite(codes)]
     unnamed = codes[~np.isin(codes, list(given.names))]
     listing = ", ".join(f"{code:.0f}" for code in np.unique(unnamed)[:_LISTED_CODES])
     listing += ", ..." * (len(np.unique(unnamed)) > _LISTED_CODES)
-    counts = sum(np.nansum(w.facies[w.window], axis=0) for w in long_wells if w.facies is not None)
+    counts = sum(np.nansum(well.facies, axis=0) for well in tied if well.facies is not None)
     if np.sum(counts) < 2 * FEWEST_SAMPLES:
         cause = f"; the codes {listing} are not named" if len(unnamed) else ""
         raise InputError(

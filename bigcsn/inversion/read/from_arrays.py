@@ -1,6 +1,7 @@
 """From a user's own arrays to a checked survey. `bigcsn.avo` states their shapes and units."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +14,16 @@ from bigcsn.errors import InputError
 from bigcsn.files import project as schema
 from bigcsn.files.grid import Grid
 from bigcsn.files.logs import PHYSICAL
-from bigcsn.inversion.read.background import long_well
-from bigcsn.inversion.read.inputs import Axes, Inputs
+from bigcsn.inversion.read.inputs import Axes, Inputs, stated_of
 from bigcsn.inversion.read.window import picked_horizons
-from bigcsn.seismic.layers.wells import LongWell
-from bigcsn.seismic.survey import Survey, Well
-from bigcsn.seismic.tie import FEWEST_SAMPLES
+from bigcsn.seismic.background.volume import Background
+from bigcsn.seismic.geometry import Geometry
+from bigcsn.seismic.layers.finding import LayerGuides
+from bigcsn.seismic.stacks import Stacks
+from bigcsn.seismic.survey import Survey
+from bigcsn.seismic.ties.search import Tie
+from bigcsn.seismic.variables import VARIABLES, VP
+from bigcsn.seismic.wells.well import FEWEST_SAMPLES, Well, log_margin
 
 Wells = Mapping[tuple[int, ...], ArrayLike]
 
@@ -33,7 +38,7 @@ def read_arrays(
     condition: bool,
     parameters: Mapping[str, Any] | None,
 ) -> Inputs:
-    """The arguments of `avo.invert`, as `read_files` gives a project's files."""
+    """Read the arguments of `avo.invert`, as `read_files` does a project's files."""
     times, degrees = times_of(times_ms), angles_of(angles)
     amplitudes = _with_dead_traces(
         shaped("seismic", seismic, (len(times), len(degrees)), lateral=(1, 2))
@@ -42,41 +47,29 @@ def read_arrays(
     volume = model_of(
         "background", checks.finite_array("background", background), len(times), lateral=(0, 1, 2)
     )
-    volume = checks.broadcast(
-        "background", volume, (*amplitudes.shape[:-1], 3), "one trace, or the seismic's grid"
-    )
-    placed = wells_of(wells or {}, axes, condition=condition)
-    trend = volume.reshape(-1, len(times), 3).mean(axis=0)
-    survey = Survey(amplitudes, degrees, wavelets_of(wavelets, degrees), trend, placed, volume)
-    if not all(survey.live[well.trace] for well in placed):
-        raise InputError("seismic is missing at a well; give live traces there")
+    shape = (*axes.geometry.grid, len(VARIABLES))
+    volume = checks.broadcast("background", volume, shape, "one trace, or the seismic's grid")
     given = schema.validate(schema.Parameters, plain(parameters or {}), "parameters")
+    placed = wells_of(wells or {}, axes.geometry, condition=condition)
+    stacks, tie = Stacks(axes.geometry, amplitudes, degrees), Tie(wavelets_of(wavelets, degrees))
+    if not all(stacks.live[well.trace] for well in placed):
+        raise InputError("seismic is missing at a well; give live traces there")
     if not placed and (missing := given.needed_without_wells()):
         raise InputError(
             f"with no wells nothing can be estimated; add {', '.join(missing)} to parameters"
         )
-    if given.background.model_fields_set - {"error_sd"}:
-        raise InputError("parameters: the background is an argument here; give only its error_sd")
+    if given.background.model_fields_set - {"error_sd", "from_wells"}:
+        raise InputError(
+            "parameters: the background is an argument here; give only its error_sd and from_wells"
+        )
+    own = Background(shape[:-2], volume.reshape(-1, *shape[-2:]).mean(axis=0), volume)
+    survey = Survey(stacks, tie, placed, stated_of(given, axes.geometry, len(degrees)), own)
     # Horizons above and below the arrays still tell the layers' shape.
-    horizons = picked_horizons(given, axes, (0, np.inf), [])
-    long_wells = long_wells_of(placed, axes, given.background)
+    guides = LayerGuides(given.layers.from_seismic, picked_horizons(given, axes, (0, np.inf), []))
+    checksums = {f"a log or the tie of well {well.name!r}": well.logs for well in placed}
     return Inputs(
-        "Inversion", survey, axes, given, (0.0,) * len(placed), long_wells, horizons=horizons
+        survey, axes, given, guides, checksums | {"a wavelet": np.concatenate(tie.wavelets)}
     )
-
-
-def long_wells_of(
-    wells: Sequence[Well], axes: Axes, given: schema.Background
-) -> tuple[LongWell, ...]:
-    def lengthened(well: Well) -> LongWell:
-        def logs_at(wide_ms: Array) -> Array:
-            margin = (len(wide_ms) - len(well.logs)) // 2
-            return np.pad(well.logs, ((margin, margin), (0, 0)), constant_values=np.nan)
-
-        trace = (0, *well.trace)[-2:]
-        return long_well(given, axes, logs_at, lambda wide_ms: np.tile(trace, (len(wide_ms), 1)))
-
-    return tuple(map(lengthened, wells))
 
 
 def amplitudes_of(seismic: ArrayLike, axes: Axes) -> Array:
@@ -95,7 +88,7 @@ def _with_dead_traces(amplitudes: Array) -> Array:
 
 
 def plain(value: Any) -> Any:
-    """As a TOML reader would have given it."""
+    """Give a value as a TOML reader would."""
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -140,9 +133,9 @@ def shaped(name: str, value: ArrayLike, last: tuple[int, int], lateral: tuple[in
 
 
 def model_of(name: str, value: ArrayLike, samples: int, lateral: tuple[int, ...]) -> Array:
-    array = shaped(name, value, (samples, 3), lateral)
+    array = shaped(name, value, (samples, len(VARIABLES)), lateral)
     low, high = np.log(list(PHYSICAL.values())).T + np.array([[-1], [1]])
-    if ((array < low) | (array > high)).any() or np.isnan(array[..., 0]).all():
+    if ((array < low) | (array > high)).any() or np.isnan(array[..., VP]).all():
         raise InputError(f"{name} cannot be rock; give natural logarithms of m/s, m/s and g/cm3")
     return array
 
@@ -157,14 +150,17 @@ def axes_of(shape: tuple[int, ...], times_ms: Array) -> Axes:
     return Axes(grid, times_ms, np.zeros(grid.shape))
 
 
-def wells_of(wells: Wells, axes: Axes, *, condition: bool) -> tuple[Well, ...]:
-    shape, placed = axes.grid.lateral_shape, []
+def wells_of(
+    wells: Wells, geometry: Geometry, *, condition: bool = False, cut_hz: float | None = None
+) -> tuple[Well, ...]:
+    shape, margin, placed = geometry.lateral, log_margin(cut_hz, geometry.interval_ms), []
     for key, logs in wells.items():
         trace = tuple(checks.whole_number("a well's index", i, least=0) for i in np.atleast_1d(key))
         if len(trace) != len(shape) or (np.array(trace) >= shape).any():
             raise InputError(
                 f"the well at {key} is not on a grid of shape {shape}; correct its indices"
             )
-        values = model_of(f"the well at {key}", logs, len(axes.times_ms), lateral=(0,))
-        placed.append(Well(f"trace {', '.join(map(str, trace))}", trace, values, condition))
+        values = model_of(f"the well at {key}", logs, len(geometry.times_ms), lateral=(0,))
+        well = Well.along(f"trace {', '.join(map(str, trace))}", values, trace, geometry, margin)
+        placed.append(replace(well, condition=condition))
     return tuple(placed)

@@ -12,18 +12,24 @@ from bigcsn.files.deviation import WellPath, read_deviation
 from bigcsn.files.grid import Grid
 from bigcsn.files.log_faults import computed_density
 from bigcsn.files.logs import read_logs
-from bigcsn.seismic import trajectory
-from bigcsn.seismic.logs import TimedLogs
+from bigcsn.inversion.read.inputs import checksum
+from bigcsn.seismic.variables import DENSITY, VP
+from bigcsn.seismic.wells import trajectory
+from bigcsn.seismic.wells.borehole import Borehole
+from bigcsn.seismic.wells.timed_logs import TimedLogs
 
 # Sonic logs and checkshots agree far better than this, and every slip of units is worse.
 _MOST_DRIFT = 1.25
-_NOTABLE_SHARE = 0.2
-_NEAR_M = 50.0
+_NOTABLE_SHARE = 0.2  # Of a density log that was computed, from which a note says so.
+_NEAR_M = 50.0  # A path that starts so near its wellhead agrees with it, however small the bins.
 
 
 @dataclass(frozen=True, eq=False)
-class Borehole:
-    """Per row of `logs`: measured depth, (east, north) from the wellhead if surveyed, and facies code."""
+class WellFiles:
+    """Per row of `logs`: measured depth, (east, north) from the wellhead if surveyed, and facies code.
+
+    `checksum` is of the logs and the time-depth data as the files have them.
+    """
 
     logs: TimedLogs
     depths_m: Array
@@ -31,11 +37,12 @@ class Borehole:
     path: WellPath | None
     choices: list[str]
     codes: Array | None
+    checksum: Array
 
 
-def read_borehole(
+def read_well_files(
     well: schema.Well, *, clean: bool = True, facies: schema.Facies | None = None
-) -> Borehole:
+) -> WellFiles:
     name = well.alias or well.name
     curve = None if facies is None else well.curves.facies or facies.curve
     logs = read_logs(well.logs, well.curves, well.units, well=name, clean=clean, facies=curve)
@@ -55,13 +62,13 @@ def read_borehole(
         choices.append(path.choice)
         if well.elevation_m is None:
             well = well.model_copy(update={"elevation_m": path.elevation_m})
-        if logs.depths_m[np.isfinite(logs.values[:, 0])][-1] > path.end_m:
+        if logs.depths_m[np.isfinite(logs.values[:, VP])][-1] > path.end_m:
             choices.append("the logs go deeper than the path, which is continued straight")
 
     depths = _in_measure_of(shots, well, logs.depths_m, vertical_m)
     sonic_ms, logged = (
-        trajectory.sonic_times_ms(vertical_m, logs.values[:, 0]),
-        np.isfinite(logs.values[:, 0]),
+        trajectory.sonic_times_ms(vertical_m, logs.values[:, VP]),
+        np.isfinite(logs.values[:, VP]),
     )
     ratio = trajectory.time_over_sonic(depths, sonic_ms, logged, shots.depths_m, shots.times)
     if np.isnan(ratio):
@@ -89,13 +96,16 @@ def read_borehole(
         choices.append(f"dropped {lost:,} samples of vp beyond the ends of the time-depth data")
     if lost := logged[timed].sum() - logged[rising].sum():
         choices.append(f"dropped {lost:,} samples of vp where time does not advance")
-    return Borehole(
+    return WellFiles(
         TimedLogs(times_ms[rising], np.log(logs.values[rising])),
         logs.depths_m[rising],
         None if offsets_m is None else offsets_m[rising],
         path,
         choices,
         None if logs.codes is None else logs.codes[rising],
+        checksum(
+            [logs.depths_m, logs.uncleaned, vertical_m, depths, shots.depths_m, shot_times_ms]
+        ),
     )
 
 
@@ -123,13 +133,13 @@ def _in_measure_of(
     return vertical_m - well.elevation_m
 
 
-def grid_indices(well: schema.Well, borehole: Borehole, grid: Grid) -> Array:
-    """Fractional (inline, crossline) indices for each row of the logs; some may be off the grid."""
-    keys, rows = tuple(well.position), len(borehole.depths_m)
+def grid_indices(well: schema.Well, read: WellFiles, grid: Grid) -> Array:
+    """Give fractional (inline, crossline) indices for each row of the logs; some may be off the grid."""
+    keys, rows = tuple(well.position), len(read.depths_m)
     allowed = [tuple(grid.lines), *([("x", "y")] if grid.has_coordinates else [])]
     if not keys and grid.shape == (1, 1):
         return np.zeros((rows, 2))
-    path, offsets_m = borehole.path, borehole.offsets_m
+    path, offsets_m = read.path, read.offsets_m
     if (
         path
         and offsets_m is not None
@@ -144,7 +154,7 @@ def grid_indices(well: schema.Well, borehole: Borehole, grid: Grid) -> Array:
             f"well {well.name!r}: this seismic can place a well by {options}; give that"
         )
     head = np.array([list(well.position.values())], dtype=float)
-    if borehole.offsets_m is None or (grid.shape == (1, 1) and keys != ("x", "y")):
+    if read.offsets_m is None or (grid.shape == (1, 1) and keys != ("x", "y")):
         return np.repeat(grid.indices(keys, head), rows, axis=0)
     if not grid.has_coordinates:
         raise InputError(
@@ -159,11 +169,11 @@ def grid_indices(well: schema.Well, borehole: Borehole, grid: Grid) -> Array:
             head = grid.coordinates[tuple(np.rint(index).astype(int))]
         else:
             return np.tile(index, (rows, 1))
-    return grid.indices(("x", "y"), head + borehole.offsets_m / grid.unit_m)
+    return grid.indices(("x", "y"), head + read.offsets_m / grid.unit_m)
 
 
 def _doubts(well: schema.Well, path: WellPath | None, grid: Grid) -> list[str]:
-    """The path's own, and whether it starts where the well is said to be."""
+    """List the path's own, and one if it does not start where the well is said to be."""
     if path is None:
         return []
     if path.origin is None or path.tied_to_map or well.x is None:
@@ -179,34 +189,29 @@ def _doubts(well: schema.Well, path: WellPath | None, grid: Grid) -> list[str]:
 
 @dataclass(frozen=True, eq=False)
 class PlacedWell:
-    """`traces` has the nearest (inline, crossline) index for each row of `logs`.
-
-    `corrections_ms` is what a tie has added to each row's time.
-    """
+    """A well on the grid, and what was chosen in reading it. `codes` are its facies log as it came."""
 
     given: schema.Well
-    logs: TimedLogs
-    depths_m: Array
-    traces: Array
-    corrections_ms: Array
+    borehole: Borehole
+    codes: Array | None
+    checksums: dict[str, Array]
     choices: list[str]
     warnings: list[str]
-    codes: Array | None
 
     @classmethod
     def on(
         cls, grid: Grid, well: schema.Well, *, clean: bool, facies: schema.Facies | None = None
     ) -> "PlacedWell":
-        borehole = read_borehole(well, clean=clean, facies=facies)
-        indices, logs, choices = grid_indices(well, borehole, grid), borehole.logs, borehole.choices
-        logged, inside = np.isfinite(logs.values[:, 0]), grid.contains(indices)
+        read = read_well_files(well, clean=clean, facies=facies)
+        indices, logs, choices = grid_indices(well, read, grid), read.logs, read.choices
+        logged, inside = np.isfinite(logs.values[:, VP]), grid.contains(indices)
         if not (logged & inside).any():
             place = ", ".join(f"{key} {value:.10g}" for key, value in well.position.items())
             extent = grid.describe()
             if "x" in well.position:
                 (west, east), (south, north) = ((c.min(), c.max()) for c in grid.coordinates.T)
                 extent = f"x {west:.0f}-{east:.0f}, y {south:.0f}-{north:.0f}"
-            path = "" if borehole.offsets_m is None else ", with its deviation,"
+            path = "" if read.offsets_m is None else ", with its deviation,"
             raise InputError(
                 f"well {well.name!r} at {place}{path} is off the survey ({extent}); correct its position "
                 "or widen the crop"
@@ -227,21 +232,30 @@ class PlacedWell:
             for end in ends
         )
         choices.append(f"its logs are at {' to '.join(places)}")
-        kept = TimedLogs(logs.times_ms, np.where(inside[:, None], logs.values, np.nan))
-        return cls(
-            well,
-            kept,
-            borehole.depths_m,
+        codes = None if read.codes is None else np.where(inside, read.codes, np.nan)
+        borehole = Borehole(
+            well.name,
+            TimedLogs(logs.times_ms, np.where(inside[:, None], logs.values, np.nan)),
+            read.depths_m,
             traces,
             0 * logs.times_ms,
-            choices,
-            _doubts(well, borehole.path, grid),
-            None if borehole.codes is None else np.where(inside, borehole.codes, np.nan),
+            None if codes is None or facies is None else _indicators(facies, codes),
+            well.condition,
+            np.array(well.error or 0.0),
         )
+        where = [np.array(list(well.position.values()))]
+        if (hole := read.path) is not None:
+            where += [hole.offsets(np.linspace(0, hole.end_m)), np.array(hole.origin, float)]
+        shift = [] if well.shift_ms is None else [well.shift_ms]
+        checksums = {
+            f"the position of well {well.name!r}": checksum(where),
+            f"a log or the tie of well {well.name!r}": checksum([read.checksum, shift]),
+        }
+        return cls(well, borehole, codes, checksums, choices, _doubts(well, read.path, grid))
 
     @property
     def notes(self) -> list[str]:
-        vp, _, density = np.exp(self.logs.values).T
+        vp, density = np.exp(self.borehole.logs.values[:, [VP, DENSITY]]).T
         if (share := computed_density(vp, density)) < _NOTABLE_SHARE:
             return []
         return [
@@ -249,7 +263,10 @@ class PlacedWell:
             "of the log. There it tests nothing, and it ties the prior's density to Vp too closely."
         ]
 
-    def traces_at(self, times_ms: Array) -> Array:
-        """At the well's own, unshifted, times."""
-        rows = np.interp(times_ms, self.logs.times_ms, np.arange(len(self.traces)))
-        return self.traces[np.rint(rows).astype(int)]
+
+def _indicators(given: schema.Facies, codes: Array) -> Array:
+    """Give (row, facies): 1 under each row's facies, and NaN in a row whose code has no name."""
+    classes = [[code for code, own in given.names.items() if own == name] for name in given.classes]
+    found = np.column_stack([np.isin(codes, own) for own in classes]).astype(float)
+    found[~found.any(axis=1)] = np.nan
+    return found

@@ -11,7 +11,7 @@ from scipy import interpolate, ndimage, spatial
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.seismic.layers.traces import continued
-from bigcsn.volumes import Block, Cube, Shelf, blocks
+from bigcsn.volumes import Block, BlockCache, Cube, blocks
 
 _TOUCHING_SAMPLES = 1.0
 _MANY_PICKS = 50_000
@@ -36,7 +36,7 @@ def require_in_order(horizons: Sequence[Horizon], interval_ms: float) -> None:
 
 
 def honour(
-    ages: Cube, margin: int, horizons: Sequence[Horizon], shelf: Shelf, name: str = "honoured"
+    ages: Cube, margin: int, horizons: Sequence[Horizon], cache: BlockCache, name: str = "honoured"
 ) -> tuple[Cube, tuple[float, ...]]:
     """Ages in which each horizon is one layer, and the horizons' own.
 
@@ -57,7 +57,7 @@ def honour(
     ordered = np.maximum.accumulate(sorted(knots, key=np.mean))
     ordered += 1e-3 * np.arange(len(knots))[:, None, None]
     anchors = ordered.mean(axis=(1, 2))
-    (moved,) = shelf.fill((name,), partial(_moved, ages, ordered, anchors), lateral)
+    (moved,) = cache.fill((name,), partial(_moved, ages, ordered, anchors), lateral)
     return moved, tuple(anchors.tolist())
 
 

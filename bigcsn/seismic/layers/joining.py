@@ -11,21 +11,21 @@ from bigcsn.arrays import Array
 from bigcsn.seismic.layers import traces as on
 from bigcsn.seismic.layers.tracking import track
 from bigcsn.seismic.tiles import Tiling
-from bigcsn.volumes import Block, Cube, Part, Shelf, extent, opened, within
+from bigcsn.volumes import Block, BlockCache, Cube, Part, extent, opened, within
 
 _BLOCK_TRACES, _OVERLAP = 4096, 6
 _SAMPLES_PER_PERIOD = 8
 
 
-def ages_of(cube: Cube, period: float, shelf: Shelf, name: str = "ages") -> Cube:
+def ages_of(cube: Cube, period: float, cache: BlockCache, name: str = "ages") -> Cube:
     """For seismic over (inline, crossline, time) that is 0 where missing, and its period in samples."""
     lateral, samples = cube.shape[:2], cube.shape[-1]
     step = max(1, min(round(period / _SAMPLES_PER_PERIOD - 0.2), samples // 10))
     windows, joined = _windows(lateral), _Joined(step, samples)
-    parts = shelf.parts(("tracked", "seen"), partial(_track, cube, step), windows, "Layers")
+    parts = cache.parts(("tracked", "seen"), partial(_track, cube, step), windows, "Layers")
     for window, (ages, seen) in zip(windows, parts, strict=True):
         joined.add(window, ages, opened(seen))
-    return shelf.fill((name,), joined.ages, lateral, "Joining layers")[0]
+    return cache.fill((name,), joined.ages, lateral, "Joining layers")[0]
 
 
 def _windows(shape: tuple[int, ...]) -> list[Block]:

@@ -8,7 +8,7 @@ import numpy as np
 from bigcsn.arrays import Array
 from bigcsn.gaussian.correlation import exponential_range
 from bigcsn.seismic.layers import traces as on
-from bigcsn.volumes import Block, Cube, Shelf, traces_of, widened, within
+from bigcsn.volumes import Block, BlockCache, Cube, traces_of, widened, within
 
 _UNRELATED = 0.1  # A correlation.
 _STACKING_TRACES, _DOUBT_LAG, _REACH = 2.5, 5, 6
@@ -62,13 +62,13 @@ def measure(
     cube: Cube,
     ages: Cube,
     period: float,
-    shelf: Shelf,
+    cache: BlockCache,
     margin: int = 0,
     anchors: tuple[float, ...] = (),
 ) -> Layers:
     """What the seismic says of these ages. Its `period` is in samples."""
     names, function = ("layers.seismic", "layers.doubt"), partial(_measure, cube, ages, period)
-    seismic, doubt = shelf.fill(names, function, cube.shape[:2], "Checking layers")
+    seismic, doubt = cache.fill(names, function, cube.shape[:2], "Checking layers")
     ranges = tuple(_range_along(cube, ages, axis) for axis in range(2))
     return Layers(ages, seismic, doubt, margin, period, ranges, anchors)
 

@@ -1,0 +1,162 @@
+"""The store's groups beside the draws and their summary: what went in, the prior, and the residual."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bigcsn import volumes
+from bigcsn.arrays import Array
+from bigcsn.files.segy.words import WORDS
+from bigcsn.inversion.plan.job import Job
+from bigcsn.inversion.read.inputs import Inputs
+from bigcsn.sampling.summary import QUANTILES
+from bigcsn.seismic.posterior import Posterior
+from bigcsn.seismic.prior.moments import DENSITY_POINTS
+from bigcsn.seismic.problem import Problem
+from bigcsn.seismic.tiles import Tiling
+from bigcsn.seismic.variables import VARIABLES
+from bigcsn.store import Store
+from bigcsn.volumes import Block, BlockCache
+
+
+def write_groups(job: Job, problem: Problem, posterior: Posterior) -> float:
+    """Write every block that is not marked as done, and give the layers' mean doubt."""
+    done, store = BlockCache(job.run.done_marks, job.execution), job.folder.store
+    lateral, read_headers = problem.geometry.lateral, job.inputs.header_words
+    done.once("described", lambda: _create(store, job.inputs, problem))
+    cells = _Cells(store, problem.portable, posterior, job.plan.tiling)
+    doubts = done.each("groups", cells.write, volumes.blocks(lateral), "Writing")
+
+    def write_headers(block: Block) -> None:
+        if read_headers is not None:
+            words = read_headers(volumes.flat_traces(block, lateral))
+            array = store.array("trace_header", "r+", "geometry")
+            array[block] = words.reshape(*volumes.extent(block), -1)
+
+    done.here.each("headers", write_headers, volumes.blocks(lateral))
+    return float(np.sum(doubts)) / math.prod(problem.geometry.grid)
+
+
+def prior_bands(problem: Problem, tiling: Tiling, block: Block) -> Array:
+    """Give the prior's (p10 | median | p90, *cells, variable). A skew prior is that of a tile."""
+    prior, moments, mean = problem.prior, problem.moments, problem.background.mean[block]
+    if prior.mu is not None:
+        places = (own[span] for own, span in zip(tiling.places, block, strict=True))
+        mean = mean + prior.mu + prior.sd * (moments.mean[np.ix_(*places)] if prior.is_skew else 0)
+    # The background's error widens the band, and is taken to leave its shape.
+    error_sd = 0 if problem.background.error is None else problem.background.error.sd[block]
+    spread = np.sqrt(prior.sd**2 + error_sd**2 / np.diag(moments.cov)).astype(np.float32)
+    return np.array([mean + row.astype(np.float32) * spread for row in moments.quantiles])
+
+
+def _create(store: Store, inputs: Inputs, problem: Problem) -> None:
+    """Write the small groups whole, and add those over all cells empty."""
+    layout, angle = inputs.axes.layout, {"angle": problem.stacks.angles_degrees}
+    block = volumes.block_shape(problem.geometry.lateral)
+    chunk = (*block, layout.shape[-1])
+
+    def add(group: str, names: tuple[str, ...], last: dict[str, Array]) -> None:
+        store.add_group(group, xr.Dataset(coords={**last, **layout.coordinates}))
+        more = {axis: len(values) for axis, values in last.items()}
+        sizes, chunks = {**layout.sizes, **more}, (*chunk, *more.values())
+        for name in names:
+            store.add_array(group, name, sizes, chunks, "float32", layout.scalars)
+
+    add("observed_data", ("amplitude",), angle)
+    add("residual", ("amplitude",), angle)
+    add("background", VARIABLES, {})
+    if problem.background.error is not None:
+        add("background_error", VARIABLES, {})
+    if problem.survey.layers is not None:
+        add("layers", ("relative_time_ms", "doubt"), {})
+    store.add_statistics("prior_summary", layout, QUANTILES, chunk)
+    density = zip(VARIABLES, problem.moments.density.T, strict=True)
+    densities = {name: ("standardised", values) for name, values in density}
+    store.add_group("prior_density", xr.Dataset(densities, {"standardised": DENSITY_POINTS}))
+    half = max(map(len, problem.survey.tie.wavelets)) // 2
+    wavelets = np.array([np.pad(w, half - len(w) // 2) for w in problem.survey.tie.wavelets])
+    lags = {**angle, "lag": problem.geometry.interval_ms * np.arange(-half, half + 1)}
+    store.add_group("wavelets", xr.Dataset({"amplitude": (("angle", "lag"), wavelets)}, lags))
+    store.add_group("geometry", _geometry(inputs, problem.stacks.live))
+    if inputs.header_words is not None:
+        sizes = {**dict(list(layout.sizes.items())[:-1]), "byte": len(WORDS)}
+        chunks = (*block, len(WORDS))
+        store.add_array("geometry", "trace_header", sizes, chunks, "int32", layout.scalars)
+    if problem.wells:
+        store.add_group("wells", _wells(inputs, problem))
+
+
+@dataclass(frozen=True, eq=False)
+class _Cells:
+    store: Store
+    problem: Problem
+    posterior: Posterior
+    tiling: Tiling
+
+    def write(self, block: Block) -> float:
+        """Write one block of the groups over all cells, and give the sum of its layers' doubt."""
+        problem, background, geometry = self.problem, self.problem.background, self.problem.geometry
+
+        def put(group: str, **arrays: Array) -> None:
+            for name, values in arrays.items():
+                self.store.array(name, "r+", group)[block] = values
+
+        amplitudes = problem.stacks.amplitudes[block]
+        synthetic = problem.trace.forward.synthetic(self.posterior.mean(block))
+        put("observed_data", amplitude=amplitudes)
+        put("residual", amplitude=amplitudes - synthetic)
+        put("background", **_by_variable(background.mean[block]))
+        if background.error is not None:
+            put("background_error", **_by_variable(background.error.sd[block]))
+        for name, values in _by_variable(prior_bands(problem, self.tiling, block)).items():
+            self.store.array(name, "r+", "prior_summary")[:, *block] = values
+        if (layers := problem.survey.layers) is None:
+            return 0.0
+        traces, shape = volumes.flat_traces(block, geometry.lateral), amplitudes.shape[:-1]
+        ages, doubt = (
+            volumes.traces_of(one, geometry.cube, traces)[:, layers.window].reshape(shape)
+            for one in (layers.ages, layers.doubt)
+        )
+        ages = ages if background.ages is None else background.ages[block]
+        relative_ms = float(geometry.times_ms[0]) + geometry.interval_ms * (ages - layers.margin)
+        put("layers", relative_time_ms=relative_ms, doubt=doubt)
+        return float(doubt.sum(dtype=float))
+
+
+def _by_variable(values: Array) -> dict[str, Array]:
+    return dict(zip(VARIABLES, np.moveaxis(values, -1, 0), strict=True))
+
+
+def _geometry(inputs: Inputs, live: Array) -> xr.Dataset:
+    axes, lateral = inputs.axes, tuple(inputs.axes.grid.lateral)
+    x, y = np.moveaxis(axes.squeeze(axes.grid.coordinates), -1, 0)
+    arrays = {"x": x, "y": y, "live": live, "delay_ms": axes.squeeze(axes.delays_ms)}
+    coordinates = {k: v for k, v in axes.layout.coordinates.items() if k != "time"}
+    return xr.Dataset(
+        {name: (lateral, values) for name, values in arrays.items()},
+        coords=coordinates | ({} if inputs.header_words is None else {"byte": list(WORDS)}),
+        attrs={"coordinate_unit": "m" if axes.grid.unit_m == 1 else "ft"},
+    )
+
+
+def _wells(inputs: Inputs, problem: Problem) -> xr.Dataset:
+    wells, matches = problem.wells, problem.survey.matches
+    curves: dict[str, Any] = _by_variable(np.array([well.logs for well in wells]))
+    curves |= {f"{name}_departure": one for name, one in _by_variable(problem.departures).items()}
+    for axis, name in enumerate(inputs.axes.grid.lateral):
+        curves[f"{name}_index"] = [well.path[:, axis] for well in wells]
+    if wells[0].depths_m is not None:
+        curves["time_correction_ms"] = [well.corrections_ms for well in wells]
+        curves["measured_depth_m"] = [well.depths_m for well in wells]
+    curves["seismic"] = [match.seismic for match in matches]
+    curves["synthetic"] = [match.synthetic for match in matches]
+    coordinates = {
+        "well": np.array([well.name for well in wells], dtype=object),
+        "time": inputs.axes.layout.coordinates["time"],
+        "angle": problem.stacks.angles_degrees,
+    }
+    arrays = {name: (tuple(coordinates)[: np.ndim(one)], one) for name, one in curves.items()}
+    return xr.Dataset(arrays, coords=coordinates)

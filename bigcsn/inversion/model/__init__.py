@@ -1,1 +1,0 @@
-"""From a `Job` to `Modelled`: the prior and the noise."""

@@ -1,0 +1,136 @@
+"""A project's stacks as one cube: their shared grid, their angles and their amplitudes."""
+
+import math
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from bigcsn.arrays import Array
+from bigcsn.errors import InputError
+from bigcsn.files import project as schema
+from bigcsn.files.grid import Grid
+from bigcsn.files.segy import SegyFile
+from bigcsn.files.segy.located import Located
+
+
+class StackFiles:
+    """A project's SEG-Y files. Creating one reads the headers, and checks that the files agree."""
+
+    def __init__(self, seismic: schema.Seismic) -> None:
+        self._given = seismic
+        self._open = cache(self._open_file)
+        self.files = [
+            self._open(stack.file, _overrides(seismic, stack)) for stack in seismic.stacks
+        ]
+        first = self.files[0]
+        self._crops = {key: getattr(seismic, key) for key in ("inlines", "crosslines", "cdps")}
+        self.grid, self.interval_ms = first.grid(self._crops), first.interval_ms
+        for file in self.files[1:]:
+            self._require_same_geometry(file)
+        starts, ends = zip(*(file.span_ms for file in self.files), strict=True)
+        self.span_ms = max(starts), min(ends)
+        pairs = list(zip(seismic.stacks, self.files, strict=True))
+        self._located = [file.locate(self.grid, stack.angles) for stack, file in pairs]
+        self.angles_degrees = np.array(
+            [_angle(*p, one) for p, one in zip(pairs, self._located, strict=True)]
+        )
+
+    @property
+    def notes(self) -> list[str]:
+        """What was not read as the standard has it. StackFiles of one survey mostly share these."""
+        names: dict[str, list[str]] = {}
+        for file in dict.fromkeys(self.files):
+            for note in file.notes:
+                names.setdefault(note, []).append(file.path.name)
+        return [f"{', '.join(files)}: {note}" for note, files in names.items()]
+
+    def _open_file(self, path: Path, overrides: schema.Overrides, volume: bool = False) -> SegyFile:
+        file = SegyFile(path, self._given.bytes, overrides, volume=volume)
+        if self._given.domain is None:
+            file.require_time_domain()
+        return file
+
+    def _require_same_geometry(self, file: SegyFile) -> None:
+        first, grid = self.files[0], file.grid(self._crops)
+        if file.interval_ms != self.interval_ms:
+            raise InputError(
+                f"{file.path} has samples {file.interval_ms:g} ms apart and {first.path} "
+                f"{self.interval_ms:g}; resample one"
+            )
+        if grid.describe() != self.grid.describe():
+            raise InputError(
+                f"{file.path} has {grid.describe()} and {first.path} has {self.grid.describe()}; crop "
+                "to what they share"
+            )
+        if (apart := _distance(grid, self.grid)) > 0:
+            raise InputError(
+                f"{file.path} and {first.path} put the same traces up to {apart:.0f} m apart; check "
+                "that they are of one survey, and seismic.bytes"
+            )
+
+    def whole(self, starts_ms: Array | float, samples: int) -> Array:
+        """(inline, crossline, time, stack), where each trace has its own start."""
+        starts_ms = np.broadcast_to(starts_ms, self.grid.shape).ravel()
+        amplitudes = self.read(np.arange(len(starts_ms)), starts_ms, samples)
+        return amplitudes.reshape(*self.grid.shape, samples, -1)
+
+    def window(self, starts_ms: Array, samples: int, cells: Array) -> Array:
+        """As `read`, where `starts_ms` is over all cells."""
+        return self.read(cells, starts_ms[cells], samples)
+
+    def samples_within(self, first_ms: float, last_ms: float) -> Array:
+        """The sample times between inclusive limits, whether or not the files reach them."""
+        low, high = (np.array([first_ms, last_ms]) - self.span_ms[0]) / self.interval_ms
+        steps = np.arange(np.ceil(low - 1e-6), np.floor(high + 1e-6) + 1)
+        return self.span_ms[0] + self.interval_ms * steps
+
+    @property
+    def present(self) -> Array:
+        """Over (inline, crossline): where the headers of all promise a live trace."""
+        return np.all([one.present for one in self._located], axis=0)
+
+    def read(self, cells: Array, starts_ms: Array | float, samples: int) -> Array:
+        """(cell, time, stack) at flat cells. A trace that one stack lacks is NaN in all."""
+        parts = [one.read(cells, starts_ms, samples) for one in self._located]
+        for file, part in zip(self.files, parts, strict=True):
+            if len(cells) == math.prod(self.grid.shape) and np.isnan(part).all():
+                raise InputError(
+                    f"{file.path}: every trace is dead in the window; change the window"
+                )
+        amplitudes = np.stack(parts, axis=-1)
+        amplitudes[np.isnan(amplitudes).any(axis=(-2, -1))] = np.nan
+        return amplitudes
+
+    def other(self, path: Path) -> Located:
+        """A volume of a property, with the stacks' geometry."""
+        file = self._open(path, schema.Overrides(interval_ms=self._given.interval_ms), True)
+        self._require_same_geometry(file)
+        return file.locate(self.grid)
+
+    def header_words(self, cells: Array) -> Array:
+        return self._located[0].header_words(cells)
+
+
+def _angle(stack: schema.Stack, file: SegyFile, located: Located) -> float:
+    """Of a stack of gathers: the angle of its mean sin^2, in which reflectivity is linear."""
+    if stack.angle is not None:
+        return stack.angle
+    angles = np.radians(file.angles[located.traces])
+    return round(float(np.degrees(np.arcsin(np.sqrt(np.mean(np.sin(angles) ** 2))))), 2)
+
+
+def _overrides(seismic: schema.Seismic, stack: schema.Stack) -> schema.Overrides:
+    keys = set(schema.Overrides.model_fields)
+    return schema.Overrides(
+        **seismic.model_dump(include=keys, exclude_none=True)
+        | stack.model_dump(include=keys, exclude_none=True)
+    )
+
+
+def _distance(one: Grid, other: Grid) -> float:
+    """The farthest apart that two grids put a trace, in m, if that is over a trace's spacing."""
+    if not (one.has_coordinates and other.has_coordinates):
+        return 0.0
+    apart = np.linalg.norm(one.coordinates - other.coordinates, axis=-1).max() * one.unit_m
+    return float(apart) if apart > max(one.spacing_m, 2.0) else 0.0

@@ -1,1 +1,0 @@
-"""From `Modelled` to `Sampled`: a store of draws and their statistics."""

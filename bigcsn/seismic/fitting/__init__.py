@@ -1,0 +1,1 @@
+"""Estimating the prior and the noise from a survey."""

@@ -1,0 +1,1 @@
+"""The ways to solve a problem. Only `bigcsn.seismic.solve` chooses among them."""

@@ -1,0 +1,76 @@
+"""A well and the seismic along it, and the options of the search for their tie."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import ndimage
+
+from bigcsn.arrays import Array
+from bigcsn.seismic.forward import aki_richards
+from bigcsn.seismic.variables import VP, VS
+from bigcsn.seismic.wells.filters import without_gaps
+from bigcsn.seismic.wells.timed_logs import TimedLogs
+from bigcsn.seismic.wells.well import FEWEST_SAMPLES
+
+POOR_TIE, GOOD_TIE = 0.6, 0.7  # Mean correlations. Unrelated seismic seldom reaches the first.
+SHIFTS_PER_SAMPLE = 8  # At 4 ms, a step turns a wavelet of 30 Hz by 5 degrees.
+
+
+@dataclass(frozen=True)
+class TieOptions:
+    """The keys of `[tie]`, and for each stack whether to `rescale` its given wavelet."""
+
+    max_shift_ms: float
+    max_stretch_ms: float | None
+    wavelet_ms: float
+    polarity: int | None
+    phase_degrees: float | None
+    rescale: Sequence[bool] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """A well's logs, and the (time, stack) seismic along it at these angles.
+
+    The tie is scored where the mask `window` is set; the samples around it let reflectors outside
+    it count. A `shift_ms` that is given is held.
+    """
+
+    name: str
+    logs: TimedLogs
+    times_ms: Array
+    seismic: Array
+    angles_degrees: Array
+    window: Array
+    shift_ms: float | None = None
+    _found: dict[float, tuple[Array, Array]] = field(default_factory=dict, init=False)
+
+    @property
+    def interval_ms(self) -> float:
+        return float(self.times_ms[1] - self.times_ms[0])
+
+    def reflectivity(self, shift_ms: float) -> tuple[Array, Array]:
+        """Give the logs' (time, stack) reflectivity at a shift, and the samples on which to score it."""
+        if shift_ms not in self._found:
+            self._found[shift_ms] = self._reflect(self.logs.sampled(self.times_ms, shift_ms))
+        return self._found[shift_ms]
+
+    def _reflect(self, logs: Array) -> tuple[Array, Array]:
+        scored = self.window & np.isfinite(logs[:, VP] + self.seismic.sum(axis=1))
+        if scored.sum() < FEWEST_SAMPLES:
+            return np.zeros_like(self.seismic), np.zeros_like(scored)
+        logs = without_gaps(logs)
+        ratio = np.exp(np.mean((logs[:, VS] - logs[:, VP])[scored], keepdims=True))
+        return np.gradient(logs, axis=0) @ aki_richards(self.angles_degrees, ratio)[0].T, scored
+
+
+def synthetic_of(reflectivity: Array, wavelet: Array) -> Array:
+    """Convolve reflectivity with a wavelet, along the last axis."""
+    return ndimage.convolve1d(reflectivity, wavelet, mode="constant")
+
+
+def correlation(seismic: Array, synthetic: Array) -> float:
+    """Correlate two series whose means are taken as 0."""
+    sizes = np.linalg.norm(seismic) * np.linalg.norm(synthetic)
+    return float(seismic @ synthetic / max(sizes, 1e-300))

@@ -1,0 +1,104 @@
+"""The Gaussian algebra of one trace, on which every solver builds (Buland and Omre, 2003).
+
+With the prior covariance C of a trace and its noise covariance N, the data have the covariance
+S = G C G' + N. The posterior mean is m0 + C G' S^-1 (d - G m0), and its covariance C - C G' S^-1 G C.
+Where prior and noise share their lateral ranges, that is the posterior of every live trace.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from bigcsn.arrays import Array
+from bigcsn.gaussian import kronecker
+from bigcsn.gaussian.correlation import exponential_correlation
+from bigcsn.gaussian.model import Gaussian
+from bigcsn.seismic.forward import Forward
+from bigcsn.seismic.noise import Noise
+from bigcsn.seismic.prior.parameters import Prior, trace_covariance
+
+
+@dataclass(frozen=True, eq=False)
+class TraceModel:
+    """One trace under the Gaussian part of a prior. Matrices are over (time, variable) or (time, stack)."""
+
+    forward: Forward
+    prior: Prior
+    noise: Noise
+
+    @property
+    def prior_cov(self) -> Array:
+        """C."""
+        return trace_covariance(self.prior.cov, self.prior.range_samples, self.forward.samples)
+
+    @property
+    def noise_cov(self) -> Array:
+        """N, which includes what leaks in from reflectors outside the window."""
+        own = self.noise.trace_covariance(self.forward.wavelets, self.forward.samples)
+        return own + self.forward.leakage(self.prior.cov, self.prior.range_samples)
+
+    @cached_property
+    def _factors(self) -> tuple[Array, Array]:
+        """The lower root L of S, and L^-1 G C."""
+        matrix, samples = self.forward.matrix, self.forward.samples
+        in_time = exponential_correlation(samples, self.prior.range_samples)
+        mixed = matrix.reshape(-1, len(self.prior.cov)) @ self.prior.cov
+        shared = (in_time @ mixed.reshape(len(matrix), samples, -1)).reshape(matrix.shape)
+        root = linalg.cholesky(shared @ matrix.T + self.noise_cov, lower=True, check_finite=False)
+        return root, linalg.solve_triangular(root, shared, lower=True, check_finite=False)
+
+    @property
+    def resolved_root(self) -> Array:
+        """R, where R' R is the part of C that a trace's data resolve."""
+        return self._factors[1]
+
+    @property
+    def posterior_cov(self) -> Array:
+        """C less what the data resolve."""
+        return self.prior_cov - self.resolved_root.T @ self.resolved_root
+
+    @cached_property
+    def resolved(self) -> Array:
+        """What the data take from the prior's covariance within each sample: (time, variable, variable)."""
+        rows = self.resolved_root.T.reshape(self.forward.samples, len(self.prior.cov), -1)
+        return rows @ rows.transpose(0, 2, 1)
+
+    @property
+    def variance(self) -> Array:
+        """The posterior variance, over (time, variable)."""
+        return np.einsum("tvv->tv", self.prior.cov - self.resolved)
+
+    @cached_property
+    def _gain(self) -> Array:
+        return linalg.solve_triangular(*self._factors, lower=True, trans="T", check_finite=False)
+
+    def update(self, residuals: Array) -> Array:
+        """Turn (..., time, stack) residuals d - G m0 into the posterior mean less m0."""
+        moves = residuals.reshape(-1, len(self._gain)) @ self._gain
+        return moves.reshape(*residuals.shape[:-1], -1)
+
+    def mean(self, prior_mean: Array, amplitudes: Array | float) -> Array:
+        """Give the posterior mean of (..., time, variable) traces. A missing one keeps its prior's."""
+        residuals = amplitudes - self.forward.synthetic(prior_mean)
+        return prior_mean + self.update(np.nan_to_num(residuals))
+
+
+def with_seismic(
+    prior: Gaussian,
+    forward: Array,
+    noise_cov: Array,
+    lateral: Sequence[kronecker.Matrix],
+    residuals: Array,
+) -> Gaussian:
+    """Update a Gaussian with the `residuals` of all traces, which adds one Kronecker term to its precision.
+
+    `forward` and `noise_cov` are one trace's, and `lateral` is the noise's precision along each axis.
+    """
+    root = linalg.cholesky(noise_cov, lower=True)
+    whitened = linalg.solve_triangular(root, forward, lower=True)
+    back_projection = linalg.solve_triangular(root, whitened, lower=True, trans="T").T
+    information = kronecker.multiply((*lateral, back_projection), residuals)
+    return prior.update((*lateral, whitened.T @ whitened), information)

@@ -1,0 +1,37 @@
+"""The unknowns of each cell, and the rock properties that follow from them."""
+
+from itertools import combinations
+
+import numpy as np
+
+from bigcsn.arrays import Array
+
+# The unknowns are the natural logarithms of these, in this order, on the last axis of an array.
+UNKNOWNS = ("vp", "vs", "density")
+VARIABLES = tuple(f"log_{name}" for name in UNKNOWNS)
+VP, VS, DENSITY = map(UNKNOWNS.index, ("vp", "vs", "density"))
+# Each property's unit, and the powers of the unknowns whose product it is.
+_PROPERTIES = {
+    "vp": ("m/s", {"vp": 1}),
+    "vs": ("m/s", {"vs": 1}),
+    "density": ("g/cm3", {"density": 1}),
+    "p_impedance": ("m/s*g/cm3", {"vp": 1, "density": 1}),
+    "s_impedance": ("m/s*g/cm3", {"vs": 1, "density": 1}),
+    "vp_vs": ("", {"vp": 1, "vs": -1}),
+}
+UNITS = {name: unit for name, (unit, _) in _PROPERTIES.items()}
+POWERS = {
+    name: np.array([powers.get(unknown, 0) for unknown in UNKNOWNS], float)
+    for name, (_, powers) in _PROPERTIES.items()
+}
+DERIVED = ("p_impedance", "vp_vs")  # The store has a summary of these beside the unknowns'.
+PAIRS = {
+    f"{one} {other}": (UNKNOWNS.index(one), UNKNOWNS.index(other))
+    for one, other in combinations(UNKNOWNS, 2)
+}
+
+
+def logarithm_of(name: str, variables: Array) -> Array:
+    """Add up (..., variable) to a property's logarithm. A gap in another variable does no harm."""
+    used = np.flatnonzero(POWERS[name])
+    return variables[..., used] @ POWERS[name][used].astype(variables.dtype)
