@@ -76,6 +76,15 @@ def in_depth(trace, shift_ms=0):
     return 2000 + np.cumsum(thickness) - thickness / 2, times, *values.T
 
 
+def scramble(path):
+    """Shuffle a well's logs and facies in beds of 16 rows, and keep its depths and times."""
+    header, *rows = path.read_text().splitlines()
+    table = np.loadtxt(rows, delimiter=",")
+    order = np.random.default_rng(0).permutation(np.arange(len(rows)).reshape(-1, 16)).ravel()
+    table[:, 2:] = table[order, 2:]
+    write_table(path, dict(zip(header.split(","), table.T, strict=True)))
+
+
 def toml(value):
     if isinstance(value, dict):
         return "{" + ", ".join(f"{k} = {toml(v)}" for k, v in value.items() if v is not None) + "}"

@@ -16,7 +16,7 @@ class Prediction:
     """What the other wells and the seismic say along one well.
 
     `background` and the seismic's `moves` from it are (time, variable). `bands` are as a `Posterior`
-    gives them. `facies` has the probabilities over (time, facies), if both it and another well have such logs.
+    gives them. `facies` is (time, facies), if both it and another well have such logs.
     """
 
     background: Array

@@ -8,8 +8,7 @@ from bigcsn.files.log_faults import computed_density
 from bigcsn.files.logs import read_logs
 from bigcsn.files.project import Curves, Units
 from bigcsn.files.units import standard_unit
-from bigcsn.seismic.logs import average_to_samples
-from bigcsn.seismic.trajectory import offsets
+from bigcsn.seismic.wells.trajectory import offsets
 from synthetic_files import SD, TREND, correlated, in_depth, write_table
 
 TRACE = TREND + SD * correlated(np.random.default_rng(0), (130, 3), (3,)) * [1, 0.5, 1]

@@ -4,7 +4,7 @@ import pytest
 import synthetic_files as surveys
 from bigcsn import InputError, avo
 from bigcsn.inversion.read.from_files import read_files
-from bigcsn.inversion.read.validation import input_warnings
+from bigcsn.inversion.read.validation import survey_warnings
 from synthetic_files import TIMES, TREND, Synthetic, position, write_table
 
 DIPS = np.add.outer(np.arange(4), np.arange(5)) - 3
@@ -30,10 +30,10 @@ def test_kriging_honours_the_wells_and_passes_between_them():
 def test_with_no_shear_log_the_run_says_what_it_assumes(tmp_path):
     made = Synthetic.make(tmp_path, (1, 2))
     inputs = read_files(made.project(made.well(0, 0, without=["VS"])))
-    vp, vs, _ = np.exp(inputs.survey.background.mean(axis=0))
+    vp, vs, _ = np.exp(inputs.survey.flat.trend.mean(axis=0))
     assert vs == pytest.approx(0.8621 * vp - 1172.4, rel=0.02)
-    assert np.linalg.eigvalsh(inputs.logs.cov).min() > 0
-    assert "log_vs" in input_warnings(inputs)[0]
+    assert np.linalg.eigvalsh(inputs.survey.logs.cov).min() > 0
+    assert "log_vs" in survey_warnings(inputs.survey)[0]
 
 
 @pytest.mark.parametrize("form", ["lines", "map", "unnamed lines", "unnamed map", "sparse"])
@@ -54,7 +54,7 @@ def test_the_window_and_the_wells_follow_a_horizon(tmp_path, form):
     survey = read_files(made.project(made.well(3, 4, shift_ms=0), horizon=horizon)).survey
     for place in np.ndindex(DIPS.shape):
         expected = made.seismic[place][30 + DIPS[place] : 81 + DIPS[place]]
-        np.testing.assert_allclose(survey.amplitudes[place], expected, atol=1e-7)
+        np.testing.assert_allclose(survey.stacks.amplitudes[place], expected, atol=1e-7)
     np.testing.assert_allclose(survey.wells[0].logs, made.earth[3, 4, 34:85], atol=1e-3)
 
 
@@ -72,7 +72,7 @@ def test_background_volumes_and_constants(tmp_path):
     given, window = {"vp": "vp.sgy", "vs": 1500, "density": 2300}, {"time_ms": [1900, 2100]}
     volume = read_files(
         made.project(made.well(0, 0), background=given, seismic=window)
-    ).survey.volume
+    ).survey.given.volume
     np.testing.assert_allclose(
         np.exp(volume[..., 0]).reshape(20, -1), 1000 * vp[:, 25:76], rtol=1e-6
     )

@@ -5,22 +5,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import segyio
-import xarray as xr
 
 import bigcsn
 import synthetic_files as surveys
-from bigcsn import InputError, avo, parallel
-from bigcsn.inversion.assess.blind_test import predict_left_out
-from bigcsn.inversion.model.layers import find_layers
-from bigcsn.inversion.model.stage import Modelled, build
-from bigcsn.inversion.plan.job import Job
+from bigcsn import InputError, avo
+from bigcsn.inversion.posing import pose_in_memory
 from bigcsn.inversion.read.from_files import read_files
-from bigcsn.volumes import Shelf
 from layered_earth import SAMPLES, folded, survey_of
+from results import group, variables
+from small_problems import mean_and_sd, of_project
 from synthetic_files import ANGLES, COV, TIMES, Synthetic, write_table
 
 pytestmark = pytest.mark.usefixtures("no_report")
-VARIABLES = ["log_vp", "log_vs", "log_density"]
 WINDOW, INSIDE = {"time_ms": [1880, 2236]}, slice(20, 110)
 AGES = folded((1, 70), throw=7)
 QUICK = {"prior": "gaussian", "draws": 150, "chains": 1}
@@ -31,25 +27,10 @@ def made(tmp_path):
     return survey_of(AGES, tmp_path)
 
 
-def group(out, name):
-    return xr.open_zarr(out / "posterior.zarr", group=name, chunks=None)
-
-
-def stacked(dataset):
-    return dataset[VARIABLES].to_dataarray().transpose(..., "variable").values
-
-
 def exact(project):
-    """The Gaussian posterior's mean and sd, and its setting."""
-    inputs = read_files(project)
-    setting, model = build(inputs, skew=False)
-    survey = setting.of(inputs.survey)
-    result = model.posterior(survey)
-    return (
-        result.gaussian_mean,
-        np.sqrt(result.gaussian_variance + (0 if survey.error_sd is None else survey.error_sd**2)),
-        setting,
-    )
+    """The Gaussian posterior's mean and sd, and its background."""
+    problem = of_project(project)
+    return *mean_and_sd(problem), problem.background
 
 
 def picks(made, name, age, columns=slice(None), offset_ms=0):
@@ -63,14 +44,14 @@ def test_layers_beat_flat_time_and_are_stored_exported_and_drawn(made):
     truth, blind = made.earth[0, :, INSIDE], np.r_[12:24, 38:58]
     flat = exact(made.project(*wells, seismic=WINDOW, layers={"from_seismic": False}))[0]
     summary = bigcsn.invert(made.project(*wells, seismic=WINDOW), out, **QUICK)
-    low, median, high = stacked(group(out, "summary").sel(statistic=["p10", "median", "p90"]))
+    low, median, high = variables(group(out, "summary").sel(statistic=["p10", "median", "p90"]))
     assert abs(median - truth)[blind].mean() < 0.6 * abs(flat - truth)[blind].mean()
     assert np.mean(((low < truth) & (truth < high))[blind]) > 0.7
     assert summary["parameters"]["background"]["high_cut_hz"] > 6
     assert summary["parameters"]["wavelet_doubt"]["band_widening"] < 0.05
     assert "wells left out" in summary["verdict"]["seismic"]["detail"]
 
-    error = stacked(group(out, "background_error"))
+    error = variables(group(out, "background_error"))
     assert not error[[5, 30, 64]].any()
     assert (error[[6, 31]].mean(axis=1) < error[[16, 46]].mean(axis=1)).all()
     layers = group(out, "layers")["relative_time_ms"].values
@@ -124,16 +105,16 @@ def test_a_stated_error_is_in_the_draws_and_in_the_prior_band(tmp_path, prior):
     for name, sd in (("none", 0), ("some", [0.1, 0.2, 0.05])):
         project = made.project(made.well(0, 0), background={"error_sd": sd}, **tables)
         summary = bigcsn.invert(project, tmp_path / name, prior=prior, draws=200, chains=1)
-    added = stacked(group(tmp_path / "some", "posterior")) - stacked(
+    added = variables(group(tmp_path / "some", "posterior")) - variables(
         group(tmp_path / "none", "posterior")
     )
     np.testing.assert_allclose(added.std(axis=(0, 1, 2, 3)), sd, rtol=0.12)
     assert not added[:, :, 0].any()
     none, some = (
-        np.ptp(stacked(group(tmp_path / name, "prior_summary")), axis=0)
+        np.ptp(variables(group(tmp_path / name, "prior_summary")), axis=0)
         for name in ("none", "some")
     )
-    error = stacked(group(tmp_path / "some", "background_error"))
+    error = variables(group(tmp_path / "some", "background_error"))
     np.testing.assert_allclose(some, np.hypot(none, 2.563 * error), rtol=0.03)
     verdict = summary["verdict"]
     assert (verdict["calibrated"]["answer"], verdict["seismic"]["answer"]) == ("untested",) * 2
@@ -154,40 +135,22 @@ def test_a_conditioned_well_informs_traces_far_along_its_layers(made):
 
 def test_a_deviated_well_counts_where_it_is_at_each_time(made):
     inputs = read_files(made.project(made.well(0, 5), made.well(0, 64), seismic=WINDOW))
-    first, long = inputs.survey.wells[0], inputs.long_wells[0]
+    first, other = inputs.survey.wells
+    long = first.long
     path = np.clip(5 + (np.arange(len(long.path)) - long.margin) // 4, 5, 28)
     logs = long.logs.copy()
     logs[long.window] = made.earth[0, path[long.window], SAMPLES[INSIDE].astype(int)] + 0.2
-    slanted = replace(first, logs=logs[long.window], path=path[long.window, None])
-    survey = replace(inputs.survey, wells=(slanted, inputs.survey.wells[1]))
-    long = replace(long, logs=logs, path=path, _filtered={})
-    inputs = replace(inputs, survey=survey, long_wells=(long, inputs.long_wells[1]))
-    setting = build(inputs, skew=False)[0]
-    cut_hz = setting.values["high_cut_hz"]
+    long = replace(long, logs=logs, path=path)
+    slanted = replace(first, logs=logs[long.window], path=path[long.window, None], long=long)
+    survey = replace(inputs.survey, wells=(slanted, other))
+    background = pose_in_memory(replace(inputs, survey=survey), skew=False).background
+    cut_hz = background.settings["high_cut_hz"]
     between = np.array([long.low_passed(hz)[long.window] for hz in (6.0, cut_hz)])
-    at_well = setting.volume[slanted.cells]
+    at_well = background.volume[slanted.cells]
     assert (between.min(axis=0) - 0.02 < at_well).all()
     assert (at_well < between.max(axis=0) + 0.02).all()
-    assert not setting.error_sd[slanted.cells].any()
-    assert setting.error_sd[5, -20:].all()
-
-
-def test_a_well_left_out_gives_nothing_to_its_own_prediction(made):
-    def predictions():
-        wells = [{**well, "shift_ms": 0} for well in tables]
-        inputs = read_files(made.project(*wells, seismic=WINDOW))
-        layers = find_layers(inputs, Shelf())
-        job = Job(inputs, [], None, parallel.Execution(), *[None] * 4)
-        return predict_left_out(Modelled(job, layers, *build(inputs, layers, skew=False)))
-
-    tables = [made.well(0, column) for column in (5, 30, 64)]
-    before = predictions()
-    made.earth[0, 30] = 0.1 + surveys.TREND + 2 * (made.earth[0, 20] - surveys.TREND)
-    made.well(0, 30)
-    after = predictions()
-    for one, other in zip(before[1], after[1], strict=True):
-        np.testing.assert_allclose(one, other, rtol=1e-6)
-    assert abs(before[0][1] - after[0][1]).mean() > 0.01
+    assert not background.error.sd[slanted.cells].any()
+    assert background.error.sd[5, -20:].all()
 
 
 def test_picked_horizons_are_layers_with_or_without_the_seismic(made):
@@ -220,12 +183,12 @@ def test_bad_horizons_get_their_cause(made, offset_ms, cause):
 def test_stated_keys_keep_their_meaning(made):
     wells = made.well(0, 5), made.well(0, 64)
     keys = {"high_cut_hz": 4, "range_traces": 9}
-    setting = exact(made.project(*wells, seismic=WINDOW, background=keys))[2]
-    assert {key: setting.values[key] for key in keys} == keys
+    background = exact(made.project(*wells, seismic=WINDOW, background=keys))[2]
+    assert {key: background.settings[key] for key in keys} == keys
     alone = avo.background({(0,): made.earth[0, 5, 15:-15]}, TIMES[15:-15], (1,), high_cut_hz=4)
-    np.testing.assert_allclose(setting.volume[5], alone[0, 5:-5], atol=2e-3)
-    setting = exact(made.project(*wells, seismic=WINDOW, background={"model": "linear"}))[2]
-    assert (setting.volume, setting.error_sd) == (None, None)
+    np.testing.assert_allclose(background.volume[5], alone[0, 5:-5], atol=2e-3)
+    background = exact(made.project(*wells, seismic=WINDOW, background={"model": "linear"}))[2]
+    assert (background.volume, background.error) == (None, None)
 
 
 def test_post_stack_data_put_impedance_first(tmp_path):

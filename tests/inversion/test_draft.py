@@ -28,7 +28,7 @@ def fill(folder, values):
 
 
 def correlations(inputs):
-    return sorted(np.round(tie.correlation, 2).tolist() for tie in ties(inputs).values())
+    return sorted(np.round(tie.correlation, 2).tolist() for tie in ties(inputs.survey).values())
 
 
 def write_well(made, row, column, logs, shots, header=""):

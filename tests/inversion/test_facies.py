@@ -11,42 +11,18 @@ import bigcsn
 import synthetic_files as surveys
 from bigcsn import InputError, volumes
 from bigcsn.cli import main
-from bigcsn.inversion.interpret.scores import score
+from bigcsn.inversion.assess.facies_scores import score
 from bigcsn.inversion.read.from_files import read_files
 from example_run import NAMES, project_in
+from facies_earth import TRACES, WELLS, survey_of
 from results import exported, group
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::UserWarning"),
     pytest.mark.usefixtures("no_report"),
 ]
-EXACT, TRACES, WELLS = {"prior": "gaussian", "draws": 0}, 160, (10, 45, 80, 115, 150)
+EXACT = {"prior": "gaussian", "draws": 0}
 BLIND = np.abs(np.arange(TRACES)[:, None] - WELLS).min(axis=1) >= 10
-ROCKS = np.array([[0, 0, 0], [0.02, 0.15, -0.05], [0.16, 0.16, 0.05]])
-
-
-def survey_of(folder, lateral_range, wells=WELLS, seed=1):
-    """Three facies, of which the second grows commoner with depth. Returns the project and the truth."""
-    made, random = surveys.Synthetic.make(folder, (1, TRACES)), np.random.default_rng(seed)
-    fields = surveys.correlated(random, (TRACES, 130, 2), (lateral_range, 6))
-    codes = np.where(fields[..., 0] > np.linspace(1.2, -0.2, 130), 1, 2 * (fields[..., 1] > 0.8))
-    within = (
-        surveys.correlated(random, (TRACES, 130, 3), (lateral_range, 3))
-        @ np.linalg.cholesky(surveys.COV).T
-    )
-    made.earth = (surveys.TREND + 0.4 * within + ROCKS[codes])[None]
-    clean = np.stack([surveys.seismic_of(made.earth, a, made.wavelet) for a in surveys.ANGLES], -1)
-    made.seismic = clean + 0.3 * clean.std() * random.standard_normal(clean.shape)
-    made.write_stacks()
-    tables = [made.well(0, trace, shift_ms=0) for trace in wells]
-    for table, trace in zip(tables, wells, strict=True):
-        path = folder / table["logs"]
-        header, *rows = path.read_text().splitlines()
-        logged = 10 * np.repeat(codes[trace], 8)[120:-120]
-        path.write_text("\n".join([f"{header},LITH", *map("{},{}".format, rows, logged)]))
-    facies = {"curve": "lith", "names": {0: "shale", 10: "sand", 20: "lime"}}
-    project = made.project(*tables, wavelets=True, seismic={"time_ms": [1880, 2236]}, facies=facies)
-    return project, np.eye(3)[codes[:, 20:110]]
 
 
 @pytest.mark.parametrize(("lateral_range", "least_skill"), [(150, 0.45), (1, 0.2)])
@@ -87,11 +63,10 @@ def test_net_thickness_is_in_its_band_four_times_in_five(tmp_path):
     assert 0.7 <= np.mean(held) <= 0.9
 
 
-def test_a_left_out_wells_facies_do_not_reach_its_prediction(tmp_path):
+def test_a_left_out_wells_logs_and_facies_do_not_reach_its_facies(tmp_path):
     project, _ = survey_of(tmp_path, 150, WELLS[:3])
     bigcsn.invert(project, tmp_path / "one", **EXACT)
-    path = tmp_path / f"well0{WELLS[0]}.csv"
-    path.write_text(path.read_text().replace(",10\n", ",20\n"))
+    surveys.scramble(tmp_path / f"well0{WELLS[0]}.csv")
     bigcsn.invert(project, tmp_path / "other", **EXACT)
     one, other = (group(tmp_path / name, "facies")["left_out"].values for name in ("one", "other"))
     np.testing.assert_array_equal(one[:, 0], other[:, 0])

@@ -1,4 +1,4 @@
-"""Tiles, thinning, and the stand-in grid: each against the plain way."""
+"""Tiles, thinning, and the reduced grid: each against the plain way."""
 
 import numpy as np
 import pytest
@@ -8,16 +8,18 @@ from hypothesis import strategies as st
 import bigcsn
 from bigcsn import InputError, parallel
 from bigcsn.cli import main
-from bigcsn.inversion.model.stage import build
-from bigcsn.inversion.plan.memory_and_disk import Budget
-from bigcsn.inversion.plan.settings import Settings
+from bigcsn.inversion.options import RunOptions
+from bigcsn.inversion.plan.budget import Budget
 from bigcsn.inversion.read.from_files import read_files
 from bigcsn.sampling import hmc, warmup
-from bigcsn.seismic import gaps, marginals
-from bigcsn.seismic.prior import Prior
+from bigcsn.seismic.prior import moments
+from bigcsn.seismic.prior.parameters import Prior
+from bigcsn.seismic.problem import Problem
 from bigcsn.seismic.tiles import Tiling
 from bigcsn.store import Layout
+from bigcsn.volumes import BlockCache
 from results import group, statistic, variables
+from small_problems import all_draws, everywhere, mean_and_sd, of_project, sampled
 from synthetic_files import COV, Synthetic
 
 pytestmark = [
@@ -29,8 +31,8 @@ PRIOR = {"gamma": [0.9, 0.9, -0.8], "cov": COV, "range_traces": 3, "range_ms": 1
 
 
 def gigabytes_for(project, prior, core, window, *, summed=False):
-    inputs, settings = read_files(project), Settings(prior=prior, draws=1, chains=1, seed=0)
-    tiling = Tiling(inputs.survey.grid[:-1], core, window)
+    inputs, settings = read_files(project), RunOptions(prior=prior, draws=1, chains=1, seed=0)
+    tiling = Tiling(inputs.survey.geometry.lateral, core, window)
     return (
         Budget(inputs, settings, parallel.Execution(processes=1)).worker_bytes(
             tiling, summed=summed
@@ -76,12 +78,10 @@ def test_gaussian_tiles_agree_with_the_exact_joint_posterior(tmp_path):
     assert summary["tiles"] == {"count": 4, "core": [12, 12], "window": [18, 18]}
     assert "approximation" in summary["notes"][0]
 
-    inputs = read_files(project)
-    setting, model = build(inputs, skew=False)
-    joint = model.posterior(setting.of(inputs.survey))
-    free = joint.gaussian_variance > 0
-    sd = np.sqrt((joint.gaussian_variance + setting.error_sd**2)[free])
-    error = (statistic(out, "mean") - joint.gaussian_mean)[free] / sd
+    mean, sd = mean_and_sd(of_project(project))
+    free = sd > 0
+    sd = sd[free]
+    error = (statistic(out, "mean") - mean)[free] / sd
     assert np.mean(error**2) - 1 / count < 0.03**2
     assert np.sqrt(np.mean((statistic(out, "sd")[free] / sd - 1) ** 2)) < 1.2 / np.sqrt(2 * count)
     whole = bigcsn.invert(project, tmp_path / "joint", draws=count, seed=1, **settings)
@@ -119,13 +119,13 @@ def test_skew_tiles_leave_no_seam(tmp_path):
     assert np.abs((before[0] - before[1]) / statistic(joint, "sd")).max() < 0.1
 
 
-def test_a_stand_in_grid_gives_the_prior_of_the_whole(monkeypatch):
+def test_a_reduced_grid_gives_the_prior_of_the_whole(monkeypatch):
     prior, grid = Prior(np.array(COV), np.array(PRIOR["gamma"]), (4.0,), 2.0), (50, 30)
-    assert marginals.stand_in(grid, prior.ranges) == grid
-    monkeypatch.setattr(marginals, "_LARGE_CELLS", 0)
-    sampled = marginals.stand_in(grid, prior.ranges)
+    assert moments.reduced_grid(grid, prior.ranges) == grid
+    monkeypatch.setattr(moments, "_LARGE_CELLS", 0)
+    sampled = moments.reduced_grid(grid, prior.ranges)
     assert sampled == (24, 16)
-    whole, part = (marginals.Marginals.of(prior, grid, sampled=one) for one in (grid, sampled))
+    whole, part = (moments.PriorMoments.of(prior, grid, sampled=one) for one in (grid, sampled))
     error = (part.mean - whole.mean) / whole.sd
     assert np.sqrt(np.mean(error**2)) < 0.03 < np.std(whole.mean / whole.sd, axis=(0, 1)).min()
     np.testing.assert_allclose(part.sd, whole.sd, rtol=0.01)
@@ -153,24 +153,29 @@ def test_the_lenient_start_reaches_the_same_bulk_with_fewer_gradients(monkeypatc
     np.testing.assert_allclose(*(p.std(axis=0) for p in points), rtol=0.1)
 
 
-@pytest.mark.parametrize("draws", ["auto", 300])
-def test_an_empty_corner_is_not_sampled_and_has_the_priors_spread(tmp_path, monkeypatch, draws):
-    monkeypatch.setattr(gaps, "LARGEST_HOLE", 4)
+@pytest.mark.parametrize(("draws", "by_moments"), [(60, True), (300, False)])
+def test_an_empty_corner_is_not_sampled_and_has_the_priors_spread(tmp_path, draws, by_moments):
     made = Synthetic.make(tmp_path, (1, 48))
     made.write_stacks((np.arange(48) < 1) | (np.arange(48) >= 27))
     tables = {"seismic": WINDOW, "prior": PRIOR, "background": {"error_sd": 0}}
-    project, out = made.project(made.well(0, 40), **tables), tmp_path / "out"
-    memory_gb = gigabytes_for(project, "skew", (12,), (24,), summed=draws == "auto")
-    summary = bigcsn.invert(project, out, draws=draws, chains=2, memory_gb=memory_gb)
-    assert summary["tiles"]["count"] == 4
-    assert not (out / "posterior.checkpoints/chain-tuning-1.npz").exists()
-    sd = statistic(out, "sd").mean(axis=1) / summary["parameters"]["prior_moments"]["sd"]
-    np.testing.assert_allclose(sd[9:18], 1, atol=0.08)
-    assert sd[30:, 0].max() < 0.85
-    values = variables(group(out, "posterior"))
+    survey = of_project(made.project(made.well(0, 40), **tables)).survey
+    problem = Problem.of(survey, skew=True, cache=BlockCache(), window=(24,))
+    keys = {
+        "tiling": Tiling((48,), (12,), (24,)),
+        "plan": {"by_moments": by_moments, "largest_hole": 4},
+    }
+    posterior = sampled(problem, tmp_path / "out", draws, chains=2, **keys)
+    tuned = sorted(path.stem[-1] for path in (tmp_path / "out").rglob("chain-tuning-*"))
+    assert tuned == ["0", "2", "3"]
+    sd = np.sqrt(posterior.moments(everywhere(problem)).variance).mean(axis=1)
+    np.testing.assert_allclose(sd[9:18] / problem.gaussian.prior.sd, 1, atol=0.08)
+    assert sd[30:, 0].max() < 0.85 * problem.gaussian.prior.sd[0]
     np.testing.assert_allclose(
-        values.std(axis=(0, 1)).mean(axis=1), statistic(out, "sd").mean(axis=1), rtol=0.15
+        all_draws(problem, posterior).std(axis=0).mean(axis=1), sd, rtol=0.15
     )
+    rhat = posterior.diagnostics(everywhere(problem))[0]
+    assert np.isnan(rhat[12:24]).all()
+    assert np.isfinite(rhat[27:]).all()
 
 
 @pytest.mark.parametrize("prior", ["gaussian", "skew"])

@@ -7,8 +7,7 @@ import xarray as xr
 
 import bigcsn
 from bigcsn import avo
-from bigcsn.inversion.model.stage import build
-from bigcsn.inversion.read.from_files import read_files
+from small_problems import mean_and_sd, of_project
 from synthetic_files import ANGLES, COV, TIMES, TREND, Synthetic
 
 pytestmark = pytest.mark.usefixtures("no_report")
@@ -47,9 +46,7 @@ def test_raw_files_give_a_better_and_calibrated_answer(tmp_path):
     assert error.mean() < 0.85 * np.abs(background - truth[..., 0]).mean()
     assert 0.7 < coverage(values[:, live], truth[live]) < 0.92
     assert 0.7 < coverage(values[:, ~live], truth[~live]) < 0.92
-    inputs = read_files(tmp_path / "project.toml")
-    setting, model = build(inputs, skew=False)
-    exact = (model.posterior(inputs.survey).gaussian_variance + setting.error_sd**2)[..., 0]
+    exact = mean_and_sd(of_project(tmp_path / "project.toml"))[1][..., 0] ** 2
     drawn = values[..., 0].var(axis=0)
     widening = drawn[~live].mean() / drawn[live].mean()
     assert widening - 1 == pytest.approx(exact[~live].mean() / exact[live].mean() - 1, rel=0.3)
@@ -84,21 +81,22 @@ def test_a_seed_gives_the_same_store_on_any_workers(tmp_path, client):
 
     made = Synthetic.make(tmp_path, (3, 3))
     made.write_stacks(np.arange(9) != 4)
-    project = made.project(made.well(0, 0), seismic={"time_ms": [1880, 2000]}, prior=SKEW)
+    wells = made.well(0, 0), made.well(2, 2)
+    project = made.project(*wells, seismic={"time_ms": [1880, 2000]}, prior=SKEW)
     runs = {"threads": (None, 3), "cluster": (client, 3), "other": (None, 4)}
     for name, (where, seed) in runs.items():
-        summary = bigcsn.invert(
-            project, tmp_path / name, draws=20, chains=2, seed=seed, client=where
-        )
+        bigcsn.invert(project, tmp_path / name, draws=20, chains=2, seed=seed, client=where)
     one, two, other = (
         xr.open_datatree(tmp_path / n / "posterior.zarr", engine="zarr") for n in runs
     )
     xr.testing.assert_identical(one, two)
     assert not one["posterior"].equals(other["posterior"])
     assert one["posterior"]["log_vp"].dims == ("chain", "draw", "inline", "crossline", "time")
-    rhat = (
-        arviz.rhat(arviz.from_datatree(other.load()).posterior.astype(float)).to_dataarray().max()
-    )
+    # With no error of the background, the draws are the chains themselves.
+    project.write_text(project.read_text() + "\nbackground.error_sd = 0")
+    summary = bigcsn.invert(project, tmp_path / "plain", draws=20, chains=2)
+    plain = xr.open_datatree(tmp_path / "plain" / "posterior.zarr", engine="zarr").load()
+    rhat = arviz.rhat(arviz.from_datatree(plain).posterior.astype(float)).to_dataarray().max()
     assert summary["diagnostics"]["max_rhat"] == pytest.approx(float(rhat), rel=1e-4)
 
 

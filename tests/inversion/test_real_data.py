@@ -39,7 +39,7 @@ def test_torosa_is_found_from_its_wellhead_and_deviation(data, tmp_path):
     (tmp_path / "p.toml").write_text(text)
     inputs = read_files(tmp_path / "p.toml")
     assert np.abs(np.subtract(inputs.survey.wells[0].trace, (11, 12))).max() <= 5
-    assert np.mean(inputs.ties[0].correlations) >= 0.8
+    assert np.mean(inputs.survey.matches[0].correlations) >= 0.8
 
 
 def test_volve_ties_with_the_project_in_the_manual(data, tmp_path):
@@ -49,7 +49,7 @@ def test_volve_ties_with_the_project_in_the_manual(data, tmp_path):
         shutil.copyfile(path, tmp_path / path.name)
     (tmp_path / "volve.toml").write_text(text)
     inputs = read_files(tmp_path / "volve.toml")
-    (tie,) = ties(inputs).values()
+    (tie,) = ties(inputs.survey).values()
     assert tie.polarity == 1
     assert np.mean(tie.correlation) >= 0.75
 
@@ -67,11 +67,11 @@ def test_every_public_sample_can_be_inspected(data, capsys):
 @pytest.mark.parametrize(("name", "wells", "computed"), [("f3", 4, 3), ("volve_line", 2, 0)])
 def test_the_field_lines_are_read_as_they_are_written(data, name, wells, computed):
     inputs = read_files(data / name / "project.toml")
-    assert (len(inputs.survey.wells), inputs.post_stack) == (wells, True)
+    assert (len(inputs.survey.wells), inputs.survey.stacks.post_stack) == (wells, True)
     assert sum("computed from the sonic" in note for note in inputs.notes) == computed
     if name == "f3":
         assert "'F06-1': dropped 3,762 samples of vp in straight-line fills" in " ".join(
             inputs.choices
         )
     else:
-        assert min(tie.correlations[0] for tie in inputs.ties) > 0.85
+        assert min(tie.correlations[0] for tie in inputs.survey.matches) > 0.85

@@ -20,14 +20,16 @@ import bigcsn
 from bigcsn import InputError, parallel
 from bigcsn.cli import main
 from bigcsn.gaussian import eigen
-from bigcsn.inversion.plan.folder import CHECKPOINTS, Folder
+from bigcsn.inversion.checkpoint.folder import CHECKPOINTS, Folder
+from bigcsn.inversion.checkpoint.record import unpacked
 from bigcsn.inversion.read.from_files import read_files
 from bigcsn.sampling import checkpoints
 from bigcsn.sampling.chains import Output, run_chains
 from bigcsn.sampling.methods import choose_sampler
-from bigcsn.seismic.tiles import Tiling
+from bigcsn.seismic.solvers.window import WindowPosterior
 from bigcsn.store import Store
 from results import tree
+from small_problems import everywhere
 from synthetic_files import COV, Synthetic
 
 pytestmark = [
@@ -81,12 +83,12 @@ def gone(process):
 
 def test_checkpointed_chains_have_the_law_of_the_plain_sampler(project, undisturbed):
     """That one has the long warm-up, and no error of the background."""
-    inputs = read_files(project)
-    _, setting, model = Folder(undisturbed).model()
-    result = model.posterior(Tiling.whole((3, 4)).tiles[0].crop(setting.of(inputs.survey)))
-    output = Output(inputs.axes.layout, result.gaussian_mean.reshape(-1), result.sd)
+    saved = checkpoints.load(undisturbed / CHECKPOINTS / "inputs.npz", remedy="")
+    problem = unpacked(saved, Folder(undisturbed).cache()).problem
+    result = WindowPosterior(problem, everywhere(problem))
+    output = Output(read_files(project).axes.layout, result.origin.reshape(-1), result.sd)
     plain = run_chains(result.target, choose_sampler("hmc"), output, seed=1, **LONG)[0]["log_vp"]
-    sd = np.hypot(plain.std(("chain", "draw")).values, setting.error_sd[:][..., 0])
+    sd = np.hypot(plain.std(("chain", "draw")).values, problem.background.error.sd[:][..., 0])
     error = (draws(undisturbed).mean(axis=(0, 1)) - plain.mean(("chain", "draw")).values) / sd
     assert np.abs(error).max() < 4.5 * np.sqrt(2 / 2500)
     np.testing.assert_allclose(draws(undisturbed).std(axis=(0, 1)), sd, rtol=0.08)
@@ -215,11 +217,34 @@ def test_a_change_is_refused_by_name_and_nothing_is_touched(tmp_path):
     refused("layers.from_seismic was left out", tables={"layers": {"from_seismic": False}})
     refused("background.error_sd was left out", tables={"background": {"error_sd": 0}})
     refused("condition at well 'W00' was false", well={**well, "condition": True})
+    refused("tie.polarity was left out", tables={"tie": {"polarity": 1}})
+    refused("a log or the tie of well 'W00' has changed", well={**well, "shift_ms": 4})
+    refused("the position of well 'W00' has changed", well={**well, "inline": 101})
+    made.earth[0, 0, 30, 2] += 1e-4
+    refused("a log or the tie of well 'W00' has changed", well=made.well(0, 0))
     made.seismic[1, 1, 25, 0] *= 1.001
     made.write_stacks()
     refused("the seismic has changed")
     xr.testing.assert_identical(tree(out), before)
     assert (out / "summary.json").exists()
+
+
+def test_a_run_keeps_its_wells_and_wavelets_when_the_defaults_change(tmp_path, monkeypatch):
+    made = Synthetic.make(tmp_path, (2, 3))
+    project = made.project(made.well(0, 0, late_ms=7, condition=True), made.well(1, 2, late_ms=-3))
+    expected = bigcsn.invert(project, tmp_path / "whole", **QUICK)
+    bigcsn.invert(project, tmp_path / "parts", **QUICK | {"draws": 4})
+    monkeypatch.setattr("bigcsn.seismic.ties.search.SHIFTS_PER_SAMPLE", 0.25)
+    monkeypatch.setattr("bigcsn.seismic.ties.wavelets._NOISE_QUANTILE", 0.5)
+    monkeypatch.setattr("bigcsn.seismic.background.between_wells._SMOOTH_MS", 10)
+    fresh = bigcsn.invert(project, tmp_path / "fresh", **QUICK)
+    assert (
+        fresh["grid"] != expected["grid"]
+        or fresh["wells"]["W00"]["tie"] != expected["wells"]["W00"]["tie"]
+    )
+    found = bigcsn.invert(project, tmp_path / "parts", resume=True, **QUICK)
+    assert found["parameters"] == expected["parameters"]
+    xr.testing.assert_identical(tree(tmp_path / "parts"), tree(tmp_path / "whole"))
 
 
 def test_lost_chunks_and_damaged_checkpoints_are_named_and_mended(project, tmp_path):
@@ -239,7 +264,7 @@ def test_lost_chunks_and_damaged_checkpoints_are_named_and_mended(project, tmp_p
 
 def test_two_runs_cannot_write_one_folder(project, tmp_path):
     hold = (
-        "import sys, pathlib; from bigcsn.inversion.plan.folder import Folder\n"
+        "import sys, pathlib; from bigcsn.inversion.checkpoint.folder import Folder\n"
         "with Folder(pathlib.Path(sys.argv[1])).claim(): print(flush=True); input()"
     )
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}

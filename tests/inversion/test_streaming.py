@@ -10,7 +10,7 @@ import bigcsn
 import synthetic_files as surveys
 from bigcsn import InputError, volumes
 from bigcsn.cli import main
-from bigcsn.inversion.read.stacks import Stacks
+from bigcsn.inversion.read.stack_files import StackFiles
 from bigcsn.seismic.layers import joining
 from results import exported, group, statistic, tree
 
@@ -80,12 +80,12 @@ def test_blocks_give_the_result_of_the_whole(made, tmp_path, request, tables):
 
 @pytest.mark.usefixtures("streamed")
 def test_a_dry_run_reads_few_traces_and_writes_nothing(made, tmp_path, monkeypatch, capsys):
-    for name in ("read.from_files._PROBED_TRACES", "plan.fingerprint._AT_ONCE"):
+    for name in ("read.from_files._PROBED_TRACES", "checkpoint.fingerprint._AT_ONCE"):
         monkeypatch.setattr(f"bigcsn.inversion.{name}", 10)
-    monkeypatch.setattr("bigcsn.seismic.estimates._SAMPLED_TRACES", 15)
-    read, seen = Stacks.read, set()
+    monkeypatch.setattr("bigcsn.seismic.stacks._SAMPLED_TRACES", 15)
+    read, seen = StackFiles.read, set()
     monkeypatch.setattr(
-        Stacks, "read", lambda s, cells, *a: seen.update(cells) or read(s, cells, *a)
+        StackFiles, "read", lambda s, cells, *a: seen.update(cells) or read(s, cells, *a)
     )
     assert main(["invert", str(project_of(made)), "--out", str(tmp_path / "out"), "--dry-run"]) == 0
     assert 0 < len(seen) < 143 / 2
@@ -130,7 +130,7 @@ def test_a_run_cut_short_at_any_block_does_no_block_twice(made, tmp_path, monkey
 
 @pytest.mark.usefixtures("streamed")
 def test_a_change_to_one_trace_is_noticed(made, tmp_path, monkeypatch):
-    monkeypatch.setattr("bigcsn.inversion.plan.fingerprint._AT_ONCE", 1)
+    monkeypatch.setattr("bigcsn.inversion.checkpoint.fingerprint._AT_ONCE", 1)
     project = shutil.copytree(project_of(made).parent, tmp_path / "copy") / "project.toml"
     bigcsn.invert(project, tmp_path / "out", **EXACT)
     changed = surveys.Synthetic(project.parent, made.earth, made.seismic.copy(), made.wavelet)
@@ -149,7 +149,7 @@ def test_a_change_to_one_trace_is_noticed(made, tmp_path, monkeypatch):
 @pytest.mark.slow
 def test_workers_need_no_input_files(made, tmp_path, client, monkeypatch):
     monkeypatch.setattr(volumes, "LARGE_CELLS", 0)
-    monkeypatch.setattr(Stacks, "__reduce__", lambda _: pytest.fail("sent to a worker"))
+    monkeypatch.setattr(StackFiles, "__reduce__", lambda _: pytest.fail("sent to a worker"))
     project = project_of(
         made, background={"vp": "vp.sgy", "vs": 1600, "density": 2.3, "error_sd": 0.01}
     )
@@ -172,5 +172,5 @@ def test_a_volume_is_indexed_as_an_array_is(tmp_path, monkeypatch, key):
     monkeypatch.setattr(volumes, "BLOCK_TRACES", 4)
     values = np.arange(5 * 3 * 2 * 4.0).reshape(5, 3, 2, 4)
     np.testing.assert_array_equal(
-        volumes.Shelf(tmp_path).keep("a", values, (5, 3))[key], values[key]
+        volumes.BlockCache(tmp_path).keep("a", values, (5, 3))[key], values[key]
     )

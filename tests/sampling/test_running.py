@@ -38,7 +38,7 @@ def test_moments_and_r_hat_are_those_of_the_draws(length):
     halves, half = draws.reshape(6, -1, 3, 5), length // 2
     ratio = halves.mean(axis=1).var(axis=0, ddof=1) / halves.var(axis=1, ddof=1).mean(axis=0)
     np.testing.assert_allclose(
-        found.diagnostics(0)[0], np.sqrt((half - 1) / half + ratio), rtol=1e-4
+        found.diagnostics()[0], np.sqrt((half - 1) / half + ratio), rtol=1e-4
     )
 
 
@@ -48,7 +48,7 @@ def test_the_stated_error_is_that_of_the_quantiles(alike):
     found = pooled(signal.lfilter([np.sqrt(1 - alike**2)], [1, -alike], noise, axis=1)[:, 20:])
     sd = np.sqrt(found.covariance()[0, 0])
     p90 = found.mean[0] + sd * skew_normal.quantile(0.9, found.third_cumulant(np.ones(1)) / sd**3)
-    _, size, _, error = found.diagnostics(0)
+    size, error = found.diagnostics()[1], found.quantile_error(0)
     assert np.median(error) == pytest.approx(np.std(p90 - special.ndtri(0.9)), rel=0.15)
     assert np.median(size) == pytest.approx(1 / found.mean.var(), rel=0.2)
 

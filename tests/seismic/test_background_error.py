@@ -1,13 +1,12 @@
-"""The kriging, the error field and the single trace, against dense algebra."""
+"""The kriging of wells, and the field of the background's error, against dense algebra."""
 
 import numpy as np
 import pytest
 from scipy import spatial
 
 from bigcsn.kernels.kriging import well_weights
-from bigcsn.seismic.background_error import ErrorField, calibrated_scales
-from bigcsn.seismic.single_trace import SingleTrace
-from dense_seismic import dense_posterior, problem
+from bigcsn.seismic.background.between_wells import covering_scale
+from bigcsn.seismic.layers.field import LayerField
 from synthetic_files import COV, SD
 
 
@@ -43,8 +42,9 @@ def test_of_many_wells_the_nearest_count():
 def test_the_error_has_its_covariance_along_the_layers_and_no_seams():
     ages, correlation = np.add.outer(-3.0 * np.arange(9), np.arange(50)), COV / np.outer(SD, SD)
     sd = np.random.default_rng(0).uniform(0.5, 2, (9, 50, 3))
-    field = ErrorField((9,), (ages.min(), ages.max()), (4.0, 10.0), correlation)
-    draw = field.sampler([slice(None)], ages, sd)
+    field = LayerField((4.0, 10.0), correlation)
+    survey = (9,), (ages.min(), ages.max())
+    draw = field.sampler(*survey, [slice(None)], ages, sd)
     draws = np.array([draw(np.random.default_rng(seed)) for seed in range(3000)])
     cells = np.random.default_rng(1).integers(sd.shape, size=(30, 3)).T
     trace, age = (np.subtract.outer(v, v) for v in (cells[0], ages[cells[0], cells[1]]))
@@ -54,22 +54,24 @@ def test_the_error_has_its_covariance_along_the_layers_and_no_seams():
     np.testing.assert_allclose(
         np.cov((draws / sd)[:, *cells].T), expected, atol=4 * np.sqrt(2 / 3000)
     )
-    part = field.sampler([slice(4, 7)], ages[4:7], sd[4:7])(np.random.default_rng(0))
+    part = field.sampler(*survey, [slice(4, 7)], ages[4:7], sd[4:7])(np.random.default_rng(0))
     np.testing.assert_allclose(part, draws[0, 4:7], atol=1e-12)
 
 
-def test_wells_left_out_set_the_scale_as_far_as_they_can_tell():
-    errors = np.random.default_rng(0).standard_normal((4000, 3)) * np.hypot(1, [0.6, 3, 1])
-    errors[:, 2], ones = np.nan, np.ones((4000, 3))
-    assert calibrated_scales(errors, ones, ones, 1) == pytest.approx([0.6, 3, 1], rel=0.12)
-    assert calibrated_scales(errors, ones, ones, 1e5) == pytest.approx([1, 1, 1], rel=0.12)
-
-
-def test_one_trace_has_the_marginals_of_the_whole_under_a_shared_range():
-    survey, prior, noise = problem((3,), 8, 2)
-    mean, cov = dense_posterior(survey, prior, noise)
-    trace = SingleTrace.of(survey, prior, noise)
-    np.testing.assert_allclose(
-        trace.mean(survey.background_volume, survey.amplitudes).ravel(), mean
+@pytest.mark.parametrize("smooth", [False, True])
+@pytest.mark.parametrize("scale", [0.6, 3])
+def test_wells_left_out_set_the_scale_as_far_as_they_can_tell(scale, smooth):
+    errors, ones = (
+        np.random.default_rng(0).standard_normal(4000) * np.hypot(1, scale),
+        np.ones(4000),
     )
-    np.testing.assert_allclose(trace.cov[2], cov[30:33, 30:33])
+    assert covering_scale(errors, ones, ones, 1, smooth=smooth) == pytest.approx(scale, rel=0.12)
+    assert covering_scale(errors, ones, ones, 1e5, smooth=smooth) == pytest.approx(1, rel=0.12)
+    assert covering_scale(np.nan * errors, ones, ones, 1, smooth=smooth) == 1
+
+
+def test_a_smooth_scale_has_no_steps():
+    errors, ones = np.random.default_rng(0).standard_normal(400), np.ones(400)
+    sizes = np.linspace(2, 2.3, 60)
+    scales = [covering_scale(size * errors, ones, ones, 1, smooth=True) for size in sizes]
+    assert 0 < np.diff(np.log(scales)).min() < np.diff(np.log(scales)).max() < 0.01

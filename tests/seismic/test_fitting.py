@@ -9,29 +9,33 @@ from scipy import stats
 
 import bigcsn
 import dense_algebra
+import dense_seismic as dense
 from bigcsn import avo
 from bigcsn.fitting.likelihood import Likelihood
 from bigcsn.fitting.search import field_parameters
 from bigcsn.fitting.space import LOG, Parameter, Space, jacobian, slants_of
 from bigcsn.fitting.surface import Surface
 from bigcsn.inversion.demo import SLEIPNER, write_survey
-from bigcsn.seismic.fitting import section_at_well
-from bigcsn.seismic.likelihood import Section
-from bigcsn.seismic.marginals import Marginals
+from bigcsn.seismic.fitting.section import Section
 from bigcsn.seismic.noise import Noise
-from bigcsn.seismic.posterior import leakage_covariance, posterior
-from bigcsn.seismic.survey import Well
+from bigcsn.seismic.prior.moments import PriorMoments
+from bigcsn.seismic.solve import as_field
+from bigcsn.seismic.solvers.window import WindowPosterior
+from bigcsn.seismic.stated import Stated
 from bigcsn.seismic.synthetic import draw_earth, draw_noise, ricker
-from dense_seismic import dense, problem
+from small_problems import everywhere, of_case
 
 pytestmark = pytest.mark.usefixtures("no_report")
 
 
 def section(model, gamma):
-    survey, prior, noise = problem((4,), 8, 3, model, noise_range=5.0, gamma=gamma)
-    logs = survey.background + 0.03 * np.random.default_rng(0).standard_normal((8, 3))
+    case = dense.case((4,), 12, 3, model, noise_range=5.0, gamma=gamma)
+    logs = case.trend + 0.03 * np.random.default_rng(0).standard_normal((12, 3))
     logs[2:5, 1] = np.nan
-    survey = replace(survey, wells=(Well("A", (1,), logs, True, error=np.array([0, 0.01, 0])),))
+    well = dense.Logged(logs, np.ones((12, 1), int), np.array([0, 0.01, 0]))
+    case = replace(case, wells=(well,))
+    problem = of_case(case)
+    prior, noise = problem.prior, problem.noise
     values = {
         "mu": np.array([-0.02, 0.01, 0.0]),
         "variance": prior.sd**2,
@@ -42,29 +46,18 @@ def section(model, gamma):
     }
     names = ("sd", "range_traces", "range_stacks", "range_samples", "white_share")
     values |= {name: np.atleast_1d(getattr(noise, name)) for name in names}
-    return (
-        Section(survey, noise, leakage_covariance(survey, prior.cov, prior.range_samples)),
-        prior,
-        values,
-    )
+    data = Section.through_well(problem.survey, 0, noise)
+    moments = replace(data.moments, cov=prior.cov, range_samples=prior.range_samples)
+    return replace(data, moments=moments), case, values
 
 
 @pytest.mark.parametrize("model", ["wavelet", "exponential"])
 def test_the_gaussian_marginal_likelihood_is_the_dense_one(model):
-    data, prior, values = section(model, (0, 0, 0))
-    survey, (well,) = data.survey, data.survey.wells
-    cov, forward, errors = dense(survey, prior, data.noise)
-    known = np.isfinite(well.logs)
-    rows = np.vstack([forward, np.eye(len(cov)).reshape(*survey.model_shape, -1)[1][known]])
-    total = rows @ cov @ rows.T + np.diag(
-        np.append(np.zeros(len(errors)), np.broadcast_to(well.error**2, known.shape)[known])
-    )
-    total[: len(errors), : len(errors)] += errors
-    residuals = (
-        np.append(survey.amplitudes, well.logs[known])
-        - rows @ (survey.background_volume + values["mu"]).ravel()
-    )
-    expected = stats.multivariate_normal.logpdf(residuals, cov=total)
+    data, case, values = section(model, (0, 0, 0))
+    rows, observed, errors = dense.observed(case)
+    mean = rows @ np.broadcast_to(case.trend + values["mu"], case.shape).ravel()
+    total = rows @ dense.matrices(case)[0] @ rows.T + errors
+    expected = stats.multivariate_normal.logpdf(observed, mean, total)
     assert Likelihood(data).with_slopes(values)[0] == pytest.approx(expected, abs=1e-6)
 
 
@@ -72,9 +65,11 @@ def test_the_gaussian_marginal_likelihood_is_the_dense_one(model):
     ("model", "in_time"), [("wavelet", "white_share"), ("exponential", "range_samples")]
 )
 def test_the_analytic_gradient_is_that_of_the_likelihood(model, in_time):
-    data, prior, values = section(model, (0.9, 0.5, -0.8))
+    data, _, values = section(model, (0.9, 0.5, -0.8))
     free = np.full(3, np.nan)
-    parameters = field_parameters(data.grid, prior.sd, free, None, free, np.zeros(3), free[:2])
+    parameters = field_parameters(
+        data.grid, np.sqrt(values["variance"]), free, None, free, np.zeros(3), free[:2]
+    )
     for name in values.keys() - parameters.keys():
         used = name in ("sd", "range_traces", "range_stacks", in_time)
         parameters[name] = Parameter(values[name] * (np.nan if used else 1), LOG, (1e-4, 100))
@@ -85,16 +80,16 @@ def test_the_analytic_gradient_is_that_of_the_likelihood(model, in_time):
 
 
 def test_the_section_stops_at_missing_traces_and_follows_a_deviated_well():
-    survey, _, _ = problem((3, 12), 6, 2)
-    survey.amplitudes[1, 2] = np.nan
-    path = np.array([[1, 5], [1, 5], [1, 6], [2, 6], [1, 9], [1, 11]])
-    survey = replace(survey, wells=(Well("A", (1, 5), survey.background, path=path),))
-    cut, axis = section_at_well(survey, 4)
-    assert axis == 1
-    np.testing.assert_array_equal(cut.amplitudes, survey.amplitudes[1, 3:10])
-    known = np.isfinite(cut.wells[0].logs[:, 0])
-    assert known.tolist() == [True, True, True, False, True, False]
-    assert cut.wells[0].cells[0][known].tolist() == [2, 2, 3, 6]
+    case = dense.case((3, 12), 18, 2, missing=[12 + 2])
+    path = np.repeat([[1, 5], [1, 6], [2, 6], [1, 5], [1, 9], [1, 11]], 3, axis=0)
+    logs = case.trend + 0.03 * np.random.default_rng(0).standard_normal((18, 3))
+    problem = of_case(replace(case, wells=(dense.Logged(logs, path),)))
+    survey = replace(problem.survey, stated=Stated(fit_traces=4))
+    cut = Section.through_well(survey, 1, problem.noise)
+    np.testing.assert_array_equal(cut.amplitudes, case.amplitudes[1, 3:10])
+    times, traces = np.nonzero(np.isfinite(cut.logs[..., 0].T))
+    assert (times[::3].tolist(), traces[::3].tolist()) == ([0, 3, 9, 12], [2, 3, 2, 6])
+    np.testing.assert_array_equal(cut.logs[traces, times], logs[times])
 
 
 @pytest.fixture(scope="module")
@@ -103,26 +98,26 @@ def cube():
     truth = replace(SLEIPNER, range_traces=(6.0, 6.0), range_samples=2.0)
     grid, random, angles = (9, 9, 40), np.random.default_rng(0), [10, 22, 34]
     background, wavelets = np.tile(np.log([3000, 1600, 2.3]), (40, 1)), (ricker(35, 4, 20),) * 3
-    marginals = Marginals.of(truth, grid)
-    earth = draw_earth(truth, marginals.location(truth, background), random)
+    moments = PriorMoments.of(truth, grid)
+    earth = draw_earth(truth, moments.location(truth, background), random)
     noise = draw_noise(
         Noise("wavelet", np.full(3, 0.01), (3.0, 3.0), white_share=0.1), wavelets, grid, random
     )
     seismic = avo.synthetic(earth, angles, wavelets) + noise
-    return (seismic, 4.0 * np.arange(40), angles, wavelets, background), earth, truth, marginals
+    return (seismic, 4.0 * np.arange(40), angles, wavelets, background), earth, truth, moments
 
 
 @pytest.mark.filterwarnings("ignore::bigcsn.ConvergenceWarning")  # The scores pool every cell.
 @pytest.mark.parametrize("method", ["wells", "joint"])
 @pytest.mark.slow
 def test_a_fit_on_a_trace_or_a_section_is_right_for_the_cube(cube, method, tmp_path):
-    arrays, earth, truth, marginals = cube
+    arrays, earth, truth, moments = cube
     wells = {trace: earth[trace] for trace in ((4, 4), (0, 4), (8, 4), (4, 0), (4, 8))}
     parameters = {"fit": {"method": method}, "prior": {"gamma": truth.gamma}}
     summary = avo.invert(*arrays, tmp_path, wells=wells, parameters=parameters, draws=100, chains=2)
     shown = summary["parameters"]["prior_moments"]
-    np.testing.assert_allclose(shown["sd"], truth.sd * marginals.sd, rtol=0.15)
-    assert shown["range_ms"] == pytest.approx(4 * marginals.ranges[-1], rel=0.25)
+    np.testing.assert_allclose(shown["sd"], truth.sd * moments.sd, rtol=0.15)
+    assert shown["range_ms"] == pytest.approx(4 * moments.ranges[-1], rel=0.25)
     for group in ("prior_summary", "summary"):
         bands = (
             xr.open_zarr(tmp_path / "posterior.zarr", group=group)
@@ -155,12 +150,12 @@ def test_a_prior_that_contradicts_the_logs_is_warned_of(cube, tmp_path, change, 
 
 
 def test_both_samplers_and_all_normalisers_agree_on_a_seismic_posterior():
-    data, prior, _ = section("wavelet", (0.9, 0.5, -0.8))
-    location = data.survey.background_volume - prior.sd * prior.gamma
-    result = posterior(data.survey, prior, data.noise, location)
-    field = bigcsn.SkewField(
-        data.grid, prior.ranges, prior.gamma, mu=location, cov=prior.cov
-    )._with(result.target.gaussian)
+    problem = of_case(section("wavelet", (0.9, 0.5, -0.8))[1])
+    problem = replace(
+        problem, prior=replace(problem.prior, mu=-problem.prior.sd * problem.prior.gamma)
+    )
+    field, result = as_field(problem), WindowPosterior(problem, everywhere(problem))
+    location = result.location
     one, other = (
         field.sample(4000, chains=2, seed=0, **options)["field"].values - location
         for options in ({}, {"method": "mh", "block_size": 24})

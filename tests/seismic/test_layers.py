@@ -11,8 +11,9 @@ from bigcsn.kernels import warping
 from bigcsn.seismic.layers import joining, volume
 from bigcsn.seismic.layers.horizons import Horizon, honour, interpolated
 from bigcsn.seismic.layers.traces import read_at
-from bigcsn.seismic.layers.wells import LayeredWell, LongWell
-from bigcsn.volumes import Shelf
+from bigcsn.seismic.layers.wells import LayeredWell
+from bigcsn.seismic.wells.well import LongLogs
+from bigcsn.volumes import BlockCache
 from layered_earth import SAMPLES, folded, misplacement, survey_of
 from synthetic_files import correlated, ricker
 
@@ -21,12 +22,12 @@ def leading(seismic):
     return volume.stacked(seismic, volume.leading_weights(seismic))
 
 
-def ages_of(cube, shelf=None):
-    return joining.ages_of(cube, volume.dominant_period(cube), shelf or Shelf())
+def ages_of(cube, cache=None):
+    return joining.ages_of(cube, volume.dominant_period(cube), cache or BlockCache())
 
 
 def measure(cube, ages):
-    return volume.measure(cube, ages, volume.dominant_period(cube), Shelf())
+    return volume.measure(cube, ages, volume.dominant_period(cube), BlockCache())
 
 
 def cube_of(ages, **keys):
@@ -78,7 +79,7 @@ def test_blocks_join_without_a_seam_on_any_workers(shape, monkeypatch, client, t
     assert np.mean(misplacement(found, true) < 1.5) > 0.9
     if shape[0] == 1:
         np.testing.assert_array_equal(
-            found, ages_of(cube, Shelf(tmp_path, parallel.Execution(client)))[:]
+            found, ages_of(cube, BlockCache(tmp_path, parallel.Execution(client)))[:]
         )
 
 
@@ -113,13 +114,15 @@ def test_horizons_overrule_the_seismic_and_sparse_picks_keep_its_shape():
         np.array([[np.interp(age, trace, SAMPLES) for trace in true[0]]]) for age in (40, 90)
     )
     ages, anchors = honour(
-        0 * true + SAMPLES, 0, [Horizon("base", base), Horizon("top", top)], Shelf()
+        0 * true + SAMPLES, 0, [Horizon("base", base), Horizon("top", top)], BlockCache()
     )
     for anchor, picks in zip(anchors, (top, base), strict=True):
         np.testing.assert_allclose(read_at(ages, picks[..., None]), anchor, atol=0.05)
     top[:, 1:-1] = np.nan
     drifted = true + np.linspace(0, 8, 60)[:, None]
-    assert misplacement(honour(drifted, 0, [Horizon("top", top)], Shelf())[0], true).max() < 0.01
+    assert (
+        misplacement(honour(drifted, 0, [Horizon("top", top)], BlockCache())[0], true).max() < 0.01
+    )
 
 
 def test_logs_take_the_drift_out_of_the_layers():
@@ -127,7 +130,7 @@ def test_logs_take_the_drift_out_of_the_layers():
     made = survey_of(true)
     layers = measure(leading(made.seismic), true + np.linspace(0, 4, 60)[:, None])
     wells = [
-        LayeredWell(LongWell(made.earth[0, x], np.full(130, x), 0, 4.0), layers) for x in (0, 59)
+        LayeredWell(LongLogs(made.earth[0, x], np.full(130, x), 0, 4.0), layers) for x in (0, 59)
     ]
     first, last = (well.correction(wells)[30:100] for well in wells)
     np.testing.assert_allclose(first - last, 4, atol=0.6)

@@ -5,9 +5,11 @@ import pytest
 
 import synthetic_files as surveys
 from bigcsn import InputError, avo
+from bigcsn.inversion.assess.remarks import well_notes
 from bigcsn.inversion.assess.well_scores import ties
+from bigcsn.inversion.posing import pose_in_memory
 from bigcsn.inversion.read.from_files import read_files
-from bigcsn.inversion.read.validation import input_warnings
+from bigcsn.inversion.read.validation import survey_warnings
 from synthetic_files import ANGLES, TIMES, Synthetic
 
 
@@ -32,23 +34,23 @@ def test_wells_share_wavelets_and_keep_their_own_shifts(tmp_path):
     inputs = read_files(
         made.project(made.well(0, 0, late_ms=12), made.well(3, 4, late_ms=-6, shift_ms=-6))
     )
-    assert inputs.shifts_ms == (pytest.approx(12, abs=1), -6)
-    assert ties(inputs)["W34"].polarity == -1
-    assert input_warnings(inputs) == []
+    assert inputs.survey.tie.shifts_ms == (pytest.approx(12, abs=1), -6)
+    assert ties(inputs.survey)["W34"].polarity == -1
+    assert survey_warnings(inputs.survey) == []
     np.testing.assert_allclose(inputs.axes.times_ms[[0, -1]], TIMES[[15, -16]], atol=4)
 
 
 def test_a_given_polarity_and_phase_are_held(tmp_path):
     made = Synthetic.make(tmp_path, (1, 2))
     inputs = read_files(made.project(made.well(0, 0), tie={"polarity": -1, "phase_degrees": 30}))
-    tie = ties(inputs)["W00"]
+    tie = ties(inputs.survey)["W00"]
     assert (tie.polarity, tie.phase_degrees) == (-1, pytest.approx([30] * 3, abs=2))
 
 
 def test_unrelated_logs_are_a_loud_warning(tmp_path):
     well = Synthetic.make(tmp_path, (1, 2), seed=1).well(0, 0)
     inputs = read_files(Synthetic.make(tmp_path, (1, 2), seed=2).project(well))
-    assert any("ties poorly" in warning for warning in input_warnings(inputs))
+    assert any("ties poorly" in warning for warning in survey_warnings(inputs.survey))
 
 
 def test_a_wavelet_of_the_wrong_scale_is_noticed_and_can_be_scaled(tmp_path):
@@ -56,9 +58,9 @@ def test_a_wavelet_of_the_wrong_scale_is_noticed_and_can_be_scaled(tmp_path):
     made.seismic *= 1000
     made.write_stacks()
     path = made.project(made.well(0, 0), wavelets=True)
-    assert "scale_wavelet" in input_warnings(read_files(path))[0]
+    assert "scale_wavelet" in survey_warnings(read_files(path).survey)[0]
     path.write_text(path.read_text().replace("wavelet =", "scale_wavelet = true, wavelet ="))
-    assert read_files(path).survey.wavelets[0].max() == pytest.approx(1000, rel=0.1)
+    assert read_files(path).survey.tie.wavelets[0].max() == pytest.approx(1000, rel=0.1)
 
 
 def test_arrays_in_the_wrong_units_are_refused():
@@ -98,23 +100,30 @@ def test_a_stretch_is_reported_as_velocity_unless_the_shift_is_stated(tmp_path):
     surveys.write_table(tmp_path / "shots.csv", {"MD": depth, "TWT": drifted(made)[1]})
     well = made.well(0, 0, time_depth="shots.csv")
     inputs = read_files(made.project(well))
-    assert ties(inputs)["W00"].velocity_change_percent == pytest.approx(100 * 8 / 110, rel=0.3)
-    np.testing.assert_allclose(
-        inputs.depths_m[0][5:-5], np.interp(inputs.axes.times_ms, times, depth)[5:-5], atol=5
+    assert ties(inputs.survey)["W00"].velocity_change_percent == pytest.approx(
+        100 * 8 / 110, rel=0.3
     )
-    assert ties(read_files(made.project({**well, "shift_ms": 0})))["W00"].stretch_ms == 0
+    np.testing.assert_allclose(
+        inputs.survey.wells[0].depths_m[5:-5],
+        np.interp(inputs.axes.times_ms, times, depth)[5:-5],
+        atol=5,
+    )
+    assert ties(read_files(made.project({**well, "shift_ms": 0})).survey)["W00"].stretch_ms == 0
 
 
 def test_a_well_that_ties_poorly_hardly_counts_in_the_wavelet_and_is_named(tmp_path):
     stranger = Synthetic.make(tmp_path, (1, 4), seed=1).well(0, 3)
     made = Synthetic.make(tmp_path, (1, 4))
     alone, both = (read_files(made.project(made.well(0, 0), *more)) for more in ((), (stranger,)))
-    assert both.survey.wavelets[0].max() == pytest.approx(alone.survey.wavelets[0].max(), rel=0.15)
-    assert [note[:20] for note in both.notes] == ["Well 'W03' ties less"]
+    assert both.survey.tie.wavelets[0].max() == pytest.approx(
+        alone.survey.tie.wavelets[0].max(), rel=0.15
+    )
+    notes = well_notes(pose_in_memory(both, skew=False), None)
+    assert [note[:20] for note in notes] == ["Well 'W03' ties less"]
 
 
 def test_an_unclear_tie_is_a_warning(tmp_path):
     made = Synthetic.make(tmp_path, (1, 2), noise=1.15)
     inputs = read_files(made.project(made.well(0, 0), wavelets=True))
-    assert 0.6 <= np.mean(inputs.ties[0].correlations) < 0.7
-    assert "unclear" in input_warnings(inputs)[0]
+    assert 0.6 <= np.mean(inputs.survey.matches[0].correlations) < 0.7
+    assert "unclear" in survey_warnings(inputs.survey)[0]
