@@ -29,6 +29,7 @@ ON_REQUEST = (
     "scaling",
     "survey",
     "auto",
+    "release",
     "large",
     "tiles",
     "maps_large",

@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.survey import forecast
-from bigcsn.seismic.forward import VARIABLES
+from bigcsn.seismic.variables import VARIABLES
 from common.measuring import Targets, timed
 from common.released import CURRENT, released_command
 from common.studies import DATA

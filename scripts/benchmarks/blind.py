@@ -12,11 +12,12 @@ import bigcsn
 from bigcsn import avo
 from bigcsn.arrays import Array
 from bigcsn.inversion.read.from_files import read_files
-from bigcsn.seismic.forward import VARIABLES
+from bigcsn.seismic.variables import VARIABLES
 from common.cubes import statistic
 from common.known_earth import Earth, write_survey
 from common.measuring import Targets
 from common.studies import DATA
+from common.surveys import arrays_of
 
 
 def line(*crosslines: int) -> tuple[tuple[int, int], ...]:
@@ -81,15 +82,12 @@ def require_coverage(targets: Targets, name: str, inside: Array) -> None:
 
 
 def on_arrays(project: Path, *, layered: bool) -> Array:
-    inputs = read_files(project)
-    survey, times_ms = inputs.survey, inputs.axes.times_ms
-    wells = {well.trace: well.logs for well in survey.wells}
+    (*arrays, _), wells = arrays_of(read_files(project).survey)
+    seismic, times_ms = arrays[:2]
     background = avo.background(
-        wells, times_ms, survey.grid[:-1], seismic=survey.amplitudes if layered else None
+        wells, times_ms, seismic.shape[:-2], seismic=seismic if layered else None
     )
-    mean, sd = avo.invert_gaussian(
-        survey.amplitudes, times_ms, survey.angles_degrees, survey.wavelets, background, wells=wells
-    )
+    mean, sd = avo.invert_gaussian(*arrays, background, wells=wells)
     return mean + np.multiply.outer([-1.2816, 0, 1.2816], sd)
 
 
@@ -127,7 +125,7 @@ def drift(targets: Targets, folder: Path) -> None:
         inputs = read_files(folder / name / "project.toml")
         left = [
             added + earth.drift(well, inputs.axes.times_ms)
-            for well, added in enumerate(inputs.corrections_ms)
+            for well, added in enumerate(one.corrections_ms for one in inputs.survey.wells)
         ]
         print(
             f"  {name}: drift left at each well, {np.sqrt(np.mean(np.square(left), axis=1)).round(1)} ms rms"

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from benchmarks.blind import MARMOUSI, SURVEYS, invert, require_coverage, score, stored_bands
 from bigcsn import parallel
-from bigcsn.inversion.model.stage import build
+from bigcsn.inversion.posing import pose_in_memory
 from bigcsn.inversion.read.from_files import read_files
 from common.known_earth import write_survey
 from common.measuring import Targets, timed
@@ -30,7 +30,7 @@ def run(targets: Targets) -> None:
             ):  # The default run has ten times these draws, so its share is less still.
                 inputs = read_files(project)
                 with parallel.one_thread():
-                    part = timed(lambda inputs=inputs: build(inputs, skew=False))[1]
+                    part = timed(lambda inputs=inputs: pose_in_memory(inputs, skew=False))[1]
                 targets.check(
                     f"layers and background, {part:.1f} s, over the run", part / seconds, most=1 / 3
                 )

@@ -20,15 +20,13 @@ from bigcsn.inversion.read.from_files import read_files
 from bigcsn.seismic.survey import Survey
 from common.measuring import Targets, fastest
 from common.studies import DATA
-from common.surveys import INTERVAL_MS, synthetic_survey
+from common.surveys import arrays_of, synthetic_survey
 
 DAMPINGS, SMOOTHINGS = (0.003, 0.01, 0.03, 0.1, 0.3), (0.03, 0.1, 0.3, 1.0, 3.0)
 
 
 def ours(survey: Survey) -> Callable[[], tuple[Array, Array]]:
-    times_ms = INTERVAL_MS * np.arange(survey.grid[-1])
-    given = survey.amplitudes, times_ms, survey.angles_degrees, survey.wavelets, survey.background
-    wells = {well.trace: well.logs for well in survey.wells}
+    given, wells = arrays_of(survey)
     with tempfile.TemporaryDirectory() as out:
         summary = avo.invert(*given, out, wells=wells, prior="gaussian", draws=4, chains=1)
     parameters = {table: summary["parameters"][table] for table in ("prior", "noise")}
@@ -38,15 +36,19 @@ def ours(survey: Survey) -> Callable[[], tuple[Array, Array]]:
 def theirs(survey: Survey, damping: float, smoothing: float, *, in_two_steps: bool) -> Array:
     """In two steps as its tutorial has it, or in one with both penalties, run to convergence."""
     # It takes one wavelet, so each stack is scaled to their mean, whose peak is made 1.
-    mean = np.mean(survey.wavelets, axis=0)
+    mean = np.mean(survey.tie.wavelets, axis=0)
     wavelet = mean / np.abs(mean).max()
-    gains = [np.dot(own, wavelet) / np.dot(wavelet, wavelet) for own in survey.wavelets]
+    gains = [np.dot(own, wavelet) / np.dot(wavelet, wavelet) for own in survey.tie.wavelets]
     data, background = (
         np.moveaxis(array, (-2, -1), (0, 1)).copy()
-        for array in (survey.amplitudes / gains, survey.background_volume)
+        for array in (survey.stacks.amplitudes / gains, survey.flat.mean[:])
     )
     invert = partial(
-        PrestackInversion, data, survey.angles_degrees, wavelet, vsvp=survey.vs_over_vp
+        PrestackInversion,
+        data,
+        survey.stacks.angles_degrees,
+        wavelet,
+        vsvp=survey.forward.vs_over_vp,
     )
     if in_two_steps:
         start = invert(m0=background, explicit=True, epsI=damping)
@@ -61,7 +63,7 @@ def compare(targets: Targets, survey: Survey, truth: Array, cells: Any) -> None:
         return np.nanmean(np.abs(model[cells] - truth).reshape(-1, 3), axis=0)
 
     def relative(model: Array) -> float:
-        return float(np.mean(errors(model) / errors(survey.background_volume)))
+        return float(np.mean(errors(model) / errors(survey.flat.mean[:])))
 
     def show(name: str, model: Array, seconds: float, note: str) -> None:
         print(f"  {name:<18} {seconds:6.3f} s, errors {errors(model).round(4)}; {note}", flush=True)

@@ -8,11 +8,12 @@ import numpy as np
 from bigcsn import parallel
 from bigcsn.fitting.space import slants_of
 from bigcsn.inversion.demo import SLEIPNER
-from bigcsn.seismic.estimates import LogMoments, lateral_ranges
-from bigcsn.seismic.fitting import JointFit
-from bigcsn.seismic.prior import Prior
-from bigcsn.seismic.residuals import Match, fit_noise
+from bigcsn.seismic.fitting.maximum_likelihood import JointFit
+from bigcsn.seismic.fitting.section import Section
+from bigcsn.seismic.prior.parameters import Prior
 from bigcsn.seismic.survey import Survey
+from bigcsn.seismic.ties.match import fit_noise
+from bigcsn.seismic.wells.statistics import LogMoments
 from common.measuring import Targets, dense_genz, dense_latent_covariance, timed
 from common.surveys import NOISE, synthetic_survey
 
@@ -23,11 +24,11 @@ NOISE_FIELDS = ("sd", "range_traces", "range_stacks", "white_share")
 
 def fit(survey: Survey) -> JointFit:
     """From the moments of the data, knowing nothing of the truth."""
-    logs, lateral = LogMoments.of(survey), lateral_ranges(survey)
-    ties = [Match.at(survey.wells[0], survey, logs.cov, logs.range_samples)]
-    noise = fit_noise(survey, ties, replace(NOISE, range_traces=lateral), NOISE_FIELDS)
+    logs, lateral = LogMoments.of(survey.departures), survey.stacks.range_traces
+    start = replace(NOISE, range_traces=lateral)
+    noise = fit_noise(survey.matches, survey.tie.wavelets, start, NOISE_FIELDS)
     moments = Prior(logs.cov, logs.gamma, lateral, logs.range_samples)
-    return JointFit.of(survey, moments, noise, PRIOR_FIELDS, NOISE_FIELDS)
+    return JointFit.of(Section.through_well(survey, 0, noise), moments, PRIOR_FIELDS, NOISE_FIELDS)
 
 
 def run(targets: Targets) -> None:
@@ -62,7 +63,7 @@ def run(targets: Targets) -> None:
     # For 21 standard normals the chance of one beyond 3 is 5.5%.
     targets.check("most standard errors off", np.abs(scores).max(), most=3)
 
-    cov = dense_latent_covariance(survey.grid, TRUTH.ranges, TRUTH.gamma, TRUTH.cov)
+    cov = dense_latent_covariance(survey.geometry.grid, TRUTH.ranges, TRUTH.gamma, TRUTH.cov)
     dense_seconds = timed(lambda: dense_genz(cov, 10_000, -1.8, seed=0))[1]
     print(
         f"dense Genz {dense_seconds:.0f} s; the standard errors add {error_seconds / dense_seconds:.1f} of it"

@@ -9,11 +9,11 @@ import xarray as xr
 
 from benchmarks.survey import forecast
 from bigcsn import parallel
-from bigcsn.inversion.plan.memory_and_disk import Budget
-from bigcsn.inversion.plan.settings import Settings
+from bigcsn.inversion.options import RunOptions
+from bigcsn.inversion.plan.budget import Budget
 from bigcsn.inversion.read.from_files import read_files
-from bigcsn.seismic.forward import VARIABLES
 from bigcsn.seismic.tiles import Tiling
+from bigcsn.seismic.variables import VARIABLES
 from common.cubes import BUDGET_GB, PRIOR, invert_cube, statistic, write_cube
 from common.measuring import Targets
 from common.wide_survey import write_survey
@@ -26,8 +26,8 @@ def error_against_joint(targets: Targets, folder: Path) -> None:
     prior = replace(PRIOR, range_traces=(4.0, 4.0))
     write_cube(folder, (*QUARTERS.lateral, 32), prior, condition=True)
     joint, tiled, sampling = folder / "joint", folder / "tiled", {"chains": 2, "draws": 300}
-    settings = Settings(prior="skew", seed=0, **sampling)
-    budget = Budget(read_files(folder / "project.toml"), settings, parallel.Execution(processes=1))
+    options = RunOptions(prior="skew", seed=0, **sampling)
+    budget = Budget(read_files(folder / "project.toml"), options, parallel.Execution(processes=1))
     invert_cube(folder, joint, seed=1, **sampling)
     memory_gb = (budget.worker_bytes(QUARTERS) + 1) / 1e9
     summary = invert_cube(folder, tiled, memory_gb=memory_gb, **sampling)[0]

@@ -14,9 +14,9 @@ from bigcsn.files.segy.writer import write_segy
 from bigcsn.files.wavelet import write_wavelet
 from bigcsn.inversion.demo import SLEIPNER, demo_trend, write_well
 from bigcsn.sampling.warmup import warm_up
-from bigcsn.seismic.forward import VARIABLES
-from bigcsn.seismic.marginals import Marginals, stand_in
-from bigcsn.seismic.prior import Prior
+from bigcsn.seismic.prior.moments import PriorMoments, reduced_grid
+from bigcsn.seismic.prior.parameters import Prior
+from bigcsn.seismic.variables import VARIABLES
 from common.measuring import peak_memory_gb, timed
 from common.released import CURRENT
 from common.surveys import ANGLES, INTERVAL_MS, MARGIN, NOISE, WAVELETS, record
@@ -41,8 +41,8 @@ def write_cube(
     trend = demo_trend(len(times_ms))
     wide, random = (*lateral, len(times_ms)), np.random.default_rng(0)
     with parallel.one_thread():
-        marginals = Marginals.of(prior, wide, rough=True, sampled=stand_in(wide, prior.ranges))
-        earth = marginals.location(prior, trend) + prior.sd * _standard_draw(prior, wide, random)
+        moments = PriorMoments.of(prior, wide, rough=True, sampled=reduced_grid(wide, prior.ranges))
+        earth = moments.location(prior, trend) + prior.sd * _standard_draw(prior, wide, random)
         survey = record(earth, trend, replace(NOISE, range_traces=(_NOISE_RANGE,) * 2), random)
     np.save(folder / "earth.npy", earth[:, :, MARGIN:-MARGIN].astype(np.float32))
 
@@ -52,7 +52,7 @@ def write_cube(
     lines += [f"prior.range_traces = {list(prior.range_traces)}"]
     lines += [f"seismic.time_ms = {times_ms[[MARGIN, -MARGIN - 1]].tolist()}"]
     for stack, (angle, wavelet) in enumerate(zip(ANGLES, WAVELETS, strict=True)):
-        traces = survey.amplitudes[..., stack].reshape(-1, samples)
+        traces = survey.stacks.amplitudes[..., stack].reshape(-1, samples)
         words = {189: inlines, 193: crosslines}
         write_segy(folder / f"{stack}.sgy", traces, times_ms[MARGIN:-MARGIN], words, ["SYNTHETIC"])
         write_wavelet(folder / f"{stack}.txt", wavelet, INTERVAL_MS)

@@ -11,9 +11,9 @@ import numpy as np
 from bigcsn import avo
 from bigcsn.files.segy.writer import write_segy
 from bigcsn.files.table import write_csv
-from bigcsn.seismic.background import without_gaps
-from bigcsn.seismic.logs import TimedLogs
 from bigcsn.seismic.synthetic import ricker
+from bigcsn.seismic.wells.filters import without_gaps
+from bigcsn.seismic.wells.timed_logs import TimedLogs
 from common.known_earth import ANGLES
 from common.studies import DATA
 

@@ -1,4 +1,4 @@
-"""The first release, commit f7d05a7, as something to run beside this one."""
+"""An earlier release, as something to run beside this one."""
 
 import io
 import subprocess
@@ -9,15 +9,15 @@ from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-COMMIT = "f7d05a7"
+FIRST, SECOND = "f7d05a7", "131bd9a"  # The releases' commits.
 CURRENT = [sys.executable, "-m", "bigcsn"]
 
 
 @contextmanager
-def released_command() -> Iterator[list[str]]:
+def released_command(commit: str = FIRST) -> Iterator[list[str]]:
     """What stands for `bigcsn`. Both versions run the demo first, so that no compiling is timed."""
     with TemporaryDirectory() as folder:
-        archive = ["git", "-C", str(Path(__file__).parents[2]), "archive", COMMIT, "bigcsn"]
+        archive = ["git", "-C", str(Path(__file__).parents[2]), "archive", commit, "bigcsn"]
         with tarfile.open(fileobj=io.BytesIO(subprocess.check_output(archive))) as files:
             files.extractall(folder, filter="data")
         command = ["env", f"PYTHONPATH={folder}", sys.executable, "-P", "-m", "bigcsn"]

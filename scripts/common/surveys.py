@@ -2,21 +2,28 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from bigcsn import parallel
 from bigcsn.arrays import Array
 from bigcsn.inversion.demo import SLEIPNER, demo_trend
-from bigcsn.seismic.background import low_pass
-from bigcsn.seismic.forward import forward_matrix
-from bigcsn.seismic.logs import average_to_samples
-from bigcsn.seismic.marginals import Marginals, stand_in
+from bigcsn.seismic.background.volume import Background
+from bigcsn.seismic.forward import Forward
+from bigcsn.seismic.geometry import Geometry
 from bigcsn.seismic.noise import Noise
-from bigcsn.seismic.posterior import posterior
-from bigcsn.seismic.prior import Prior
-from bigcsn.seismic.survey import Survey, Well
+from bigcsn.seismic.prior.moments import PriorMoments, reduced_grid
+from bigcsn.seismic.prior.parameters import Prior
+from bigcsn.seismic.problem import Problem
+from bigcsn.seismic.solvers.window import WindowPosterior
+from bigcsn.seismic.stacks import Stacks
+from bigcsn.seismic.survey import Survey
 from bigcsn.seismic.synthetic import draw_earth, draw_noise, ricker
+from bigcsn.seismic.ties.search import Tie
+from bigcsn.seismic.wells.filters import low_pass
+from bigcsn.seismic.wells.timed_logs import TimedLogs
+from bigcsn.seismic.wells.well import Well
 from bigcsn.target import Target
 
 ANGLES = np.array([12.0, 22, 31])  # The paper's.
@@ -29,14 +36,20 @@ MARGIN = 17  # Samples of earth beyond each end of the window: as far as a wavel
 def record(earth: Array, background: Array, noise: Noise, random: np.random.Generator) -> Survey:
     """Seismic, and a well in the middle trace, over an earth and a background with their margins."""
     *lateral, samples, _ = earth.shape
-    forward = forward_matrix(ANGLES, WAVELETS, np.exp(background[:, 1] - background[:, 0]))
-    signal = (earth.reshape(-1, forward.shape[1]) @ forward.T).reshape(*lateral, samples, -1)[
-        ..., MARGIN:-MARGIN, :
-    ]
+    signal = Forward.about(background, ANGLES, WAVELETS).synthetic(earth)[..., MARGIN:-MARGIN, :]
     amplitudes = signal + draw_noise(noise, WAVELETS, signal.shape[:-1], random)
     trace = tuple(size // 2 for size in lateral)
-    well = Well("Middle", trace, earth[trace][MARGIN:-MARGIN])
-    return Survey(amplitudes, ANGLES, WAVELETS, background[MARGIN:-MARGIN], (well,))
+    geometry = Geometry.regular(tuple(lateral), INTERVAL_MS * np.arange(samples - 2 * MARGIN))
+    well = Well.along("Middle", earth[trace][MARGIN:-MARGIN], trace, geometry, MARGIN)
+    given = Background(geometry.lateral, background[MARGIN:-MARGIN])
+    return Survey(Stacks(geometry, amplitudes, ANGLES), Tie(WAVELETS), (well,), given=given)
+
+
+def arrays_of(survey: Survey) -> tuple[tuple[Any, ...], dict[tuple[int, ...], Array]]:
+    """The first five arguments of `avo.invert`, and its `wells`."""
+    stacks, times_ms = survey.stacks, survey.geometry.times_ms
+    arrays = stacks.amplitudes[:], times_ms, stacks.angles_degrees, survey.tie.wavelets
+    return (*arrays, survey.flat.mean[:]), {well.trace: well.logs for well in survey.wells}
 
 
 @parallel.one_thread()  # A seed repeats only on one thread.
@@ -45,7 +58,9 @@ def synthetic_survey(prior: Prior, grid: tuple[int, ...], seed: int) -> tuple[Su
     random = np.random.default_rng(seed)
     trend = demo_trend(grid[-1] + 2 * MARGIN)
     wide = (*grid[:-1], len(trend))
-    earth = draw_earth(prior, Marginals.of(prior, wide, rough=True).location(prior, trend), random)
+    earth = draw_earth(
+        prior, PriorMoments.of(prior, wide, rough=True).location(prior, trend), random
+    )
     noise = replace(NOISE, range_traces=NOISE.range_traces * (len(grid) - 1))
     return record(earth, trend, noise, random), earth[..., MARGIN:-MARGIN, :]
 
@@ -60,10 +75,13 @@ def seismic_posterior(lateral: tuple[int, ...], prior: Prior = SLEIPNER) -> Targ
         demo_trend(wide[-1]),
         replace(NOISE, range_traces=NOISE.range_traces * len(lateral)),
     )
-    marginals = Marginals.of(prior, wide, rough=True, sampled=stand_in(wide, prior.ranges))
-    location = marginals.location(prior, trend)
-    survey = record(draw_earth(prior, location, random), trend, noise, random)
-    return posterior(survey, prior, noise, location[..., MARGIN:-MARGIN, :]).target
+    moments = PriorMoments.of(prior, wide, rough=True, sampled=reduced_grid(wide, prior.ranges))
+    survey = record(draw_earth(prior, moments.location(prior, trend), random), trend, noise, random)
+    moments = replace(
+        moments, mean=moments.mean[..., MARGIN:-MARGIN, :] if prior.is_skew else moments.mean
+    )
+    problem = Problem(survey, survey.flat, prior, moments, noise, survey.departures, skew=True)
+    return WindowPosterior(problem, tuple(slice(0, size) for size in lateral)).target
 
 
 def marmousi_survey(folder: Path, traces: int = 88, samples: int = 125) -> tuple[Survey, Array]:
@@ -83,11 +101,11 @@ def marmousi_survey(folder: Path, traces: int = 88, samples: int = 125) -> tuple
     )  # Water has no Vs.
     earth = np.array(
         [
-            [average_to_samples(centres, log, times_ms) for log in trace]
+            TimedLogs(centres, trace.T).sampled(times_ms)
             for centres, trace in zip(centres_ms, logs, strict=True)
         ]
-    ).transpose(0, 2, 1)
+    )
     background, random = low_pass([earth[traces // 2]], INTERVAL_MS, 6.0), np.random.default_rng(0)
-    signal = record(earth, background, replace(NOISE, sd=np.full(3, 1e-9)), random).amplitudes
-    noise = replace(NOISE, sd=signal.std(axis=(0, 1)) / 3)
+    signal = record(earth, background, replace(NOISE, sd=np.full(3, 1e-9)), random).stacks
+    noise = replace(NOISE, sd=signal.amplitudes.std(axis=(0, 1)) / 3)
     return record(earth, background, noise, random), earth[:, MARGIN:-MARGIN]

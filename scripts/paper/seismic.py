@@ -20,10 +20,10 @@ import bigcsn
 from bigcsn.arrays import Array
 from bigcsn.inversion.demo import SLEIPNER
 from bigcsn.report.labels import SYMBOLS
-from bigcsn.seismic.forward import VARIABLES
 from bigcsn.seismic.survey import Survey
+from bigcsn.seismic.variables import VARIABLES
 from common.studies import DATA, ROOT, panels, save, study
-from common.surveys import INTERVAL_MS, marmousi_survey, synthetic_survey
+from common.surveys import arrays_of, marmousi_survey, synthetic_survey
 
 METHODS, PRIORS = ("moments", "wells", "joint"), ("skew", "gaussian")
 GRID = (88, 125)
@@ -33,15 +33,7 @@ Runner = Callable[..., dict[str, Any]]
 
 def from_arrays(survey: Survey) -> Runner:
     def run(out: Path, fit: dict[str, Any], **options: Any) -> dict[str, Any]:
-        times_ms = INTERVAL_MS * np.arange(survey.grid[-1])
-        arrays = (
-            survey.amplitudes,
-            times_ms,
-            survey.angles_degrees,
-            survey.wavelets,
-            survey.background,
-        )
-        wells = {well.trace: well.logs for well in survey.wells}
+        arrays, wells = arrays_of(survey)
         # The paper takes the background as known.
         parameters = {"fit": fit, "background": {"error_sd": 0}}
         return bigcsn.avo.invert(*arrays, out, wells=wells, parameters=parameters, **options)
