@@ -8,6 +8,7 @@ from bigcsn.files.log_faults import computed_density
 from bigcsn.files.logs import read_logs
 from bigcsn.files.project import Curves, Units
 from bigcsn.files.units import standard_unit
+from bigcsn.seismic.wells.timed_logs import TimedLogs
 from bigcsn.seismic.wells.trajectory import offsets
 from synthetic_files import SD, TREND, correlated, in_depth, write_table
 
@@ -166,7 +167,7 @@ def test_minimum_curvature_follows_a_circle():
 def test_logs_are_averaged_and_absent_rows_are_a_gap():
     times = np.arange(0.125, 40, 0.25)
     values, kept = np.sin(times * np.pi / 2) + times // 4, (times < 12) | (times > 28)
-    found = average_to_samples(times[kept], values[kept], np.arange(2, 40, 4.0))
+    found = TimedLogs(times[kept], values[kept, None]).sampled(np.arange(2, 40, 4.0))[:, 0]
     np.testing.assert_allclose(found[[0, 1, 8, 9]], [0, 1, 8, 9], atol=1e-12)
     assert np.isnan(found[3:7]).all()
 

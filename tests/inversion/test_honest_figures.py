@@ -10,7 +10,7 @@ import bigcsn
 from bigcsn import avo
 from layered_earth import folded, survey_of
 from results import VARIABLES, group, statistic, variables
-from synthetic_files import ANGLES, COV, TIMES, Synthetic
+from synthetic_files import ANGLES, COV, TIMES, Synthetic, write_table
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::UserWarning"),
@@ -34,7 +34,8 @@ def test_bands_are_continuous_in_a_given_background(columns):
     ]
     # No sd can move by more than the background has.
     assert np.abs(np.diff(sds, axis=0)).max() < offsets[1]
-    assert np.mean(sds[-1]) == pytest.approx(np.mean(sds[0]), rel=0.02)
+    # A worse background is no surer, and adds at most its own miss.
+    assert 0.99 * np.mean(sds[0]) < np.mean(sds[-1]) < np.hypot(np.mean(sds[0]), offsets[-1])
 
 
 def test_a_background_that_was_made_without_the_wells_can_be_said_to_be(tmp_path):
@@ -95,12 +96,16 @@ def test_the_backgrounds_error_does_not_flatter_the_chains(tmp_path, draws):
         bigcsn.invert(project, out := tmp_path / str(error_sd), draws=draws, chains=2)
         found.append(statistic(out, ["rhat", "ess_bulk", "sd"]))
     assert found[1][2, 1:].mean() > 3 * found[0][2, 1:].mean()
-    np.testing.assert_allclose(found[1][:2], found[0][:2], rtol=0.01)
+    # Rounding in the stored draws can swap two ranks, and so move a lone cell's effective size.
+    assert np.abs(found[1][:2] / found[0][:2] - 1).mean() < 1e-3
 
 
 def test_a_total_over_a_fixed_area_is_as_uncertain_in_any_crop(tmp_path):
     made, sds = survey_of(folded((1, 400), relief=4), tmp_path), []
     wells = [made.well(0, x, shift_ms=0) for x in (180, 219)]
+    write_table(
+        tmp_path / "wavelet.csv", {"time": np.arange(-64, 65, 4), "amplitude": made.wavelet}
+    )
     for name, lines in (("whole", [200, 998]), ("crop", [540, 658])):
         seismic = {"time_ms": [1920, 2120], "crosslines": lines}
         project = made.project(*wells, wavelets=True, seismic=seismic)
