@@ -5,6 +5,7 @@ import csv
 import numpy as np
 
 from bigcsn.cli import main
+from bigcsn.files.spatial import Samples
 
 
 def run(*words):
@@ -27,3 +28,10 @@ def normal_field(places, random, nugget=0.1):
     """Of variance 1, and an exponential correlation whose range is 1."""
     cov = (1 - nugget) * np.exp(-np.linalg.norm(places[:, None] - places, axis=2))
     return np.linalg.cholesky(cov + nugget * np.eye(len(cov))) @ random.standard_normal(len(cov))
+
+
+def samples_at(points, values, names="xyz"):
+    """Samples in memory, as if read from a table."""
+    points, values = np.reshape(points, (len(values), -1)), np.reshape(values, (-1, 1))
+    axes = tuple(names[: points.shape[1]])
+    return Samples("data", points * 1.0, values, values, points[:, :0] * 1.0, axes, ("v",))

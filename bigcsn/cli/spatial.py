@@ -10,9 +10,9 @@ from bigcsn.errors import InputError
 
 if TYPE_CHECKING:
     from bigcsn.files.spatial import Samples
-    from bigcsn.fitting.result import Fit
-    from bigcsn.mapping.outputs import Request
-    from bigcsn.mapping.pipeline import Settings
+    from bigcsn.mapping.fit_file import FitFile
+    from bigcsn.mapping.options import FitOptions
+    from bigcsn.mapping.writer import Outputs
     from bigcsn.parallel import Execution
 
 _PARAMETERS = ("ranges", "gamma", "mu", "cov", "nu")
@@ -170,7 +170,7 @@ def add_commands(commands: Any) -> None:
 
 
 def _given(options: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
-    """The flags that were given; one number is a number, and --cov is a matrix by rows."""
+    """Collect those of these flags that were given. One value is a number; --cov is a matrix by rows."""
     given = {name: getattr(options, name) for name in names if getattr(options, name) is not None}
     given = {name: value[0] if len(value) == 1 else value for name, value in given.items()}
     if isinstance(given.get("cov"), list):
@@ -179,8 +179,9 @@ def _given(options: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any
     return given
 
 
-def _stored_fit(options: argparse.Namespace, *others: str) -> "Fit | None":
-    from bigcsn.fitting.result import Fit
+def _stored_fit(options: argparse.Namespace, *others: str) -> "FitFile | None":
+    """Load --fit, if it is given, and refuse the flags that it would override."""
+    from bigcsn.mapping.fit_file import FitFile
 
     if options.fit is None:
         return None
@@ -189,30 +190,20 @@ def _stored_fit(options: argparse.Namespace, *others: str) -> "Fit | None":
             raise InputError(
                 f"--{name.replace('_', '-')} has no effect with --fit; give one or the other"
             )
-    return Fit.load(options.fit)
+    return FitFile.load(options.fit)
 
 
-def _request(options: argparse.Namespace) -> "Request":
-    from bigcsn.mapping.outputs import Request
+def _outputs(options: argparse.Namespace, noise_free: bool) -> "Outputs":
     from bigcsn.mapping.statistics import Statistics
+    from bigcsn.mapping.writer import Outputs
 
-    statistics, noise_free = (
-        Statistics(options.quantile, options.threshold),
-        getattr(options, "noise_free", False),
-    )
-    return Request(
-        options.out,
-        options.draws,
-        options.chains,
-        options.seed,
-        statistics,
-        noise_free,
-        options.geotiff,
-    )
+    counts = options.draws, options.chains, options.seed
+    statistics = Statistics(options.quantile, options.threshold)
+    return Outputs(options.out, *counts, statistics, noise_free, options.geotiff)
 
 
 def _execution(options: argparse.Namespace) -> "AbstractContextManager[Execution]":
-    """Threads unless asked: most fields are drawn in less time than processes take to start."""
+    """Use threads unless asked otherwise: most fields are drawn in less time than processes take to start."""
     from bigcsn.parallel import Execution
 
     return Execution(progress=True, processes=options.workers).started(options.scheduler)
@@ -231,23 +222,21 @@ def _read(options: argparse.Namespace, covariates: list[str]) -> "Samples":
     return read_samples(options.data, columns, options.grid)
 
 
-def _settings(options: argparse.Namespace) -> "Settings":
-    """A flag that only the skew field has asks for that field. A gamma of 0 suits the others too."""
-    from bigcsn.mapping.choosing import Wishes
-    from bigcsn.mapping.pipeline import Settings
+def _fit_options(options: argparse.Namespace) -> "FitOptions":
+    """A flag that only the skew field has asks for that field alone. A gamma of 0 suits any model."""
+    from bigcsn.mapping.options import FitOptions
 
     if (options.tied and options.ranges) or (options.free_nu and options.nu):
         raise InputError(
             "--tied and --free-nu estimate what --ranges and --nu fix; give one or the other"
         )
     given = _given(options, (*_PARAMETERS, "noise"))
+    shared = {"seed": options.seed, "cell": options.cell, "bounds": options.bounds}
     gaussian = given.get("gamma") == 0
     own = set(given) - ({"noise", "gamma"} if gaussian else {"noise"})
     if not (own or options.free_nu or options.method or len(options.value) > 1):
-        wishes = Wishes(
-            options.model or "auto", gaussian, options.tied, given.get("noise"), options.seed
-        )
-        return Settings(options.cell, options.bounds, wishes)
+        model = options.model or "auto"
+        return FitOptions(model, gaussian, options.tied, given.get("noise"), **shared)
     if options.model not in (None, "auto", "skew"):
         raise InputError(
             f"--model {options.model} takes one --value and none of the skew field's flags; leave them out"
@@ -259,7 +248,7 @@ def _settings(options: argparse.Namespace) -> "Settings":
         "method": options.method or "smc",
         "seed": options.seed,
     }
-    return Settings(options.cell, options.bounds, stated=stated | given)
+    return FitOptions(skew_arguments=stated | given, **shared)
 
 
 def _simulate(options: argparse.Namespace) -> None:
@@ -267,81 +256,69 @@ def _simulate(options: argparse.Namespace) -> None:
 
     from bigcsn.fields.field import SkewField
     from bigcsn.fields.gridding import Grid
-    from bigcsn.mapping import field_maps, outputs, point_maps
-    from bigcsn.mapping.choice import Choice
-    from bigcsn.mapping.gridded import grid_of
+    from bigcsn.mapping.mapper import simulating_field, simulating_fit
+    from bigcsn.mapping.writer import REPORT, write_maps
 
-    request, fitted = _request(options), _stored_fit(options, "shape", "spacing")
-    choice = Choice.from_dict(fitted.mapping, options.fit) if fitted and fitted.mapping else None
-    if fitted is not None:
-        field, grid = fitted.field, grid_of(fitted)
+    outputs, file = _outputs(options, noise_free=True), _stored_fit(options, "shape", "spacing")
+    if file is not None:
+        mapper = simulating_fit(file)
     elif options.shape and options.ranges:
         field = SkewField(options.shape, **_given(options, (*_PARAMETERS, "spacing")))
         grid = Grid(field.shape, field._parameters.spacing, np.zeros(len(field.shape)))
+        mapper = simulating_field(field, grid)
     else:
         raise InputError("the field is not described; give --shape and --ranges, or --fit")
-    request.require_axes(len(grid.shape))
+    outputs.require_axes(len(mapper.data.grid.shape))
     with _execution(options) as execution:
-        if choice is None or choice.chosen == "skew":
-            field_maps.simulate(field, grid, len(field._parameters.gamma), request, execution)
-        else:
-            point_maps.simulate(choice, grid, request, execution)
-    print(f"Report: {options.out / outputs.REPORT}")
+        write_maps(mapper, {}, outputs, execution)
+    print(f"Report: {options.out / REPORT}")
 
 
 def _fit(options: argparse.Namespace) -> None:
-    from bigcsn.mapping.choosing import PATIENT_WORK
-    from bigcsn.mapping.pipeline import Mapper
+    from bigcsn.mapping.mapper import fit_samples
+    from bigcsn.mapping.options import PATIENT_WORK
     from bigcsn.parallel import Execution
 
     out = options.out or Path(f"{options.data.stem}-fit.json")
     if out.exists():
         raise InputError(f"{out} already exists; remove it or choose another name with --out")
-    samples, settings = _read(options, options.covariate), _settings(options)
-    settings = replace(settings, wishes=replace(settings.wishes, most_work=PATIENT_WORK))
+    samples = _read(options, options.covariate)
+    fit_options = replace(_fit_options(options), most_skew_work=PATIENT_WORK)
     out.parent.mkdir(parents=True, exist_ok=True)
-    mapper = Mapper.fitted(samples, settings, None, Execution(progress=True))
-    mapper.fit.save(out)
-    print(f"{mapper}\nFit: {out}")
+    mapper = fit_samples(samples, fit_options, None, Execution(progress=True))
+    mapper.save(out)
+    print(f"{mapper.file}\nFit: {out}")
 
 
 def _predict(options: argparse.Namespace) -> None:
     from bigcsn.files.delimited import read_table
     from bigcsn.files.spatial import targets_of
-    from bigcsn.mapping import outputs
-    from bigcsn.mapping.choice import Choice
-    from bigcsn.mapping.pipeline import Mapper
-    from bigcsn.mapping.places import Projection
+    from bigcsn.mapping.mapper import apply_fit, fit_samples
+    from bigcsn.mapping.projection import Projection
+    from bigcsn.mapping.writer import REPORT, write_maps
 
-    request, settings = _request(options), _settings(options)
-    fitted = _stored_fit(options, "noise", "tied", "free_nu", "method", "model", "covariate")
-    covariates = (
-        Choice.from_dict(fitted.mapping, options.fit).covariate_names
-        if fitted and fitted.mapping
-        else options.covariate
-    )
+    outputs, fit_options = _outputs(options, options.noise_free), _fit_options(options)
+    file = _stored_fit(options, "noise", "tied", "free_nu", "method", "model", "covariate")
+    covariates = file.choice.covariate_names if file and file.choice else options.covariate
     samples, at = _read(options, covariates), None
-    request.require_axes(samples.points.shape[1])
+    outputs.require_axes(samples.points.shape[1])
     if samples.crs and not options.geotiff:  # A GeoTIFF's maps come back as one.
-        request = replace(request, geotiff=samples.crs)
+        outputs = replace(outputs, geotiff=samples.crs)
     if options.at is not None:
-        at = targets_of(
-            read_table(options.at),
-            samples.dimensions or samples.axis_names,
-            samples.covariate_names,
-        )
+        names = samples.dimensions or samples.axis_names
+        at = targets_of(read_table(options.at), names, samples.covariate_names)
         Projection.of(samples).require_latitudes(at.points, options.at)
-    tables = outputs.wanted_points(samples, at, options.out)
+    tables = outputs.tables(samples, at)
     with _execution(options) as execution:
-        if fitted is None:
-            mapper = Mapper.fitted(samples, settings, at, execution)
-            print(mapper, flush=True)
+        if file is None:
+            mapper = fit_samples(samples, fit_options, at, execution)
+            print(mapper.file, flush=True)
         else:
-            mapper = Mapper.restored(samples, fitted, options.fit, settings, execution)
-        mapper.write(tables, request, execution)
+            mapper = apply_fit(samples, file, fit_options, execution)
+        write_maps(mapper, tables, outputs, execution)
     if not (options.out / "fit.json").exists():
-        mapper.fit.save(options.out / "fit.json")
+        mapper.save(options.out / "fit.json")
     for name, targets in tables.items():
         kind = "given points" if targets is at else "rows without a value"
         print(f"{len(targets.points):,} {kind}: {options.out / name}")
-    print(f"Report: {options.out / outputs.REPORT}")
+    print(f"Report: {options.out / REPORT}")

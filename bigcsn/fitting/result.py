@@ -118,13 +118,7 @@ class Fit:
 
     def save(self, path: str | Path) -> None:
         """Write it as JSON, replacing any file of that name."""
-        # Format 2 is format 1 with `mapping`. Without that, earlier releases can read the file.
-        content = {"format": FORMAT, "format_version": FORMAT_VERSION if self.mapping else 1}
-        content |= {field.name: getattr(self, field.name) for field in fields(self)}
-        if not self.mapping:
-            del content["mapping"]
-        text = json.dumps(content, indent=2, allow_nan=False, default=lambda array: array.tolist())
-        Path(path).write_text(text + "\n", encoding="utf-8")
+        write_fit_file(path, vars(self))
 
     @classmethod
     def load(cls, path: str | Path) -> "Fit":
@@ -153,6 +147,17 @@ class Fit:
         raise InputError(
             f"{path} has format version {version}, from a later bigcsn; upgrade bigcsn"
         )
+
+
+def write_fit_file(path: str | Path, keys: dict[str, Any]) -> None:
+    """Write a fit file, with an entry of `keys` for each field of `Fit`."""
+    # Format 2 is format 1 with `mapping`. Without that, earlier releases can read the file.
+    content = {"format": FORMAT, "format_version": FORMAT_VERSION if keys["mapping"] else 1}
+    content |= {field.name: keys[field.name] for field in fields(Fit)}
+    if not keys["mapping"]:
+        del content["mapping"]
+    text = json.dumps(content, indent=2, allow_nan=False, default=lambda array: array.tolist())
+    Path(path).write_text(text + "\n", encoding="utf-8")
 
 
 def _restored(name: str, value: Any) -> Any:

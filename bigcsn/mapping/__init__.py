@@ -1,1 +1,1 @@
-"""Maps of plain spatial data, from files to files."""
+"""Maps of plain spatial data. Start at `model`, the contract, and `mapper`, the one path through it."""

@@ -1,18 +1,16 @@
-"""What was fitted to the samples, how each model scored, and which one makes the maps."""
+"""The record of a choice among models: how each scored, which one won, and why."""
 
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
 from bigcsn.errors import InputError
-from bigcsn.files.spatial import Samples
-from bigcsn.mapping.places import Projection
-from bigcsn.points.description import LEVEL
-from bigcsn.points.model import Model
-from bigcsn.points.observed import Observed
+from bigcsn.mapping.data import MapData
+from bigcsn.mapping.projection import Projection
+from bigcsn.points.ensemble import Ensemble
+from bigcsn.points.summary import LEVEL
 
-MODELS = ("auto", "transformed", "matern", "kriging", "skew")
 _TITLES = {
     "transformed": "the transformed Matérn field",
     "matern": "the Matérn field",
@@ -21,22 +19,19 @@ _TITLES = {
 }
 
 
-def observed_of(samples: Samples, projection: Projection) -> Observed:
-    rows = ~samples.empty
-    places = projection.lengths(samples.points[rows])
-    return Observed(
-        places, samples.lower[rows, 0], samples.upper[rows, 0], samples.covariates[rows]
-    )
-
-
 @dataclass(frozen=True, eq=False)
-class Choice:
-    """`model` is the best of those at points, called `best`. It maps unless `chosen` is "skew"."""
+class ModelChoice:
+    """The `mapping` of a fit file; its fields are that format's keys.
+
+    `chosen` names the model that maps. `best` names the best Matérn field, which is the same unless
+    the skew field won; `model` and `parameters` are that field's. `scored` counts the samples that
+    were left out.
+    """
 
     chosen: str
     best: str
     reason: str
-    model: Model
+    model: Ensemble
     projection: Projection
     covariate_names: list[str]
     scores: dict[str, dict[str, Any]]
@@ -70,40 +65,31 @@ class Choice:
         ]
         return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
 
-    def require_suited(self, samples: Samples) -> None:
-        """Other samples than the fit's own must be of its kind."""
-        observed, scale = observed_of(samples, self.projection), self.model.scale
+    def require_suited(self, data: MapData) -> None:
+        """Refuse samples that the fitted transform cannot take."""
+        samples, observed, scale = data.samples, data.observed, self.model.scale
         self.projection.require_latitudes(samples.points, samples.source)
         if not len(observed):
             raise InputError(f"{samples.source} has no values; check the column")
-        if scale.kind == "presence" and not (
-            observed.measured.all() and np.isin(observed.lower, (0, 1)).all()
-        ):
+        binary = observed.measured.all() and np.isin(observed.lower, (0, 1)).all()
+        if scale.kind == "presence" and not binary:
             raise InputError(f"{samples.source} has values other than the fit's 0 and 1; fit again")
-        if np.isneginf(scale.limits(observed)[1]).any() or (
-            scale.floor and observed.ends.min() < 0
-        ):
+        negative = scale.floor and observed.ends.min() < 0
+        if negative or np.isneginf(scale.limits(observed)[1]).any():
             raise InputError(
                 f"{samples.source} has values of 0 or less, and the fit's data had none; fit again"
             )
 
-    def as_dict(self) -> dict[str, Any]:
-        return asdict(self)
-
     @classmethod
-    def from_dict(cls, content: dict[str, Any], source: object) -> "Choice":
+    def from_dict(cls, content: dict[str, Any], source: object) -> "ModelChoice":
         try:
             parts = {field.name: content[field.name] for field in fields(cls)}
-            parts |= {
-                "model": Model.from_dict(parts["model"]),
-                "projection": Projection(**parts["projection"]),
-            }
+            parts["model"] = Ensemble.from_dict(parts["model"])
+            parts["projection"] = Projection(**parts["projection"])
             choice = cls(**parts)
-            choice.model.require_shapes(
-                3 if choice.projection.globe else len(choice.projection.centre),
-                len(choice.covariate_names),
-            )
-            str(choice)  # Reads all the rest.
+            axes = 3 if choice.projection.globe else len(choice.projection.centre)
+            choice.model.require_shapes(axes, len(choice.covariate_names))
+            str(choice)  # This reads every other field, and so checks it.
         except (KeyError, TypeError, ValueError, AttributeError, IndexError):
             raise InputError(
                 f"{source}: the fit file is damaged; write it again with `bigcsn fit`"

@@ -13,18 +13,18 @@ from numpy.typing import ArrayLike
 from bigcsn import checks, parallel
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
-from bigcsn.fields.gridding import Grid
-from bigcsn.files.spatial import Columns, Targets, samples_of, targets_of
+from bigcsn.files.spatial import Columns, Samples, Targets, samples_of, targets_of
 from bigcsn.files.table import Table
-from bigcsn.mapping import at_points
-from bigcsn.mapping.choosing import Wishes
-from bigcsn.mapping.gridded import Gridded, beside
-from bigcsn.mapping.pipeline import Mapper, Settings
+from bigcsn.mapping.mapper import Mapper, fit_samples
+from bigcsn.mapping.model import Prediction, Sampling
+from bigcsn.mapping.options import FitOptions
+from bigcsn.mapping.sites import Sites
 from bigcsn.mapping.statistics import Statistics
-from bigcsn.points.description import COLUMNS
-from bigcsn.points.prediction import Prediction
+from bigcsn.points.summary import COLUMNS
 
-_FIELD_DRAWS = 2000
+# For a model that is drawn by chains: two can be compared, and must be this long for that to tell.
+_CHAINS, _SHORTEST_CHAIN = 2, 500
+_SUMMARY_DRAWS = 2000  # Behind such a model's statistics: a p10 then errs by about 0.04 sd.
 _SCORES = ("crps", "rmse", "log_score", "coverage80")
 
 
@@ -62,48 +62,43 @@ def fit_points(
         client: A `distributed.Client` to run on, in place of local threads.
         progress: Whether to show progress.
     """
-    wishes, execution = (
-        Wishes(model, tied=bool(tied), noise=noise, seed=seed),
-        parallel.Execution(client, progress),
+    size, ends = (
+        None if part is None else checks.finite_array(name, part).ravel().tolist()
+        for name, part in (("cell", cell), ("bounds", bounds))
     )
+    options = FitOptions(model, tied=bool(tied), noise=noise, seed=seed, cell=size, bounds=ends)
+    execution = parallel.Execution(client, progress)
+    samples = _samples(data, value, coordinates, covariates, lower, upper)
+    return PointFit(fit_samples(samples, options, None, execution))
+
+
+def _samples(
+    data: Any, value: Any, coordinates: Sequence[str], covariates: Any, lower: Any, upper: Any
+) -> Samples:
+    """Gather names and arrays into one table, and read it as a file would be read."""
     columns = _columns("data", data)
-    if not hasattr(data, "keys"):
-        coordinates = list(columns)
+    coordinates = [coordinates] if isinstance(coordinates, str) else coordinates
+    coordinates = coordinates if hasattr(data, "keys") else list(columns)
 
     def named(name: str, given: Any) -> str:
         if isinstance(given, str):
             return given
         name += "_" * (name in columns)
-        columns[name] = (
-            np.full(len(next(iter(columns.values()))), given) if np.ndim(given) == 0 else given
-        )
+        first = next(iter(columns.values()))
+        columns[name] = np.full(len(first), given) if np.ndim(given) == 0 else given
         return name
 
-    values = [] if value is None else [named("value", value)]
-    between = []
+    values, between = [] if value is None else [named("value", value)], []
     if lower is not None or upper is not None:
-        between = [
-            named(name, np.nan if end is None else end)
-            for name, end in (("lower", lower), ("upper", upper))
-        ]
+        limits = {"lower": lower, "upper": upper}
+        between = [named(name, np.nan if end is None else end) for name, end in limits.items()]
         values = values or [named("value", np.nan)]
     covariates = [covariates] if isinstance(covariates, str) else covariates
     if not all(isinstance(one, str) for one in covariates) or hasattr(covariates, "keys"):
         given = _columns("covariates", covariates, _numbered)
         covariates = [named(name, column) for name, column in given.items()]
-    wanted = Columns(
-        values,
-        [coordinates] if isinstance(coordinates, str) else coordinates,
-        covariates,
-        (),
-        between,
-    )
-    samples = samples_of(Table.of_columns("data", columns), wanted)
-    cells, ends = (
-        None if part is None else checks.finite_array(name, part).ravel().tolist()
-        for name, part in (("cell", cell), ("bounds", bounds))
-    )
-    return PointFit(Mapper.fitted(samples, Settings(cells, ends, wishes), None, execution))
+    wanted = Columns(values, coordinates, covariates, (), between)
+    return samples_of(Table.of_columns("data", columns), wanted)
 
 
 def _numbered(count: int) -> list[str]:
@@ -111,7 +106,7 @@ def _numbered(count: int) -> list[str]:
 
 
 def _columns(name: str, data: Any, names: Any = lambda count: "xyz") -> dict[str, Any]:
-    """A frame's columns, or an array's under the `names` for so many."""
+    """The columns of a frame, or of an array under the names that `names(count)` gives."""
     if isinstance(data, xr.Dataset):
         data = data.to_dataframe().reset_index()
     if hasattr(data, "keys"):
@@ -133,7 +128,7 @@ class PointFit:
         self._mapper, self._choice = _mapper, _mapper.choice
 
     def __repr__(self) -> str:
-        return str(self._mapper)
+        return str(self._mapper.file)
 
     @property
     def model(self) -> str:
@@ -158,7 +153,7 @@ class PointFit:
 
     def save(self, path: str | Path) -> None:
         """Write the fit file that `bigcsn predict --fit` reads, replacing any of that name."""
-        self._mapper.fit.save(path)
+        self._mapper.save(path)
 
     def predict(
         self,
@@ -176,16 +171,9 @@ class PointFit:
                 covariates. The result is over `point`. Without them it is over the grid.
             noise_free: Whether to predict the field itself, rather than what a sample would measure.
         """
-        statistics, execution = Statistics(quantiles, thresholds), parallel.Execution(client)
-        targets = self._targets(at)
-        if self._uses_field(targets):
-            noise = self._mapper.fit.params.get("noise", 0.0) * (not noise_free)
-            draws = self._field_draws(targets, _FIELD_DRAWS, 0, client)[None]
-            values = statistics.of_draws(np.sqrt(noise), self._choice.model.scale.floor, 0, draws)
-        else:
-            values = statistics.of_law(
-                self._prediction(targets, execution).law(noise_free=noise_free), execution
-            )
+        statistics, targets = Statistics(quantiles, thresholds), self._targets(at)
+        prediction = self._prediction(targets, _SUMMARY_DRAWS, 0, client)
+        values = prediction.summarise(statistics.of, noise_free)
         return self._labelled(values, targets, statistic=statistics.names).to_dataset("statistic")
 
     def sample(
@@ -193,64 +181,38 @@ class PointFit:
     ) -> xr.DataArray:
         """Realizations of the field without its noise, over `draw` and the grid, or the points `at`."""
         draws, seed = checks.whole_number("draws", draws, least=1), checks.seed_or_fresh(seed)
-        execution, targets = parallel.Execution(client), self._targets(at)
-        count = math.prod(self._mapper.grid.shape) if targets is None else len(targets.points)
+        data, targets = self._mapper.data, self._targets(at)
+        count = math.prod(data.grid.shape) if targets is None else len(targets.points)
         checks.require_memory(16 * draws * count, f"keeping {draws:,} draws", "ask for fewer")
-        if self._uses_field(targets):
-            values = self._field_draws(targets, draws, seed, client)
-            values = np.maximum(values, 0) if self._choice.model.scale.floor else values
-        else:
-            realizations = self._prediction(targets, execution).realizations(count, execution)
-            values = np.array([realizations.draw(number, seed) for number in range(draws)])
-        return self._labelled(values, targets, draw=range(draws)).rename(
-            self._mapper.samples.value_names[0]
-        )
+        values = self._prediction(targets, draws, seed, client).realizations(draws)
+        return self._labelled(values, targets, draw=range(draws)).rename(*data.samples.value_names)
 
     def _targets(self, at: Any) -> Targets | None:
         if at is None:
             return None
-        samples = self._mapper.samples
-        table = Table.of_columns("at", _columns("at", at, _numbered))
+        data, table = self._mapper.data, Table.of_columns("at", _columns("at", at, _numbered))
         if not hasattr(at, "keys"):
             table = replace(table, names=("",) * len(table.names))
-        targets = targets_of(table, samples.axis_names, samples.covariate_names)
-        self._mapper.projection.require_latitudes(targets.points, "at")
+        targets = targets_of(table, data.samples.axis_names, data.samples.covariate_names)
+        data.projection.require_latitudes(targets.points, "at")
         return targets
 
-    def _uses_field(self, targets: Targets | None) -> bool:
-        choice = self._mapper.choice_for([] if targets is None else [targets])
-        return choice is not None and choice.chosen == "skew"
-
-    def _field_draws(self, targets: Targets | None, draws: int, seed: int, client: Any) -> Array:
-        mapper, grid = self._mapper, self._mapper.grid
-        field = Gridded.of(mapper.samples, mapper.projection, grid).conditioned(mapper.fit)
-        length = max(
-            -(-draws // 2), _FIELD_DRAWS // 4
-        )  # Long enough to tell whether it has converged.
-        values = field.sample(length, chains=2, seed=seed, client=client)["field"].values.reshape(
-            -1, *grid.shape
-        )
-        values = values[np.linspace(0, len(values), draws, endpoint=False, dtype=int)]
+    def _prediction(
+        self, targets: Targets | None, draws: int, seed: int, client: Any
+    ) -> Prediction:
+        mapper, execution = self._mapper, parallel.Execution(client)
+        sampling = Sampling(max(math.ceil(draws / _CHAINS), _SHORTEST_CHAIN), _CHAINS, seed)
         if targets is None:
-            return values.reshape(draws, -1)
-        return values[:, *grid.cells(beside(grid, mapper.projection, targets.points)).T]
-
-    def _prediction(self, targets: Targets | None, execution: parallel.Execution) -> Prediction:
-        mapper = self._mapper
-        assert mapper.posterior is not None
-        grid: Grid | None = mapper.grid if targets is None else None
-        return at_points.predict(
-            mapper.posterior, mapper.samples, mapper.projection, grid, targets, execution
-        )
+            sites = Sites.on_grid(mapper.data, [], execution)
+        else:
+            mapper, sites = mapper.covering([targets], execution), Sites.at(targets)
+        return mapper.model.predict(sites, sampling, execution)
 
     def _labelled(self, values: Array, targets: Targets | None, **leading: Any) -> xr.DataArray:
-        grid, names = self._mapper.grid, self._mapper.samples.axis_names
+        """Label (any, site, variable) values of the one variable, over the grid or over `point`."""
+        grid, names = self._mapper.data.grid, self._mapper.data.samples.axis_names
         if targets is None:
             axes = dict(zip(names, grid.axes, strict=True))
-            return xr.DataArray(
-                values.reshape(len(values), *grid.shape), leading | axes, (*leading, *names)
-            )
-        places = {
-            name: ("point", column) for name, column in zip(names, targets.points.T, strict=True)
-        }
-        return xr.DataArray(values, leading | places, (*leading, "point"))
+            return xr.DataArray(values.reshape(-1, *grid.shape), leading | axes, (*leading, *names))
+        places = {name: ("point", axis) for name, axis in zip(names, targets.points.T, strict=True)}
+        return xr.DataArray(values[..., 0], leading | places, (*leading, "point"))

@@ -1,72 +1,72 @@
-"""How well a model predicts samples that it has not seen."""
+"""Leave-one-out cross-validation of any map model, by proper scores (Gneiting and Raftery, 2007)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from bigcsn import parallel
 from bigcsn.arrays import Array
+from bigcsn.mapping.model import MapModel
+from bigcsn.mapping.standard_error import standard_error
 from bigcsn.points.mixture import Mixture
 from bigcsn.points.observed import Observed
 
-LEVELS = (np.arange(19) + 0.5) / 19
-_LEAST_PROBABILITY = 0.01  # Kriged indicators leave 0 to 1, and are held so far inside.
+LEVELS = (np.arange(19) + 0.5) / 19  # Of the quantiles that stand for a law in its CRPS.
+_MOST_SCORED = 5000  # Samples. More would take long, and barely sharpen a comparison.
+_LEAST_PROBABILITY = 0.01  # Kriged indicators stray outside 0 to 1, and are held this far inside.
 
 
 def crps(quantiles: Array, truth: Array) -> Array:
-    """For each target, from its quantiles at LEVELS: twice their mean loss."""
+    """Each target's continuous ranked probability score: twice its mean quantile loss at LEVELS."""
     return 2 * np.mean(((truth < quantiles) - LEVELS[:, None]) * (quantiles - truth), axis=0)
 
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """Per sample. `losses` are minus the log score if any sample is censored, and else the CRPS.
+    """How well each sample was predicted.
 
-    `ranks` are the probabilities of a lower value, spread at random over an interval; a calibrated
-    model's are uniform.
+    `losses` are the CRPS; if any sample is censored they are minus the log score, and there are no
+    `errors` of the mean. `ranks` are the predicted probabilities of a lower value, drawn at random
+    within a censored one's interval. A calibrated model's are uniform.
     """
 
+    places: Array
     losses: Array
     log_scores: Array
     errors: Array | None
     ranks: Array
 
     @classmethod
-    def of(cls, law: Mixture, observed: Observed, *, binary: bool, floor: bool) -> "Scores":
-        """With `floor`, the law's part below 0 counts as 0."""
+    def of(cls, law: Mixture, observed: Observed, binary: bool = False) -> "Scores":
+        """Score a law at these samples. For `binary` ones its mean is the chance of a 1."""
         shares, truth = np.random.default_rng(0).random(len(observed)), observed.lower
         if binary:
-            chance = law.mean_and_sd()[0]
-            held = (
-                chance
-                if law.scale.kind == "presence"
-                else np.clip(chance, _LEAST_PROBABILITY, 1 - _LEAST_PROBABILITY)
-            )
-            likelihoods = np.where(truth > 0, held, 1 - held)
-            ranks = truth * (1 - held) + shares * likelihoods
-            return cls(
-                (held - truth) ** 2, np.log(np.maximum(likelihoods, 1e-300)), held - truth, ranks
-            )
-        law = replace(law, scale=replace(law.scale, floor=floor))
+            least = 0 if law.scale.kind == "presence" else _LEAST_PROBABILITY
+            chance = np.clip(law.mean_and_sd()[0], least, 1 - least)
+            likelihoods = np.where(truth > 0, chance, 1 - chance)
+            ranks = truth * (1 - chance) + shares * likelihoods
+            logs = np.log(np.maximum(likelihoods, 1e-300))
+            return cls(observed.places, (chance - truth) ** 2, logs, chance - truth, ranks)
         lows, highs = law.scale.limits(observed)
-        low, high = law.below(np.array([lows, highs]))
+        low, high = law.cdf(np.array([lows, highs]))
         logs, ranks = law.log_likelihood(lows, highs), low + shares * (high - low)
         if not observed.measured.all():
-            return cls(-logs, logs, None, ranks)
-        return cls(crps(law.quantiles(LEVELS), truth), logs, law.mean_and_sd()[0] - truth, ranks)
+            return cls(observed.places, -logs, logs, None, ranks)
+        losses, errors = crps(law.quantiles(LEVELS), truth), law.mean_and_sd()[0] - truth
+        return cls(observed.places, losses, logs, errors, ranks)
 
-    def charged(self, parameters_per_sample: float) -> "Scores":
-        """For a fit whose parameters saw the samples: by Akaike's estimate of what that gains."""
-        factor = np.exp(parameters_per_sample)
+    def penalised(self, parameters_per_sample: float) -> "Scores":
+        """Take back what parameters gain from having seen the samples, as Akaike (1974) estimates it."""
+        factor, logs = np.exp(parameters_per_sample), self.log_scores - parameters_per_sample
         errors = None if self.errors is None else self.errors * factor
-        return Scores(
-            self.losses * factor, self.log_scores - parameters_per_sample, errors, self.ranks
-        )
+        return Scores(self.places, self.losses * factor, logs, errors, self.ranks)
 
     def lead_over(self, other: "Scores") -> float:
-        """By how many standard errors its loss is the lower."""
+        """By how many standard errors its mean loss is the lower. Neighbours' gains are correlated."""
         gains = other.losses - self.losses
-        return float(gains.mean() / max(gains.std() / np.sqrt(len(gains)), 1e-300))
+        with parallel.one_thread():
+            return float(gains.mean() / max(standard_error(gains, self.places), 1e-300))
 
     def as_dict(self) -> dict[str, Any]:
         return {
@@ -76,3 +76,11 @@ class Scores:
             "coverage80": float(np.mean(np.abs(self.ranks - 0.5) <= 0.4)),
             "below": np.mean(self.ranks <= LEVELS[:, None], axis=1).tolist(),
         }
+
+
+def cross_validate(model: MapModel, observed: Observed) -> Scores:
+    """Score the model's prediction of each sample from the others. Every model gets the same rows."""
+    rows = np.sort(np.random.default_rng(0).permutation(len(observed))[:_MOST_SCORED])
+    with parallel.one_thread():
+        scores = Scores.of(model.leave_one_out(rows), observed[rows], observed.is_binary)
+    return scores.penalised(model.point_estimates / len(observed))

@@ -1,4 +1,4 @@
-"""The statistics that are mapped, from draws or from a law."""
+"""The statistics that are mapped, and the law of a set of draws from which they can be taken."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,9 +9,7 @@ from scipy import special
 from bigcsn import checks, parallel
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
-from bigcsn.points.mixture import Mixture
-
-_TARGETS_AT_ONCE = 1024
+from bigcsn.mapping.model import Law
 
 
 @dataclass(frozen=True)
@@ -33,36 +31,32 @@ class Statistics:
         levels = [f"p{100 * level:g}" for level in self.quantiles]
         return ["median", "mean", "sd", *levels, *(f"above_{limit:g}" for limit in self.thresholds)]
 
-    def of_draws(self, noise_sd: Array, floor: bool, seed: int, draws: Array) -> Array:
-        """(chain, draw, *cells) to (statistic, *cells). Maps are of single cells, so these share noise."""
-        pooled = np.asarray(draws).reshape(-1, *draws.shape[2:])
-        normals = special.ndtri(
-            (parallel.stream(seed).permutation(len(pooled)) + 0.5) / len(pooled)
-        )
-        noisy = pooled + normals.reshape(-1, *[1] * (pooled.ndim - 1)) * noise_sd
-        moments = [pooled.mean(axis=0), np.hypot(pooled.std(axis=0), noise_sd)]
-        if floor:
-            noisy = np.maximum(noisy, 0)
-            moments = [noisy.mean(axis=0), noisy.std(axis=0)]
-        median, *levels = np.quantile(noisy, [0.5, *self.quantiles], axis=0)
-        return np.array(
-            [
-                median,
-                *moments,
-                *levels,
-                *((noisy > limit).mean(axis=0) for limit in self.thresholds),
-            ]
-        )
-
-    def of_law(self, law: Mixture, execution: parallel.Execution) -> Array:
-        """(statistic, target)."""
-        firsts = range(0, law.sds.shape[1], _TARGETS_AT_ONCE)
-        tasks = [
-            parallel.task(self._of_block, parallel.shared(law[first : first + _TARGETS_AT_ONCE]))
-            for first in firsts
-        ]
-        return np.concatenate(parallel.run(tasks, execution, "Mapping"), axis=1)
-
-    def _of_block(self, law: Mixture) -> Array:
+    def of(self, law: Law) -> Array:
+        """Compute them, in the order of `names`, along a new first axis."""
         median, *levels = law.quantiles([0.5, *self.quantiles])
-        return np.array([median, *law.mean_and_sd(), *levels, *law.above(self.thresholds)])
+        return np.array([median, *law.mean_and_sd(), *levels, *law.exceedance(self.thresholds)])
+
+
+class EmpiricalLaw:
+    """The law of (draw, *sites) values plus normal noise, held at 0 or above if `floor`.
+
+    The noise is a shuffled set of normal quantiles, which has less Monte Carlo error than random
+    numbers have. All sites share it, since each statistic is of one site.
+    """
+
+    def __init__(self, draws: Array, noise_sd: Array, floor: bool, seed: int) -> None:
+        normals = special.ndtri((parallel.stream(seed).permutation(len(draws)) + 0.5) / len(draws))
+        self._values = draws + normals.reshape(-1, *[1] * (draws.ndim - 1)) * noise_sd
+        if floor:
+            self._values = np.maximum(self._values, 0)
+            draws, noise_sd = self._values, 0 * noise_sd
+        self._moments = draws.mean(axis=0), np.hypot(draws.std(axis=0), noise_sd)
+
+    def quantiles(self, levels: Sequence[float]) -> Array:
+        return np.quantile(self._values, levels, axis=0)
+
+    def mean_and_sd(self) -> tuple[Array, Array]:
+        return self._moments
+
+    def exceedance(self, thresholds: Sequence[float]) -> Array:
+        return np.array([(self._values > limit).mean(axis=0) for limit in thresholds])

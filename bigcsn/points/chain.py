@@ -1,4 +1,4 @@
-"""A Metropolis chain over the parameters, and over the values that are known only within limits."""
+"""A Metropolis chain that draws the parameters, and the censored values with them."""
 
 import math
 from collections.abc import Callable
@@ -8,122 +8,120 @@ import numpy as np
 from scipy import linalg
 
 from bigcsn.arrays import Array
-from bigcsn.points.likelihood import Correlated, State, Warped
+from bigcsn.points.likelihood import SpatialTerms, State, WarpedValues
 
-_ACCEPTANCE = 0.25
-_GUESS_STEPS = 300  # The curvature at the peak counts for so many steps of the chain's own spread.
-_RETUNED_EVERY = 50
-_SWEEPS = 2
-BOUND = 9.0  # In prior sds, so that nothing overflows.
+_ACCEPTANCE = 0.25  # Share of proposals; near the optimum of Roberts, Gelman and Gilks (1997).
+_LAPLACE_WEIGHT = 300  # Steps that Laplace's covariance counts for, against a short chain's own.
+_RETUNED_EVERY = 50  # Steps. Each retuning costs a Cholesky factor.
+_SWEEPS = 2  # Gibbs sweeps over the censored values in each step; they cost little beside a factor.
+_TREND_VARIANCE = 0.02  # Of the first proposals for the trend and ln sd, where the data's is 1.
+BOUND = 9.0  # Prior sds. Parameters are held within it, so that nothing overflows.
 
 Proposal = Callable[[Array], tuple[float, State]]
 
 
-class Walker:
-    """A random walk, which learns its shape and its length for as long as it is `tuning`."""
+class RandomWalk:
+    """Metropolis steps whose proposal adapts while `tuning` (Haario, Saksman and Tamminen, 2001)."""
 
-    def __init__(self, guess: Array, random: np.random.Generator) -> None:
+    def __init__(self, covariance: Array, random: np.random.Generator) -> None:
         self.tuning = True
-        self._guess, self._root, self._random = guess, np.linalg.cholesky(guess), random
-        self._length = 2.0 / math.sqrt(max(len(guess), 1))
+        self._laplace, self._root, self._random = covariance, np.linalg.cholesky(covariance), random
+        self._length = 2.0 / math.sqrt(max(len(covariance), 1))
         self._seen: list[Array] = []
 
-    def step(self, point: Array, density: float, state: State, at: Proposal) -> tuple[float, State]:
-        move = self._length * self._root @ self._random.standard_normal(len(point))
-        proposed, other = at(point + move)
+    def step(self, theta: Array, density: float, state: State, at: Proposal) -> tuple[float, State]:
+        move = self._length * self._root @ self._random.standard_normal(len(theta))
+        proposed, other = at(theta + move)
         acceptance = math.exp(min(proposed - density, 0)) if math.isfinite(proposed) else 0.0
         if self.tuning:
-            self._tune(point, acceptance)
+            self._tune(theta, acceptance)
         return (proposed, other) if self._random.random() < acceptance else (density, state)
 
-    def _tune(self, point: Array, acceptance: float) -> None:
-        self._seen.append(point)
+    def _tune(self, theta: Array, acceptance: float) -> None:
+        self._seen.append(theta)
         count = len(self._seen)
         self._length *= math.exp((acceptance - _ACCEPTANCE) / math.sqrt(count + 3))
         if count % _RETUNED_EVERY == 0:
             recent = np.array(self._seen[count // 4 :])
             recent -= recent.mean(axis=0)
-            spread = (recent.T @ recent + _GUESS_STEPS * self._guess) / (len(recent) + _GUESS_STEPS)
-            self._root = np.linalg.cholesky(spread)
+            squares = recent.T @ recent + _LAPLACE_WEIGHT * self._laplace
+            self._root = np.linalg.cholesky(squares / (len(recent) + _LAPLACE_WEIGHT))
 
 
 class Chain:
-    """`guess` is a covariance of the correlation's coordinates and then the transform's."""
+    """One chain. `covariance` is Laplace's, of the correlation's parameters and then the warp's."""
 
-    def __init__(self, state: State, guess: Array, random: np.random.Generator) -> None:
+    def __init__(self, state: State, covariance: Array, random: np.random.Generator) -> None:
         self.state, self._random = state, random
-        self._problem = problem = state.correlated.problem
-        size = problem.correlations.size
-        self._free_sd = problem.fixed_variance(state.correlated.correlation) is None
-        trend = 0.02 * np.eye(len(problem.design) + self._free_sd)
-        guesses = (
-            guess[:size, :size],
-            guess[size:, size:],
-            linalg.block_diag(guess[size:, size:], trend),
-        )
-        self._correlating, self._warping, self._shifting = (Walker(one, random) for one in guesses)
-        self._joint = Walker(linalg.block_diag(guess, trend), random)
+        self._problem = problem = state.spatial.problem
+        size = problem.correlation_prior.size
+        self._free_sd = problem.fixed_variance(state.spatial.correlation) is None
+        trend = _TREND_VARIANCE * np.eye(len(problem.design) + self._free_sd)
+        self._correlating = RandomWalk(covariance[:size, :size], random)
+        self._warping = RandomWalk(covariance[size:, size:], random)
+        self._shifting = RandomWalk(linalg.block_diag(covariance[size:, size:], trend), random)
+        self._joint = RandomWalk(linalg.block_diag(covariance, trend), random)
 
     def stop_tuning(self) -> None:
-        for walker in (self._correlating, self._warping, self._shifting, self._joint):
-            walker.tuning = False
+        for walk in (self._correlating, self._warping, self._shifting, self._joint):
+            walk.tuning = False
 
     def advance(self) -> None:
-        self._given_coordinates()
+        self._step_given_values()
         if len(self._problem.lows):
             self.state = self.state.swept(_SWEEPS, self._random)
-            self._given_levels()
+            self._step_given_uniforms()
 
-    def _warped(self, point: Array) -> Warped:
-        return Warped(point, self._problem.warps.warp(point), self.state.warped.coordinates)
+    def _warped(self, theta: Array) -> WarpedValues:
+        return WarpedValues(theta, self._problem.warp_prior.warp(theta), self.state.warped.scaled)
 
-    def _given_coordinates(self) -> None:
+    def _step_given_values(self) -> None:
+        """Move the correlation and the warp with the censored values fixed, then draw the trend."""
         state = self.state
 
-        def integrated(point: Array, build: Callable[[], State]) -> tuple[float, State]:
-            if np.abs(point).max() > BOUND:
+        def correlating(theta: Array) -> tuple[float, State]:
+            if np.abs(theta).max() > BOUND:
                 return -np.inf, state
-            other = build()
-            return other.correlated.integrated(other.warped), other
+            spatial = SpatialTerms(self._problem, theta)
+            return spatial.log_marginal(state.warped), replace(state, spatial=spatial)
 
-        def correlating(point: Array) -> tuple[float, State]:
-            return integrated(
-                point, lambda: replace(state, correlated=Correlated(self._problem, point))
-            )
+        def warping(theta: Array) -> tuple[float, State]:
+            if np.abs(theta).max() > BOUND:
+                return -np.inf, state
+            warped = self._warped(theta)
+            return state.spatial.log_marginal(warped), replace(state, warped=warped)
 
-        def warping(point: Array) -> tuple[float, State]:
-            return integrated(point, lambda: replace(state, warped=self._warped(point)))
+        density = state.spatial.log_marginal(state.warped)
+        density, state = self._correlating.step(state.spatial.theta, density, state, correlating)
+        if len(state.warped.theta):
+            _, state = self._warping.step(state.warped.theta, density, state, warping)
+        trend = state.spatial.draw_trend(state.warped.latent, self._random)
+        self.state = State(state.spatial, state.warped, *trend)
 
-        density = state.correlated.integrated(state.warped)
-        density, state = self._correlating.step(state.correlated.point, density, state, correlating)
-        if len(state.warped.point):
-            _, state = self._warping.step(state.warped.point, density, state, warping)
-        trend = state.correlated.draw_trend(state.warped.heights, self._random)
-        self.state = State(state.correlated, state.warped, *trend)
+    def _step_given_uniforms(self) -> None:
+        """Move all parameters with Genz's uniforms fixed, so that the censored values follow."""
+        density, uniforms = self.state.uniforms()
+        size = self._problem.correlation_prior.size
+        ends = np.cumsum([size, len(self.state.warped.theta), len(self._problem.design)])
 
-    def _given_levels(self) -> None:
-        density, levels = self.state.levels()
-        size = self._problem.correlations.size
-        ends = np.cumsum([size, len(self.state.warped.point), len(self._problem.design)])
-
-        def joint(point: Array, correlated: Correlated | None = None) -> tuple[float, State]:
-            if np.abs(point[: ends[1]]).max() > BOUND:
+        def joint(theta: Array, spatial: SpatialTerms | None = None) -> tuple[float, State]:
+            if np.abs(theta[: ends[1]]).max() > BOUND:
                 return -np.inf, self.state
-            correlated = correlated or Correlated(self._problem, point[:size])
-            variance = self._problem.fixed_variance(correlated.correlation)
-            sd = math.exp(point[-1]) if variance is None else math.sqrt(variance)
-            warped = self._warped(point[size : ends[1]])
-            return State(correlated, warped, point[ends[1] : ends[2]], sd).at_levels(levels)
+            spatial = spatial or SpatialTerms(self._problem, theta[:size])
+            variance = self._problem.fixed_variance(spatial.correlation)
+            sd = math.exp(theta[-1]) if variance is None else math.sqrt(variance)
+            warped = self._warped(theta[size : ends[1]])
+            return State(spatial, warped, theta[ends[1] : ends[2]], sd).at_uniforms(uniforms)
 
-        def shifting(point: Array) -> tuple[float, State]:
-            correlated = self.state.correlated
-            return joint(np.concatenate([correlated.point, point]), correlated)
+        def shifting(theta: Array) -> tuple[float, State]:
+            spatial = self.state.spatial
+            return joint(np.concatenate([spatial.theta, theta]), spatial)
 
-        density, self.state = self._joint.step(self.point, density, self.state, joint)
-        _, self.state = self._shifting.step(self.point[size:], density, self.state, shifting)
+        density, self.state = self._joint.step(self.theta, density, self.state, joint)
+        _, self.state = self._shifting.step(self.theta[size:], density, self.state, shifting)
 
     @property
-    def point(self) -> Array:
+    def theta(self) -> Array:
         state = self.state
         sd = [math.log(state.sd)] * self._free_sd
-        return np.concatenate([state.correlated.point, state.warped.point, state.coefficients, sd])
+        return np.concatenate([state.spatial.theta, state.warped.theta, state.coefficients, sd])

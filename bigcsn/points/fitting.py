@@ -1,4 +1,4 @@
-"""From observations to draws of the parameters: a climb to the peak, and chains from there."""
+"""Draw the parameters from their posterior: find its mode, and run Metropolis chains from there."""
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -10,35 +10,40 @@ from bigcsn import parallel
 from bigcsn.arrays import Array
 from bigcsn.csn.limits import Limits
 from bigcsn.points.chain import BOUND, Chain
-from bigcsn.points.likelihood import Correlated, Problem, State, Warped
-from bigcsn.points.model import Member, Model
+from bigcsn.points.ensemble import Ensemble, Member
+from bigcsn.points.likelihood import Problem, SpatialTerms, State, WarpedValues
 from bigcsn.points.neighbours import coarse_to_fine, nearest
 from bigcsn.points.observed import Observed
+from bigcsn.points.priors import CorrelationPrior, WarpPrior
 from bigcsn.points.scale import Scale
-from bigcsn.points.sequence import Sequence
-from bigcsn.points.space import CorrelationSpace, WarpSpace
+from bigcsn.points.vecchia import Ordering
 
-MEMBERS = 64
-_CHAINS = 2
-_MOST_EXACT = 300  # Beyond this, Vecchia's likelihood is the faster.
-_MOST_SAMPLES, _PATCH = 6000, 40
-_STEPS_PER_PARAMETER = 110
-_WELL_KNOWN = 400  # With more samples the posterior is all but normal, and chains are shorter.
-_KEPT = 256  # Of each chain's steps, for the parameters' intervals.
-_CURVATURE_STEP = 0.02
+MEMBERS = 64  # Parameter draws that a prediction averages over; its cost grows with them.
+_CHAINS = 2  # The fewest that can be compared by R-hat.
+_MOST_EXACT = 300  # Samples. Beyond this, Vecchia's likelihood is faster than the exact one.
+_MOST_SAMPLES = 6000  # That the parameters are fitted to. More would barely narrow them.
+_PATCH = 40  # Samples in each patch of that subset: a sample and more than its Vecchia neighbours.
+_STEPS_PER_PARAMETER = 110  # A random walk needs steps in proportion to its dimension.
+_FULL_CHAIN_SAMPLES = 400  # With more the posterior is near normal, and chains shorter.
+_KEPT = 256  # Draws of each chain: enough for the ends of a 90% interval.
+_GRADIENT_STEP, _CURVATURE_STEP = 1e-5, 0.02  # Of finite differences, in prior sds.
+_MODE_TOLERANCE, _MOST_EVALUATIONS = 0.02, 60  # In log density. The mode is only a starting point.
 
 
 @dataclass(frozen=True)
-class Form:
-    """Which model to fit; see `CorrelationSpace`. `noise` fixes the nugget, in the data's unit squared."""
+class Specification:
+    """Which field to fit. `exponential` and `tied` are as in `CorrelationPrior`.
 
-    plain: bool = False
+    `transformed` fits a warp too. `noise` fixes the nugget's variance, in the data's unit squared.
+    """
+
+    exponential: bool = False
     transformed: bool = True
     tied: bool = False
     noise: float | None = None
 
     def scale(self, observed: Observed) -> Scale:
-        if self.plain:  # Plain kriging knows of no floor when it fits.
+        if self.exponential:  # Plain kriging takes a 0 as measured, and not as censored.
             return replace(Scale.linear(observed), floor=False)
         if self.transformed or observed.is_binary:
             return Scale.suiting(observed)
@@ -46,43 +51,45 @@ class Form:
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
-    """`draws` is (chain, step) of members, and `samples` says how many gave them."""
+class ParameterDraws:
+    """The chains' draws, as `draws[chain][step]`. `samples` counts the samples that were used."""
 
     scale: Scale
     draws: list[list[Member]]
     samples: int
 
     @property
-    def model(self) -> Model:
-        return Model(self.scale, tuple(one for chain in self.draws for one in chain)).thinned(
-            MEMBERS
-        )
+    def ensemble(self) -> Ensemble:
+        members = tuple(one for chain in self.draws for one in chain)
+        return Ensemble(self.scale, members).thinned(MEMBERS)
 
 
-def fit(observed: Observed, form: Form, seed: int) -> parallel.Task:
-    """The task whose result is `Fitted`."""
-    start = parallel.task(_start, parallel.shared(observed), parallel.shared(form))
-    chains = [parallel.task(_run, start, seed, chain) for chain in range(_CHAINS)]
-    return parallel.task(_gathered, start, *chains)
+def fit(observed: Observed, spec: Specification, seed: int) -> parallel.Task:
+    """Make the task that fits the field. Its result is a `ParameterDraws`."""
+    mode = parallel.task(_find_mode, parallel.shared(observed), parallel.shared(spec))
+    chains = [parallel.task(_run_chain, mode, seed, chain) for chain in range(_CHAINS)]
+    return parallel.task(_gathered, mode, *chains)
 
 
 @dataclass(frozen=True, eq=False)
-class _Start:
-    """The peak, and the covariance there. `standardising` takes (1, covariates) to the design."""
+class _Mode:
+    """The posterior's mode and Laplace's covariance there, where the chains start.
+
+    `standardising` is the matrix that takes (1, covariates) to the design.
+    """
 
     state: State
-    guess: Array
+    covariance: Array
     standardising: Array
 
 
-def _gathered(start: _Start, *chains: list[Member]) -> Fitted:
-    problem = start.state.correlated.problem
-    return Fitted(problem.warps.scale, list(chains), len(problem.sequence.order))
+def _gathered(mode: _Mode, *chains: list[Member]) -> ParameterDraws:
+    problem = mode.state.spatial.problem
+    return ParameterDraws(problem.warp_prior.scale, list(chains), len(problem.ordering.order))
 
 
 def _subset(observed: Observed) -> Array:
-    """Samples that tell of every scale: some spread over the whole, and patches of close ones."""
+    """Choose the samples to fit to: some spread out for long ranges, and patches for short ones."""
     if len(observed) <= _MOST_SAMPLES:
         return np.arange(len(observed))
     places, random = observed.places, np.random.default_rng(0)
@@ -92,117 +99,118 @@ def _subset(observed: Observed) -> Array:
 
 
 def impute(lows: Array, highs: Array) -> Array:
-    """A first value within each pair of limits, from the normal law that fits them all."""
-    hidden, values = lows < highs, np.clip(0.0, lows, highs)
-    if not hidden.any():
+    """Give each censored value a start within its limits, from a normal law fitted to all values."""
+    censored, values = lows < highs, np.clip(0.0, lows, highs)
+    if not censored.any():
         return values
     values = np.where(np.isfinite(highs), highs, lows)
-    limits, sd = Limits(lows[hidden], highs[hidden]), values.std() or 1.0
-    levels = (np.random.default_rng(0).permutation(hidden.sum()) + 0.5) / hidden.sum()
+    limits, sd = Limits(lows[censored], highs[censored]), values.std() or 1.0
+    levels = (np.random.default_rng(0).permutation(censored.sum()) + 0.5) / censored.sum()
     for _ in range(50):
         mean = values.mean()
-        values[hidden] = mean + sd * limits.less(mean).over(sd).quantiles(levels)
+        values[censored] = mean + sd * limits.less(mean).over(sd).quantiles(levels)
         sd = values.std() if len(np.unique(np.r_[lows, highs])) > 3 else sd
     return values
 
 
-def _start(observed: Observed, form: Form) -> _Start:
-    scale = form.scale(observed)
+def _find_mode(observed: Observed, spec: Specification) -> _Mode:
+    scale = spec.scale(observed)
     lows, highs = scale.limits(observed)
-    coordinates = impute(lows, highs)
+    scaled = impute(lows, highs)
     extents = np.ptp(observed.places, axis=0)
-    correlations = CorrelationSpace(extents, form.plain, form.tied, form.noise != 0)
-    warps = WarpSpace(scale, coordinates)
+    correlation_prior = CorrelationPrior(extents, spec.exponential, spec.tied, spec.noise != 0)
+    warp_prior = WarpPrior(scale, scaled)
     kept = _subset(observed)
     covariates = observed.covariates
     standardising = np.diag(np.r_[1, 1 / covariates.std(axis=0)])
     standardising[1:, 0] = -covariates.mean(axis=0) / covariates.std(axis=0)
     design = standardising @ np.vstack([np.ones(len(observed)), covariates.T])
 
-    def problem_near(point: Array) -> tuple[Problem, Array]:
-        nearness = correlations.correlation(point[: correlations.size]).nearness
-        known, exact = (lows == highs)[kept], len(kept) <= _MOST_EXACT
-        sequence = Sequence.of(observed.places[kept], known, nearness, exact=exact)
-        rows = kept[sequence.order]
-        hidden = rows[sequence.known :]
+    def problem_near(theta: Array) -> tuple[Problem, Array]:
+        search_metric = correlation_prior.correlation(theta[: correlation_prior.size]).search_metric
+        measured, exact = (lows == highs)[kept], len(kept) <= _MOST_EXACT
+        ordering = Ordering.of(observed.places[kept], measured, search_metric, exact=exact)
+        rows = kept[ordering.order]
+        censored = rows[ordering.measured :]
         problem = Problem(
-            sequence,
+            ordering,
             np.ascontiguousarray(design[:, rows]),
-            lows[hidden],
-            highs[hidden],
-            correlations,
-            warps,
+            lows[censored],
+            highs[censored],
+            correlation_prior,
+            warp_prior,
             variance=1.0 if scale.kind == "presence" else None,
-            noise=form.noise / scale.unit**2 if form.noise else None,
+            noise=spec.noise / scale.unit**2 if spec.noise else None,
         )
-        return problem, coordinates[rows]
+        return problem, scaled[rows]
 
-    point = np.zeros(correlations.size + warps.size)
-    surface = _Surface(*problem_near(point))
-    starts = [point + np.eye(len(point))[0] * shift for shift in (-3, -2, -1, 0, 1)]
-    point = surface.climb(min(starts, key=surface.depth))
-    if not surface.problem.sequence.exact:  # Neighbours are chosen anew, by the anisotropy found.
-        surface = _Surface(*problem_near(point))
-        point = surface.climb(point)
-    return _Start(surface.state(point), surface.covariance(point), standardising)
+    theta = np.zeros(correlation_prior.size + warp_prior.size)
+    objective = _Objective(*problem_near(theta))
+    starts = [theta + np.eye(len(theta))[0] * shift for shift in (-3, -2, -1, 0, 1)]
+    theta = objective.minimise(min(starts, key=objective.cost))
+    if not objective.problem.ordering.exact:  # Neighbours are chosen anew, by the anisotropy found.
+        objective = _Objective(*problem_near(theta))
+        theta = objective.minimise(theta)
+    return _Mode(objective.state(theta), objective.covariance(theta), standardising)
 
 
-class _Surface:
-    """Minus the log density, with the first imputed values taken as known."""
+class _Objective:
+    """Minus the log posterior density, with the censored values held at their starts."""
 
-    def __init__(self, problem: Problem, coordinates: Array) -> None:
-        self.problem, self._size = problem, problem.correlations.size
-        self._correlated = lru_cache(2)(lambda point: Correlated(problem, np.array(point)))
+    def __init__(self, problem: Problem, scaled: Array) -> None:
+        self.problem, self._size = problem, problem.correlation_prior.size
+        self._spatial = lru_cache(2)(lambda theta: SpatialTerms(problem, np.array(theta)))
         self._warped = lru_cache(64)(
-            lambda point: Warped(np.array(point), problem.warps.warp(np.array(point)), coordinates)
+            lambda theta: WarpedValues(
+                np.array(theta), problem.warp_prior.warp(np.array(theta)), scaled
+            )
         )
 
-    def _parts(self, point: Array) -> tuple[Correlated, Warped]:
-        return self._correlated(tuple(point[: self._size])), self._warped(
-            tuple(point[self._size :])
-        )
+    def _parts(self, theta: Array) -> tuple[SpatialTerms, WarpedValues]:
+        key = tuple(theta)
+        return self._spatial(key[: self._size]), self._warped(key[self._size :])
 
-    def depth(self, point: Array) -> float:
-        correlated, warped = self._parts(point)
-        return min(-correlated.integrated(warped), 1e12)
+    def cost(self, theta: Array) -> float:
+        spatial, warped = self._parts(theta)
+        return min(-spatial.log_marginal(warped), 1e12)
 
-    def _with_slopes(self, point: Array) -> tuple[float, Array]:
-        # The transform's coordinates go first, while this point's factor is still at hand.
-        depth, steps = self.depth(point), 1e-5 * np.eye(len(point))[::-1]
-        return depth, np.array([self.depth(point + step) - depth for step in steps])[::-1] / 1e-5
+    def _with_gradient(self, theta: Array) -> tuple[float, Array]:
+        # The warp's parameters go first, while the factor at theta is still in the cache.
+        cost, steps = self.cost(theta), _GRADIENT_STEP * np.eye(len(theta))[::-1]
+        rises = np.array([self.cost(theta + step) - cost for step in steps])
+        return cost, rises[::-1] / _GRADIENT_STEP
 
-    def climb(self, start: Array) -> Array:
-        options = {"maxfun": 60, "ftol": 0.02 / max(abs(self.depth(start)), 1)}
+    def minimise(self, start: Array) -> Array:
+        tolerance = _MODE_TOLERANCE / max(abs(self.cost(start)), 1)
+        options = {"maxfun": _MOST_EVALUATIONS, "ftol": tolerance}
         bounds = [(1 - BOUND, BOUND - 1)] * len(start)
         return optimize.minimize(
-            self._with_slopes, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+            self._with_gradient, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
         ).x
 
-    def covariance(self, point: Array) -> Array:
-        """Laplace's, no wider than the prior."""
-        steps, centre = _CURVATURE_STEP * np.eye(len(point)), self.depth(point)
-        singles = np.array([self.depth(point + step) for step in steps])
+    def covariance(self, theta: Array) -> Array:
+        """The inverse Hessian at `theta` (Laplace's approximation), held no wider than the prior."""
+        steps, centre = _CURVATURE_STEP * np.eye(len(theta)), self.cost(theta)
+        singles = np.array([self.cost(theta + step) for step in steps])
         pairs = np.zeros_like(steps)
-        for row, column in zip(*np.triu_indices(len(point)), strict=True):
-            pairs[row, column] = pairs[column, row] = self.depth(point + steps[row] + steps[column])
+        for row, column in zip(*np.triu_indices(len(theta)), strict=True):
+            pairs[row, column] = pairs[column, row] = self.cost(theta + steps[row] + steps[column])
         curvature = (pairs - singles - singles[:, None] + centre) / _CURVATURE_STEP**2
         values, vectors = np.linalg.eigh(curvature)
         return (vectors / np.clip(values, 1, 1e8)) @ vectors.T
 
-    def state(self, point: Array) -> State:
-        return State(*self._parts(point), np.zeros(len(self.problem.design)), 1.0)
+    def state(self, theta: Array) -> State:
+        return State(*self._parts(theta), np.zeros(len(self.problem.design)), 1.0)
 
 
-def _run(start: _Start, seed: int, index: int) -> list[Member]:
-    chain = Chain(start.state, start.guess, parallel.stream(seed, index))
-    problem = start.state.correlated.problem
-    steps = _STEPS_PER_PARAMETER * max(problem.correlations.size, 4 if len(problem.lows) else 2)
-    steps = int(
-        steps
-        * np.clip(
-            _WELL_KNOWN * (4 if len(problem.lows) else 1) / len(problem.sequence.order), 0.25, 1
-        )
-    )
+def _run_chain(mode: _Mode, seed: int, index: int) -> list[Member]:
+    """Tune a chain, and then keep evenly spaced draws of it."""
+    chain = Chain(mode.state, mode.covariance, parallel.stream(seed, index))
+    problem = mode.state.spatial.problem
+    # Censored values mix slowly, and tell less than measured ones do.
+    least, samples = (4, 4 * _FULL_CHAIN_SAMPLES) if len(problem.lows) else (2, _FULL_CHAIN_SAMPLES)
+    steps = _STEPS_PER_PARAMETER * max(problem.correlation_prior.size, least)
+    steps = int(steps * np.clip(samples / len(problem.ordering.order), 0.25, 1))
     for _ in range(steps // 2):
         chain.advance()
     chain.stop_tuning()
@@ -211,8 +219,6 @@ def _run(start: _Start, seed: int, index: int) -> list[Member]:
         for _ in range(max(round(steps / _KEPT), 1)):
             chain.advance()
         state = chain.state
-        coefficients = state.coefficients @ start.standardising
-        members.append(
-            Member(state.correlated.correlation, state.warped.warp, coefficients, state.sd)
-        )
+        coefficients = state.coefficients @ mode.standardising
+        members.append(Member(state.spatial.correlation, state.warped.warp, coefficients, state.sd))
     return members

@@ -7,7 +7,7 @@ Value = TypeVar("Value")
 
 
 class lazy(Generic[Value]):
-    """Python 3.11's `cached_property` has one lock for all instances, so threads would take turns."""
+    """Like `cached_property`, whose one lock for all instances stalls threads in Python 3.11."""
 
     def __init__(self, function: Callable[[Any], Value]) -> None:
         self._function = function

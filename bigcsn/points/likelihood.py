@@ -1,7 +1,8 @@
-"""The posterior density of the parameters, in the two forms that the chain moves in.
+"""The posterior density of the parameters, in the two forms that the chain uses.
 
-Given every coordinate, the trend and the variance integrate out. Values between limits have to be
-imputed for that, and then hold the parameters tightly. Given Genz's levels instead, they do not.
+With the censored values fixed, the trend and the variance integrate out, but those values hold the
+other parameters tightly. The second form fixes the uniforms that generate them instead (Genz,
+1992). `theta` is a vector of parameters whose prior is standard normal; see `priors`.
 """
 
 from dataclasses import dataclass
@@ -12,30 +13,32 @@ from bigcsn.arrays import Array
 from bigcsn.kernels import sequential
 from bigcsn.points.correlation import Correlation
 from bigcsn.points.lazy import lazy
-from bigcsn.points.sequence import Regressions, Root, Sequence
-from bigcsn.points.space import CorrelationSpace, WarpSpace
+from bigcsn.points.priors import CorrelationPrior, WarpPrior
+from bigcsn.points.vecchia import CholeskyFactor, Ordering, VecchiaFactor
 from bigcsn.points.warp import Warp
 
-# The prior sd of the intercept and of a standardised covariate's coefficient, over the field's sd.
+# Prior sds of the intercept and of a standardised covariate's slope, in the field's sd: both vague.
 _INTERCEPT_SD, _SLOPE_SD = 3.0, 10.0
-# The variance has the prior of one value with this square, where the data's variance is 1.
+# The variance's prior counts as one value with this square, where the data's variance is 1.
+# It keeps the variance above 0 when the trend fits exactly.
 _PRIOR_SQUARE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Arrays are in sequence. `design` is (1 | standardised covariate, sample).
+    """The samples and the priors of one fit. Arrays follow `ordering`.
 
-    `lows` and `highs` are the limits of the coordinates that are not known. The variance is
-    estimated, unless it is `variance`, or follows from a nugget that must be `noise`.
+    `design` is (1 | standardised covariate, sample). `lows` and `highs` are the scaled limits of
+    the censored values. The variance is estimated, unless `variance` states it or `noise` fixes the
+    nugget.
     """
 
-    sequence: Sequence
+    ordering: Ordering
     design: Array
     lows: Array
     highs: Array
-    correlations: CorrelationSpace
-    warps: WarpSpace
+    correlation_prior: CorrelationPrior
+    warp_prior: WarpPrior
     variance: float | None = None
     noise: float | None = None
 
@@ -48,45 +51,45 @@ class Problem:
 
 
 @dataclass(frozen=True, eq=False)
-class Correlated:
-    """All that depends on the correlation's coordinates alone."""
+class SpatialTerms:
+    """The terms of the density that depend only on the correlation's parameters, cached."""
 
     problem: Problem
-    point: Array
+    theta: Array
 
     @lazy
     def correlation(self) -> Correlation:
-        return self.problem.correlations.correlation(self.point)
+        return self.problem.correlation_prior.correlation(self.theta)
 
     @lazy
-    def regressions(self) -> Regressions:
-        return self.problem.sequence.regressions(self.correlation)
+    def factor(self) -> VecchiaFactor:
+        return self.problem.ordering.factor(self.correlation)
 
     @lazy
-    def _factor(self) -> Regressions | Root:
-        sequence = self.problem.sequence
-        if sequence.exact and not len(self.problem.lows):
-            return Root(self.correlation, sequence.places)
-        return self.regressions
+    def _fastest_factor(self) -> VecchiaFactor | CholeskyFactor:
+        ordering = self.problem.ordering
+        if ordering.exact and not len(self.problem.lows):
+            return CholeskyFactor(self.correlation, ordering.places)
+        return self.factor
 
     @lazy
     def _trend(self) -> tuple[Array, Array, float]:
-        """A root of the coefficients' covariance, the projection on it, and the log determinants."""
-        design = self._factor.whiten(self.problem.design)
+        """Generalised least squares: a root of its covariance, its projection, and a log constant."""
+        design = self._fastest_factor.whiten(self.problem.design)
         root = np.linalg.cholesky(design @ design.T + np.diag(self.problem.prior_precision))
         inverse = np.linalg.inv(root)
-        logs = np.log(self._factor.sd).sum() + np.log(root.diagonal()).sum()
-        return inverse.T, inverse @ design, float(logs + self.point @ self.point / 2)
+        logs = np.log(self._fastest_factor.sd).sum() + np.log(root.diagonal()).sum()
+        return inverse.T, inverse @ design, float(logs + self.theta @ self.theta / 2)
 
-    def _least_squares(self, heights: Array) -> tuple[Array, float]:
-        white = self._factor.whiten(heights[None])[0]
+    def _least_squares(self, latent: Array) -> tuple[Array, float]:
+        white = self._fastest_factor.whiten(latent[None])[0]
         explained = self._trend[1] @ white
         return explained, max(float(white @ white - explained @ explained), 0.0)
 
-    def integrated(self, warped: "Warped") -> float:
-        """The log density given every coordinate, but for a constant."""
+    def log_marginal(self, warped: "WarpedValues") -> float:
+        """The log density, up to a constant, with the trend and the variance integrated out."""
         try:
-            squares, size = self._least_squares(warped.heights)[1], len(warped.heights)
+            squares, size = self._least_squares(warped.latent)[1], len(warped.latent)
         except np.linalg.LinAlgError:
             return -np.inf
         if variance := self.problem.fixed_variance(self.correlation):
@@ -95,86 +98,90 @@ class Correlated:
             misfit = (size + 1) * np.log(squares + _PRIOR_SQUARE)
         return float(warped.log_density - self._trend[2] - misfit / 2)
 
-    def draw_trend(self, heights: Array, random: np.random.Generator) -> tuple[Array, float]:
-        """The coefficients and the sd, given every coordinate."""
-        explained, squares = self._least_squares(heights)
+    def draw_trend(self, latent: Array, random: np.random.Generator) -> tuple[Array, float]:
+        """Draw the trend's coefficients and the field's sd, given all the latent values."""
+        explained, squares = self._least_squares(latent)
         variance = self.problem.fixed_variance(self.correlation)
-        sd = np.sqrt(variance or (squares + _PRIOR_SQUARE) / random.chisquare(len(heights) + 1))
+        sd = np.sqrt(variance or (squares + _PRIOR_SQUARE) / random.chisquare(len(latent) + 1))
         return self._trend[0] @ (explained + sd * random.standard_normal(len(explained))), float(sd)
 
 
 @dataclass(frozen=True, eq=False)
-class Warped:
-    """The transform at a point of its space, and what it makes of the coordinates."""
+class WarpedValues:
+    """A warp, its parameters, and the samples' scaled and latent values under it."""
 
-    point: Array
+    theta: Array
     warp: Warp
-    coordinates: Array
+    scaled: Array
 
     @lazy
-    def heights(self) -> Array:
-        return self.warp.forward(self.coordinates)
+    def latent(self) -> Array:
+        return self.warp.forward(self.scaled)
 
     @lazy
     def log_density(self) -> float:
-        """Its prior and its Jacobian."""
-        return float(self.warp.log_slope(self.coordinates).sum() - self.point @ self.point / 2)
+        """The log of the warp's prior times its Jacobian."""
+        return float(self.warp.log_slope(self.scaled).sum() - self.theta @ self.theta / 2)
 
 
 @dataclass(frozen=True, eq=False)
 class State:
-    correlated: Correlated
-    warped: Warped
+    """Where a chain is: every parameter, and the current draw of the censored values."""
+
+    spatial: SpatialTerms
+    warped: WarpedValues
     coefficients: Array
     sd: float
 
     @lazy
     def _standard(self) -> tuple[Array, Array, Array, Array]:
-        """The trend; and about it, the limits and the values in units of the sd."""
-        problem, warp = self.correlated.problem, self.warped.warp
+        """The trend, and then the lower limits, upper limits and values as sds from it."""
+        problem, warp = self.spatial.problem, self.warped.warp
         trend = self.coefficients @ problem.design
-        rest = trend[problem.sequence.known :]
+        rest = trend[problem.ordering.measured :]
         lows, highs = (
             (warp.forward(end) - rest) / self.sd for end in (problem.lows, problem.highs)
         )
-        return trend, lows, highs, (self.warped.heights - trend) / self.sd
+        return trend, lows, highs, (self.warped.latent - trend) / self.sd
 
-    def _imputing(self, values: Array) -> "State":
-        problem, warped = self.correlated.problem, self.warped
-        known, coordinates = problem.sequence.known, warped.coordinates.copy()
-        imputed = warped.warp.inverse((self._standard[0] + self.sd * values)[known:])
-        coordinates[known:] = np.clip(imputed, problem.lows, problem.highs)
-        moved = Warped(warped.point, warped.warp, coordinates)
-        return State(self.correlated, moved, self.coefficients, self.sd)
+    def _with_censored(self, values: Array) -> "State":
+        problem, warped = self.spatial.problem, self.warped
+        measured, scaled = problem.ordering.measured, warped.scaled.copy()
+        imputed = warped.warp.inverse((self._standard[0] + self.sd * values)[measured:])
+        scaled[measured:] = np.clip(imputed, problem.lows, problem.highs)
+        moved = WarpedValues(warped.theta, warped.warp, scaled)
+        return State(self.spatial, moved, self.coefficients, self.sd)
 
     def swept(self, sweeps: int, random: np.random.Generator) -> "State":
+        """Redraw the censored values by Gibbs sweeps."""
         _, lows, highs, values = self._standard
         values = values.copy()
-        self.correlated.regressions.sweep(lows, highs, values, random.random((sweeps, len(lows))))
-        return self._imputing(values)
+        self.spatial.factor.sweep(lows, highs, values, random.random((sweeps, len(lows))))
+        return self._with_censored(values)
 
-    def _walk(self, levels: Array, *, from_levels: bool) -> tuple[float, Array]:
-        problem, warped, point = self.correlated.problem, self.warped, self.correlated.point
+    def _log_joint(self, uniforms: Array, *, from_uniforms: bool) -> tuple[float, Array]:
+        problem, warped, theta = self.spatial.problem, self.warped, self.spatial.theta
         _, lows, highs, values = self._standard
-        values, known = values.copy(), problem.sequence.known
-        arrays = self.correlated.regressions.arrays
-        total = sequential.walk(*arrays, lows, highs, values, levels, from_levels)
-        total += warped.warp.log_slope(warped.coordinates[:known]).sum()
+        values, measured = values.copy(), problem.ordering.measured
+        arrays = self.spatial.factor.arrays
+        total = sequential.walk(*arrays, lows, highs, values, uniforms, from_uniforms)
+        total += warped.warp.log_slope(warped.scaled[:measured]).sum()
         squares = problem.prior_precision @ self.coefficients**2
-        count = known + len(self.coefficients)
-        if problem.fixed_variance(self.correlated.correlation) is None:
+        count = measured + len(self.coefficients)
+        if problem.fixed_variance(self.spatial.correlation) is None:
             squares, count = squares + _PRIOR_SQUARE, count + 1
-        priors = point @ point + warped.point @ warped.point + squares / self.sd**2
+        priors = theta @ theta + warped.theta @ warped.theta + squares / self.sd**2
         return float(total - priors / 2 - count * np.log(self.sd)), values
 
-    def levels(self) -> tuple[float, Array]:
-        """The log density of the parameters and Genz's levels, in ln sd; and those levels."""
-        levels = np.empty(len(self.correlated.problem.lows))
-        return self._walk(levels, from_levels=False)[0], levels
+    def uniforms(self) -> tuple[float, Array]:
+        """Return the log density of the parameters (with ln sd) and Genz's uniforms, and those."""
+        uniforms = np.empty(len(self.spatial.problem.lows))
+        return self._log_joint(uniforms, from_uniforms=False)[0], uniforms
 
-    def at_levels(self, levels: Array) -> "tuple[float, State]":
+    def at_uniforms(self, uniforms: Array) -> "tuple[float, State]":
+        """Return that density, and the state whose censored values these uniforms generate."""
         try:
-            density, values = self._walk(levels, from_levels=True)
+            density, values = self._log_joint(uniforms, from_uniforms=True)
         except np.linalg.LinAlgError:
             return -np.inf, self
-        return density, self._imputing(values)
+        return density, self._with_censored(values)

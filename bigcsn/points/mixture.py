@@ -1,4 +1,4 @@
-"""The law of a prediction: a mixture of transformed normals, one for each draw of what is unknown."""
+"""A predictive law as a mixture of transformed normals, one for each draw of what is unknown."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,17 +12,18 @@ from bigcsn.points.lazy import lazy
 from bigcsn.points.scale import Scale
 from bigcsn.points.warp import Warp
 
-_NODES = np.sinh(np.linspace(-2.8, 2.8, 31))  # In sd: dense in the middle, and out to 8.
-_SCORES = np.linspace(-5.5, 5.5, 111)
+_NODES = np.sinh(np.linspace(-2.8, 2.8, 31))  # Where the cdf is tabulated, in sd: most near 0.
+_SCORES = np.linspace(-5.5, 5.5, 111)  # Normal scores for moments; wide, as the tails may be long.
 _SCORE_WEIGHTS = special.softmax(-(_SCORES**2) / 2)
 _FARTHEST = 8.0  # The normal score beyond which a probability has no digits left.
 
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """`means` is (member, draw, target) and `sds` is (member, target), after each member's warp.
+    """The law at each target. Its normals are of latent values, each under its member's warp.
 
-    `weights` are like `means` and sum to 1 for each target; without them all count alike.
+    `means` is (member, draw, target) and `sds` is (member, target). `weights` are shaped like
+    `means` and sum to 1 for each target; without them all components count alike.
     """
 
     scale: Scale
@@ -43,26 +44,26 @@ class Mixture:
             return self.weights
         return np.broadcast_to(1 / np.prod(self.means.shape[:2]), self.means.shape)
 
-    def below(self, coordinates: Array) -> Array:
-        """The probability, for coordinates of the shape (any, target)."""
-        total = np.zeros(coordinates.shape)
+    def cdf(self, scaled: Array) -> Array:
+        """The probability of lying below scaled values of the shape (any, target)."""
+        total = np.zeros(scaled.shape)
         for warp, means, sd, weights in zip(
             self.warps, self.means, self.sds, self._weights, strict=True
         ):
-            heights = warp.forward(coordinates)
+            latent = warp.forward(scaled)
             for mean, weight in zip(means, weights, strict=True):
-                total += weight * special.ndtr((heights - mean) / sd)
+                total += weight * special.ndtr((latent - mean) / sd)
         return np.minimum(total, 1)
 
     def log_likelihoods(self, lows: Array, highs: Array) -> Array:
-        """Of each part: the density in the data's unit, or the probability of an interval."""
-        known, out = lows == highs, np.empty(self.means.shape)
+        """Each component's log density in the data's unit, or log probability of an interval."""
+        measured, out = lows == highs, np.empty(self.means.shape)
         for warp, means, sd, logs in zip(self.warps, self.means, self.sds, out, strict=True):
             low, high = ((warp.forward(end) - means) / sd for end in (lows, highs))
-            logs[:, ~known] = Limits(low[:, ~known], high[:, ~known]).log_masses()
-            jacobian = warp.log_slope(lows[known]) - self.scale.log_stretch(lows[known])
-            logs[:, known] = (
-                jacobian - low[:, known] ** 2 / 2 - np.log(np.sqrt(2 * np.pi) * sd[known])
+            logs[:, ~measured] = Limits(low[:, ~measured], high[:, ~measured]).log_masses()
+            jacobian = warp.log_slope(lows[measured]) - self.scale.log_derivative(lows[measured])
+            logs[:, measured] = (
+                jacobian - low[:, measured] ** 2 / 2 - np.log(np.sqrt(2 * np.pi) * sd[measured])
             )
         return out
 
@@ -71,9 +72,10 @@ class Mixture:
 
     @lazy
     def _table(self) -> tuple[Array, Array]:
-        """Heights on the first member's warp and their normal scores, both (target, node).
+        """Tabulate the cdf: latent values of the first member, and normal scores, both (target,
+        node).
 
-        The one is all but linear in the other, so that few nodes give every quantile.
+        The one is nearly linear in the other, so a few nodes give every quantile.
         """
         first = self.warps[0]
         low, high = (
@@ -84,32 +86,31 @@ class Mixture:
             for side in (-1, 1)
         )  # fmt: skip
         centre = (self._weights * (low + high)).sum(axis=(0, 1)) / 2
-        variance = (self._weights * ((low - centre) ** 2 + (high - centre) ** 2)).sum(
-            axis=(0, 1)
-        ) / 2
-        heights = centre + np.sqrt(variance) * _NODES[:, None]
-        scores = np.clip(special.ndtri(self.below(first.inverse(heights))), -_FARTHEST, _FARTHEST)
-        return heights.T, np.maximum.accumulate(scores.T, axis=1)
+        squares = (low - centre) ** 2 + (high - centre) ** 2
+        variance = (self._weights * squares).sum(axis=(0, 1)) / 2
+        latent = centre + np.sqrt(variance) * _NODES[:, None]
+        scores = np.clip(special.ndtri(self.cdf(first.inverse(latent))), -_FARTHEST, _FARTHEST)
+        return latent.T, np.maximum.accumulate(scores.T, axis=1)
 
     def _at_scores(self, wanted: Array) -> Array:
-        heights, scores = self._table
+        latent, scores = self._table
         # One interpolation serves all targets, each in a range of its own.
         apart = 4 * _FARTHEST * np.arange(len(scores))[:, None]
         inside = np.clip(wanted, scores[:, :1] + 1e-9, scores[:, -1:] - 1e-9)
-        found = np.interp(inside + apart, (scores + apart).ravel(), heights.ravel())
-        return self.scale.value(self.warps[0].inverse(found.T))
+        found = np.interp(inside + apart, (scores + apart).ravel(), latent.ravel())
+        return self.scale.inverse(self.warps[0].inverse(found.T))
 
     def quantiles(self, levels: Sequence[float] | Array) -> Array:
-        """(level, target), in the data's unit."""
+        """The quantiles in the data's unit, as (level, target)."""
         return self._at_scores(special.ndtri(levels))
 
-    def above(self, thresholds: Sequence[float]) -> Array:
-        coordinates = self.scale.coordinate(np.array(thresholds, float))
-        return 1 - self.below(np.repeat(coordinates[:, None], self.sds.shape[1], axis=1))
+    def exceedance(self, thresholds: Sequence[float]) -> Array:
+        scaled = self.scale.forward(np.array(thresholds, float))
+        return 1 - self.cdf(np.repeat(scaled[:, None], self.sds.shape[1], axis=1))
 
     def mean_and_sd(self) -> tuple[Array, Array]:
         if self.scale.kind == "presence":
-            (mean,) = self.above([0.5])
+            (mean,) = self.exceedance([0.5])
             return mean, np.sqrt(mean * (1 - mean))
         values = self._at_scores(_SCORES)
         mean = _SCORE_WEIGHTS @ values

@@ -1,16 +1,23 @@
-"""Which points each point is conditioned on. Places are (point, axis), and -1 is no neighbour."""
+"""Neighbour searches. Places are (point, axis), and an index of -1 means no neighbour."""
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from bigcsn.arrays import Array
 
-_NEAREST, _EACH_LEVEL, _LEVELS = 40, 10, 4
-_FINEST_LEVEL = 20  # Three axes of so many bits fill one integer.
+_NEAREST = 40  # Samples that a target is kriged from; they screen off most of the others.
+# Inside a wide gap those all lie on one side, so a target also gets a few samples from each of
+# several subsets, each so many times thinner than the last.
+_EACH_LEVEL, _LEVELS, _THINNING = 10, 4, 5
+_FINEST_LEVEL = 20  # Halvings of the extent. Three axes of so many bits fill one integer.
 
 
 def coarse_to_fine(places: Array) -> Array:
-    """An order in which every beginning is spread evenly: one point a cell, in ever finer cells."""
+    """Order the points so that the first few, however many, are spread evenly.
+
+    It takes one point a cell in ever finer cells, as a fast form of Guinness's (2018) maximin
+    order.
+    """
     order = np.random.default_rng(0).permutation(len(places))
     unit = (places - places.min(axis=0))[order] / max(np.ptp(places, axis=0).max() * 1.001, 1e-300)
     levels = np.full(len(places), _FINEST_LEVEL)
@@ -35,7 +42,7 @@ def nearest(places: Array, targets: Array, count: int) -> Array:
 
 
 def nearest_earlier(places: Array, count: int) -> Array:
-    """For each point, its nearest among those before it."""
+    """Find each point's `count` nearest among the points that come before it."""
     out = np.full((len(places), count), -1, np.int32)
     first = 1
     while first < len(places):
@@ -52,11 +59,11 @@ def nearest_earlier(places: Array, count: int) -> Array:
 
 
 def near_and_far(places: Array, targets: Array) -> Array:
-    """The nearest points, and the nearest of ever fewer: these reach across a gap, and around it."""
+    """Find each target's nearest samples, and some far ones that reach across gaps."""
     order = coarse_to_fine(places).astype(np.int32)
     found = [nearest(places, targets, _NEAREST)]
     for level in range(1, _LEVELS + 1):
-        few = order[: max(len(places) // 5**level, _EACH_LEVEL)]
+        few = order[: max(len(places) // _THINNING**level, _EACH_LEVEL)]
         chosen = nearest(places[few], targets, _EACH_LEVEL)
         found.append(np.where(chosen < 0, -1, few[chosen]))
     neighbours = np.sort(np.concatenate(found, axis=1), axis=1)

@@ -1,4 +1,4 @@
-"""Observations at points."""
+"""The samples of one variable, as the Matérn field takes them."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,7 +10,7 @@ from bigcsn.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Observed:
-    """Each value lies from `lower` to `upper`, which are equal where it was measured.
+    """Values at points. Each lies from `lower` to `upper`, which are equal if it was measured.
 
     `places` is (point, axis) in one unit of length, and `covariates` is (point, covariate).
     """
@@ -34,7 +34,7 @@ class Observed:
 
     @property
     def ends(self) -> Array:
-        """Every finite value and limit."""
+        """All the measured values and finite limits."""
         ends = np.concatenate([self.lower, self.upper[~self.measured]])
         return ends[np.isfinite(ends)]
 
@@ -46,8 +46,13 @@ class Observed:
     def is_never_negative(self) -> bool:
         return bool(self.ends.min() >= 0 and (self.upper[~self.measured] > 0).all())
 
+    @property
+    def has_floor(self) -> bool:
+        """Whether predictions are to be held at 0 or above."""
+        return self.is_never_negative and not self.is_binary
+
     def substituted(self) -> "Observed":
-        """As plain kriging takes them: half of a detection limit, and the middle of an interval."""
+        """Replace a detection limit by its half and an interval by its middle, as is customary."""
         unbounded = 0 if self.is_never_negative else self.upper
         lower = np.where(np.isfinite(self.lower), self.lower, unbounded)
         values = (lower + np.where(np.isfinite(self.upper), self.upper, lower)) / 2

@@ -1,4 +1,4 @@
-"""A model given its observations: the hidden values, and kriging from all of them."""
+"""Condition an ensemble on samples: draw the censored values, and krige from all the values."""
 
 from dataclasses import dataclass, replace
 
@@ -9,40 +9,40 @@ from bigcsn import parallel
 from bigcsn.arrays import Array
 from bigcsn.csn.covariance import dense_target
 from bigcsn.csn.limits import Limits
-from bigcsn.csn.orthant import log_orthant
 from bigcsn.kernels import sequential
-from bigcsn.normalisers.estimate import Estimate
+from bigcsn.points.ensemble import Ensemble, Member
 from bigcsn.points.fitting import impute
 from bigcsn.points.mixture import Mixture
-from bigcsn.points.model import Member, Model
 from bigcsn.points.neighbours import near_and_far
 from bigcsn.points.observed import Observed
-from bigcsn.points.sequence import Regressions, Sequence, whitening_matrix
+from bigcsn.points.scale import Scale
+from bigcsn.points.vecchia import Ordering, VecchiaFactor, whitening_matrix
 from bigcsn.sampling.independent import size_population
 
-MOST_EXACT = 1000  # Samples that are kriged with all together.
-_MOST_PARTICLE_LIMITS = 300  # More hidden values than this are drawn by Gibbs sweeps.
-_DRAWS = 4  # Of the hidden values, for each member.
-_FIRST_SWEEPS, _SWEEPS = 100, 20
-_TARGETS_AT_ONCE = 20_000
-_SINGLE_PRECISION_NUGGET = (
-    0.01  # Above this, variances lose nothing that matters in single precision.
-)
+MOST_EXACT = 1000  # Samples. Beyond this a dense factor is slow, and kriging uses neighbours.
+_MOST_FOR_PARTICLES = 300  # Censored values. The particle sampler is dense, so more use Gibbs.
+_DRAWS = 4  # Of the censored values for each member. They share its factor, and so cost little.
+_PARTICLE_STEPS = 3  # Between those draws; each step is nearly independent already.
+_FIRST_SWEEPS, _SWEEPS = 100, 20  # Gibbs sweeps to forget the start, and then between draws.
+_TARGETS_PER_TASK = 20_000  # It bounds the memory of a task's neighbours and weights.
+_TARGETS_PER_PRODUCT = 512  # Their correlations with the samples then fit in the cache.
+_SINGLE_PRECISION_NUGGET = 0.01  # Of the variance. Above it, single precision loses nothing.
 
 
 def _members_for(samples: int) -> int:
-    """The more samples, the less the parameters matter and the more each member costs."""
+    """How many members to keep: with more samples each costs more, and they differ less."""
     return 64 if samples <= 300 else 32 if samples <= MOST_EXACT else 16 if samples <= 20_000 else 8
 
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """`values` is (member, draw, sample), about each member's trend and in units of its sd.
+    """An ensemble, conditioned on samples. With no samples it is the prior.
 
-    `left_out` holds the mean of each value given the others, likewise, and `left_out_sd` its sd.
+    `values` is (member, draw, sample): latent residuals from the trend in units of the sd, with the
+    censored ones drawn. `left_out` and `left_out_sd` are the mean and sd of each, given the others.
     """
 
-    model: Model
+    ensemble: Ensemble
     observed: Observed
     values: Array
     left_out: Array
@@ -50,39 +50,37 @@ class Posterior:
 
     @classmethod
     def of(
-        cls, model: Model, observed: Observed, seed: int, execution: parallel.Execution
+        cls, ensemble: Ensemble, observed: Observed, seed: int, execution: parallel.Execution
     ) -> "Posterior":
-        model = model.thinned(_members_for(len(observed)))
-        given = parallel.shared(_Given.of(model, observed))
+        ensemble = ensemble.thinned(_members_for(len(observed)))
+        if not len(observed):
+            none = np.zeros((len(ensemble.members), 1, 0))
+            return cls(ensemble, observed, none, none, none[:, 0])
+        samples = parallel.shared(_OrderedSamples.of(ensemble, observed))
         tasks = [
-            parallel.task(_condition, given, index, seed) for index in range(len(model.members))
+            parallel.task(_condition, samples, index, seed)
+            for index in range(len(ensemble.members))
         ]
         return cls(
-            model, observed, *map(np.array, zip(*parallel.run(tasks, execution), strict=True))
+            ensemble, observed, *map(np.array, zip(*parallel.run(tasks, execution), strict=True))
         )
 
-    @classmethod
-    def prior(cls, model: Model, axes: int) -> "Posterior":
-        nothing = Observed(np.zeros((0, axes)), np.zeros(0), np.zeros(0), np.zeros((0, 0)))
-        values = np.zeros((len(model.members), 1, 0))
-        return cls(model, nothing, values, values, values[:, 0])
-
     def thinned(self, count: int) -> "Posterior":
-        kept = self.model.spread(count)
+        kept = self.ensemble.thinned_indices(count)
         arrays = (array[kept] for array in (self.values, self.left_out, self.left_out_sd))
-        return Posterior(self.model.thinned(count), self.observed, *arrays)
+        return Posterior(self.ensemble.thinned(count), self.observed, *arrays)
 
     def krige(self, targets: Array, execution: parallel.Execution) -> tuple[Array, Array]:
-        """The field without its nugget, in the units of `values`: means, and (member, target) variances."""
-        places, members = parallel.shared(self.observed.places), self.model.members
+        """Krige `values` without the nugget: (member, draw, target) means, and their variances."""
+        places, members = parallel.shared(self.observed.places), self.ensemble.members
         parts = [
             parallel.shared((one.correlation, values))
             for one, values in zip(members, self.values, strict=True)
         ]
-        tasks, nearness = [], self.model.nearness
-        for first in range(0, len(targets), _TARGETS_AT_ONCE):
-            block = parallel.shared(targets[first : first + _TARGETS_AT_ONCE])
-            neighbours = parallel.task(_neighbours, places, block, nearness)
+        tasks, metric = [], self.ensemble.search_metric
+        for first in range(0, len(targets), _TARGETS_PER_TASK):
+            block = parallel.shared(targets[first : first + _TARGETS_PER_TASK])
+            neighbours = parallel.task(_neighbours, places, block, metric)
             tasks += [parallel.task(_krige, part, places, block, neighbours) for part in parts]
         found = parallel.run(tasks, execution, "Kriging")
         blocks = [
@@ -93,105 +91,104 @@ class Posterior:
         return both[:, :-1], both[:, -1]
 
     def mixture(self, means: Array, variances: Array, covariates: Array) -> Mixture:
-        members = self.model.members
+        """Turn kriged residuals into a predictive law, by restoring each member's trend and sd."""
+        members = self.ensemble.members
         sds = np.array([member.sd for member in members])[:, None]
         trends = np.array([member.trend(covariates) for member in members])
-        heights = trends[:, None] + sds[:, None] * means
+        latent = trends[:, None] + sds[:, None] * means
         return Mixture(
-            self.model.scale, [one.warp for one in members], heights, sds * np.sqrt(variances)
+            self.ensemble.scale, [one.warp for one in members], latent, sds * np.sqrt(variances)
         )
 
-    def each_left_out(self, rows: Array) -> Mixture:
-        """The law of those samples given the others alone.
+    def leave_one_out(self, rows: Array) -> Mixture:
+        """The law of each sample in `rows` given all the others, with no new fit (Dubrule, 1983).
 
-        The parameters and the hidden values have seen each sample. Weighting their draws by the
-        reciprocal of its likelihood takes that back.
+        The draws of the parameters and censored values have seen the sample. Weighting them by the
+        reciprocal of its likelihood undoes that (Gelfand, Dey and Chang, 1992).
         """
         some = self.observed[rows]
         law = self.mixture(
             self.left_out[..., rows], self.left_out_sd[:, rows] ** 2, some.covariates
         )
-        logs = -law.log_likelihoods(*self.model.scale.limits(some))
-        # Ionides' truncation, which keeps the weights' variance finite.
+        logs = -law.log_likelihoods(*self.ensemble.scale.limits(some))
+        # Truncation keeps the weights' variance finite (Ionides, 2008).
         most = special.logsumexp(logs, (0, 1)) - np.log(np.prod(logs.shape[:2])) / 2
         return replace(law, weights=special.softmax(np.minimum(logs, most), (0, 1)))
 
 
 @dataclass(frozen=True, eq=False)
-class _Given:
-    """Arrays are in sequence. `start` is a coordinate within each pair of limits."""
+class _OrderedSamples:
+    """The samples' scaled limits, in the order of `ordering`. `start` is a value within them."""
 
-    model: Model
-    sequence: Sequence
+    ensemble: Ensemble
+    ordering: Ordering
     covariates: Array
     lows: Array
     highs: Array
     start: Array
 
     @classmethod
-    def of(cls, model: Model, observed: Observed) -> "_Given":
-        lows, highs = model.scale.limits(observed)
+    def of(cls, ensemble: Ensemble, observed: Observed) -> "_OrderedSamples":
+        lows, highs = ensemble.scale.limits(observed)
         exact = len(observed) <= MOST_EXACT
-        sequence = Sequence.of(observed.places, lows == highs, model.nearness, exact=exact)
+        ordering = Ordering.of(observed.places, lows == highs, ensemble.search_metric, exact=exact)
         arrays = observed.covariates, lows, highs, impute(lows, highs)
-        return cls(model, sequence, *(array[sequence.order] for array in arrays))
+        return cls(ensemble, ordering, *(array[ordering.order] for array in arrays))
 
     def standard(self, member: Member) -> tuple[Array, Array, Array]:
-        """The values, and the limits of the hidden ones."""
-        known, covariates = self.sequence.known, self.covariates
+        """The starting values and the censored values' limits, as standardised residuals."""
+        measured, covariates = self.ordering.measured, self.covariates
         low, high = (
-            member.standard(end[known:], covariates[known:]) for end in (self.lows, self.highs)
+            member.standard(end[measured:], covariates[measured:])
+            for end in (self.lows, self.highs)
         )
         return member.standard(self.start, covariates), low, high
 
-    def hidden_law(self, regressions: Regressions, member: Member) -> tuple[Array, Array, Limits]:
-        """The hidden values given the known alone are normal: its mean and covariance, and the
-        limits about that mean. Given those limits too, they are a closed skew-normal's latent part."""
-        (values, low, high), known = self.standard(member), self.sequence.known
-        rows = regressions.matrix()[known:].toarray()
-        root = linalg.solve_triangular(rows[:, known:], np.eye(len(low)), lower=True)
-        mean = -root @ (rows[:, :known] @ values[:known])
-        low = np.where(np.isfinite(self.lows[known:]), low, -np.inf)
-        high = np.where(np.isfinite(self.highs[known:]), high, np.inf)
+    def censored_law(self, factor: VecchiaFactor, member: Member) -> tuple[Array, Array, Limits]:
+        """The censored values' normal law given the measured: mean, covariance, centred limits."""
+        (values, low, high), measured = self.standard(member), self.ordering.measured
+        rows = factor.matrix()[measured:].toarray()
+        root = linalg.solve_triangular(rows[:, measured:], np.eye(len(low)), lower=True)
+        mean = -root @ (rows[:, :measured] @ values[:measured])
+        low = np.where(np.isfinite(self.lows[measured:]), low, -np.inf)
+        high = np.where(np.isfinite(self.highs[measured:]), high, np.inf)
         return mean, root @ root.T, Limits(low, high).less(mean)
 
 
-def _condition(given: _Given, index: int, seed: int) -> tuple[Array, Array, Array]:
-    member, sequence, random = (
-        given.model.members[index],
-        given.sequence,
-        parallel.stream(seed, 1, index),
-    )
-    regressions = sequence.regressions(member.correlation)
-    start, lows, highs = given.standard(member)
+def _condition(samples: _OrderedSamples, index: int, seed: int) -> tuple[Array, Array, Array]:
+    """Work out one member's `values`, `left_out` and `left_out_sd`; see `Posterior`."""
+    member, ordering = samples.ensemble.members[index], samples.ordering
+    random = parallel.stream(seed, 1, index)
+    factor = ordering.factor(member.correlation)
+    start, lows, highs = samples.standard(member)
     values = np.tile(start, (_DRAWS if len(lows) else 1, 1))
-    if sequence.exact and 1 < len(lows) <= _MOST_PARTICLE_LIMITS:
-        mean, cov, limits = given.hidden_law(regressions, member)
+    if ordering.exact and 1 < len(lows) <= _MOST_FOR_PARTICLES:
+        mean, cov, limits = samples.censored_law(factor, member)
         transition, particle = size_population(dense_target(limits, cov), random)
         for row in values:
-            for _ in range(3):
+            for _ in range(_PARTICLE_STEPS):
                 particle, _ = transition.advance(particle, random)
-            row[sequence.known :] = mean + np.sqrt(np.diag(cov)) * particle.deviation
+            row[ordering.measured :] = mean + np.sqrt(np.diag(cov)) * particle.deviation
     elif len(lows):
         for draw, row in enumerate(values):
             sweeps = _SWEEPS if draw else _FIRST_SWEEPS
-            regressions.sweep(lows, highs, start, random.random((sweeps, len(lows))))
+            factor.sweep(lows, highs, start, random.random((sweeps, len(lows))))
             row[:] = start
-    whitening = regressions.matrix()
+    whitening = factor.matrix()
     precision = whitening.power(2).sum(axis=0)
     left_out = values - (whitening.T @ (whitening @ values.T)).T / precision
-    back = np.argsort(sequence.order)
+    back = np.argsort(ordering.order)
     return values[:, back], left_out[:, back], precision[back] ** -0.5
 
 
-def _neighbours(places: Array, targets: Array, nearness: Array) -> Array | None:
+def _neighbours(places: Array, targets: Array, metric: Array) -> Array | None:
     if len(places) <= MOST_EXACT:
         return None
-    return near_and_far(places @ nearness.T, targets @ nearness.T)
+    return near_and_far(places @ metric.T, targets @ metric.T)
 
 
 def _krige(part: tuple, places: Array, targets: Array, neighbours: Array | None) -> Array:
-    """(each draw's mean | the variance, target)."""
+    """Krige with one member. The rows are each draw's mean, and then the variance."""
     correlation, values = part
     out = np.zeros((len(values) + 1, len(targets)))
     if neighbours is not None:
@@ -205,8 +202,8 @@ def _krige(part: tuple, places: Array, targets: Array, neighbours: Array | None)
         weights, half = values @ whitening.T @ whitening, len(places) // 2
         if correlation.nugget > _SINGLE_PRECISION_NUGGET:
             whitening = np.where(np.abs(whitening) > 1e-15, whitening, 0).astype(np.float32)
-        for first in range(0, len(targets), 512):
-            block = slice(first, first + 512)
+        for first in range(0, len(targets), _TARGETS_PER_PRODUCT):
+            block = slice(first, first + _TARGETS_PER_PRODUCT)
             cross = correlation.between(targets[block], places)
             out[:-1, block] = weights @ cross.T
             cross = (cross + 1e-15).astype(whitening.dtype)  # Subnormal products are slow.
@@ -216,19 +213,12 @@ def _krige(part: tuple, places: Array, targets: Array, neighbours: Array | None)
     return out
 
 
-def log_likelihood(model: Model, member: Member, observed: Observed, seed: int = 0) -> Estimate:
-    """Of the observations in their own unit, at one member. With hidden values it is dense."""
-    given = _Given.of(model, observed)
-    regressions, known = given.sequence.regressions(member.correlation), given.sequence.known
-    white, coordinates = (
-        regressions.whiten(given.standard(member)[0][None])[0, :known],
-        given.lows[:known],
-    )
-    jacobian = member.warp.log_slope(coordinates) - model.scale.log_stretch(coordinates)
-    spreads = np.sqrt(2 * np.pi) * member.sd * regressions.sd[:known]
-    density = float(jacobian.sum() - white @ white / 2 - np.log(spreads).sum())
-    if known == len(observed):
-        return Estimate(density, 0.0)
-    _, cov, limits = given.hidden_law(regressions, member)
-    hidden = log_orthant(0, cov, lower=limits.low, upper=limits.high, draws=4096, seed=seed)
-    return Estimate(density + hidden.value, hidden.stderr)
+def log_likelihood(scale: Scale, member: Member, observed: Observed) -> float:
+    """The log density of the measured samples under one member, in their own unit."""
+    samples = _OrderedSamples.of(Ensemble(scale, (member,)), observed)
+    factor, measured = samples.ordering.factor(member.correlation), samples.ordering.measured
+    white = factor.whiten(samples.standard(member)[0][None])[0, :measured]
+    scaled = samples.lows[:measured]
+    jacobian = member.warp.log_slope(scaled) - scale.log_derivative(scaled)
+    spreads = np.sqrt(2 * np.pi) * member.sd * factor.sd[:measured]
+    return float(jacobian.sum() - white @ white / 2 - np.log(spreads).sum())

@@ -1,4 +1,4 @@
-"""The fixed part of a transform: from the data's unit to a working coordinate, and back."""
+"""The fixed part of the transform: from values in the data's unit to scaled values, and back."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -9,16 +9,16 @@ from scipy import special
 from bigcsn.arrays import Array
 from bigcsn.points.observed import Observed
 
-_LINEAR_SDS = 3.0  # Values of either sign are taken as they are within so many robust sd.
-_SHIFT_QUANTILE = 0.1  # With zeros, the logarithm is of the value plus this quantile of the rest.
+_LINEAR_SDS = 3.0  # Robust sds within which asinh is near linear, so that it tames only outliers.
+_SHIFT_QUANTILE = 0.1  # Of the positive values. Adding it gives a zero a logarithm near theirs.
 
 
 @dataclass(frozen=True)
 class Scale:
-    """With u = (value - origin) / unit, the coordinate is u, ln u or asinh u.
+    """With u = (value - origin) / unit, the scaled value is u, ln u or asinh u, by `kind`.
 
-    A "presence" is 1 where the coordinate is above 0, and a "probability" is the normal law of it.
-    With `floor`, whatever would be negative is 0.
+    A "presence" is 1 where the scaled value is above 0, and a "probability" is its normal cdf. With
+    `floor`, a value that would be negative is 0, as in Tobin's (1958) model.
     """
 
     kind: Literal["linear", "log", "asinh", "presence", "probability"]
@@ -33,6 +33,7 @@ class Scale:
 
     @classmethod
     def suiting(cls, observed: Observed) -> "Scale":
+        """Choose presence for 0 and 1, the logarithm if nothing is negative, and else asinh."""
         if observed.is_binary:
             return cls("presence")
         ends = observed.ends
@@ -43,8 +44,8 @@ class Scale:
         low, middle, high = np.quantile(np.unique(ends), special.ndtr([-1, 0, 1]))
         return cls("asinh", float(middle), float(_LINEAR_SDS * (high - low) / 2))
 
-    def coordinate(self, values: Array) -> Array:
-        """That below which a value is at most so much."""
+    def forward(self, values: Array) -> Array:
+        """For each value, the greatest scaled value that `inverse` takes to it or below it."""
         if self.kind == "presence":
             return np.select([values < 0, values < 1], [-np.inf, 0.0], np.inf)
         if self.kind == "probability":
@@ -57,24 +58,22 @@ class Scale:
             standard = np.arcsinh(standard)
         return np.where(self.floor & (values < 0), -np.inf, standard)
 
-    def value(self, coordinates: Array) -> Array:
+    def inverse(self, scaled: Array) -> Array:
         if self.kind in ("presence", "probability"):
-            return (
-                special.ndtr(coordinates) if self.kind == "probability" else 1.0 * (coordinates > 0)
-            )
+            return special.ndtr(scaled) if self.kind == "probability" else 1.0 * (scaled > 0)
         inverse = {"linear": np.positive, "log": np.exp, "asinh": np.sinh}[self.kind]
-        values = self.origin + self.unit * inverse(coordinates)
+        values = self.origin + self.unit * inverse(scaled)
         return np.maximum(values, 0) if self.floor else values
 
-    def log_stretch(self, coordinates: Array) -> Array:
-        """The logarithm of d value / d coordinate."""
+    def log_derivative(self, scaled: Array) -> Array:
+        """The logarithm of the derivative of `inverse`."""
         if self.kind == "asinh":
-            return np.log(self.unit * np.cosh(coordinates))
-        return np.log(self.unit) + (self.kind == "log") * coordinates
+            return np.log(self.unit * np.cosh(scaled))
+        return np.log(self.unit) + (self.kind == "log") * scaled
 
     def limits(self, observed: Observed) -> tuple[Array, Array]:
-        """Of each coordinate. A 0 at the floor, or an absence, tells only that it is below one."""
-        low, high = self.coordinate(observed.lower), self.coordinate(observed.upper)
+        """The samples' scaled limits. A 0 at the floor, or an absence, has only an upper one."""
+        low, high = self.forward(observed.lower), self.forward(observed.upper)
         if self.kind == "presence":
             return np.where(observed.lower > 0, 0.0, -np.inf), high
         return np.where(self.floor & (observed.lower <= 0), -np.inf, low), high

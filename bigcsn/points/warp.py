@@ -1,4 +1,4 @@
-"""The fitted part of a transform: a monotone curve from the working coordinate to the Gaussian."""
+"""The fitted part of the transform: a monotone curve from scaled values to latent, Gaussian ones."""
 
 from dataclasses import dataclass
 
@@ -7,15 +7,15 @@ import numpy as np
 from bigcsn.arrays import Array
 from bigcsn.points.lazy import lazy
 
-_FLATTEST = 1e-9
+_FLATTEST = 1e-9  # A power smaller than this is 0 but for rounding.
 
 
 @dataclass(frozen=True, eq=False)
 class Warp:
-    """The logarithm of its slope is linear between `knots`, and beyond them at the rates `tails`.
+    """A curve whose log slope is linear between `knots`, and beyond them with the slopes `tails`.
 
-    On a logarithmic coordinate each piece is then a Box-Cox transform, whose power is that rate.
-    It starts from `first` at the first knot.
+    On a log scale each piece is then a transform of Box and Cox (1964). It is `first` at the first
+    knot.
     """
 
     knots: Array
@@ -29,7 +29,7 @@ class Warp:
 
     @lazy
     def _pieces(self) -> Array:
-        """(knot | log slope | rate | height, piece), from the lower tail to the upper."""
+        """Each piece's knot, log slope, power and latent value at the knot, as four rows."""
         lengths = self.knots[1:] - self.knots[:-1]
         pieces = np.empty((4, len(self.knots) + 1))
         pieces[0, 1:], pieces[1, 1:] = self.knots, self.log_slopes
@@ -43,25 +43,25 @@ class Warp:
         pieces[3, 2:] += rises.cumsum()
         return pieces
 
-    def forward(self, coordinates: Array) -> Array:
-        """Infinite coordinates give heights that no normal reaches."""
-        knot, log_slope, rate, height = self._pieces[:, self.knots.searchsorted(coordinates)]
-        beyond = np.clip(coordinates - knot, -1e25, 1e25)
-        return height + np.exp(log_slope) * np.expm1(np.minimum(rate * beyond, 60)) / rate
+    def forward(self, scaled: Array) -> Array:
+        """Turn scaled values into latent ones. Infinity becomes a number that no normal reaches."""
+        knot, log_slope, rate, start = self._pieces[:, self.knots.searchsorted(scaled)]
+        beyond = np.clip(scaled - knot, -1e25, 1e25)
+        return start + np.exp(log_slope) * np.expm1(np.minimum(rate * beyond, 60)) / rate
 
-    def log_slope(self, coordinates: Array) -> Array:
-        knot, log_slope, rate, _ = self._pieces[:, self.knots.searchsorted(coordinates)]
-        return log_slope + rate * (coordinates - knot)
+    def log_slope(self, scaled: Array) -> Array:
+        knot, log_slope, rate, _ = self._pieces[:, self.knots.searchsorted(scaled)]
+        return log_slope + rate * (scaled - knot)
 
-    def inverse(self, heights: Array) -> Array:
+    def inverse(self, latent: Array) -> Array:
         knots, log_slopes, rates, starts = self._pieces
-        piece = starts[1:].searchsorted(heights)
-        rise = (heights - starts[piece]) * (rates * np.exp(-log_slopes))[piece]
+        piece = starts[1:].searchsorted(latent)
+        rise = (latent - starts[piece]) * (rates * np.exp(-log_slopes))[piece]
         return knots[piece] + np.log1p(np.maximum(rise, -1 + 1e-16)) / rates[piece]
 
-    def standardised(self, coordinates: Array) -> "Warp":
-        """The same curve, with a mean of 0 and an sd of 1 over these coordinates."""
-        heights = self.forward(coordinates)
-        mean = heights.sum() / len(heights)
-        sd = np.sqrt((heights - mean) @ (heights - mean) / len(heights))
+    def standardised(self, scaled: Array) -> "Warp":
+        """Shift and stretch the curve, so that these values get a mean of 0 and an sd of 1."""
+        latent = self.forward(scaled)
+        mean = latent.sum() / len(latent)
+        sd = np.sqrt((latent - mean) @ (latent - mean) / len(latent))
         return Warp(self.knots, self.log_slopes - np.log(sd), self.tails, (self.first - mean) / sd)

@@ -1,4 +1,4 @@
-"""The charts that show whether a model at points suits its samples."""
+"""The charts that show whether a Matérn field suits its samples, and how well calibrated a model is."""
 
 from collections.abc import Mapping, Sequence
 
@@ -8,12 +8,15 @@ from scipy import special
 from bigcsn.points.posterior import Posterior
 from bigcsn.report.charts import BLACK, SERIES, Chart, chart, dots, line
 
-_MOST_PAIRED, _BINS, _CURVES = 1500, 14, 16
-_FEWEST_PAIRS, _MOST_PAIRS = 20, 5000  # In a bin.
+_MOST_PAIRED = 1500  # Samples in a variogram, whose pairs grow as their square.
+_BINS = 14  # Of lags, out to half the longest; narrower at short lags, which tell the most.
+_FEWEST_PAIRS, _MOST_PAIRS = 20, 5000  # In a bin: fewer give mostly noise, and more add nothing.
+_CURVES = 16  # Members that are drawn: enough to show their spread.
+_FEWEST_CHECKED = 10  # Samples. Fewer give no chart worth reading.
 
 
 def calibration(shares_below: Mapping[str, Sequence[float]]) -> list[Chart]:
-    """For each model, the share of left-out samples below evenly spaced quantiles."""
+    """Chart each model's share of left-out samples that lie below evenly spaced quantiles."""
     traces = [line([0, 1], [0, 1], "Calibrated", BLACK, dash="dot")]
     for colour, (name, shares) in zip(SERIES, shares_below.items(), strict=False):
         levels = (np.arange(len(shares)) + 0.5) / len(shares)
@@ -22,14 +25,17 @@ def calibration(shares_below: Mapping[str, Sequence[float]]) -> list[Chart]:
 
 
 def checks(posterior: Posterior, name: str) -> list[Chart]:
-    binary = posterior.model.scale.kind == "presence"
+    """Chart the variogram and, unless the values are presences, the Q-Q plot."""
+    if len(posterior.observed) < _FEWEST_CHECKED:
+        return []
+    binary = posterior.ensemble.scale.kind == "presence"
     return [_variogram(posterior), *([] if binary else [_distribution(posterior, name)])]
 
 
 def _variogram(posterior: Posterior) -> Chart:
-    """Over all directions, in the same pairs for the samples and for the model."""
+    """Chart the variogram over all directions, with the same pairs for the samples and the model."""
     rows = np.random.default_rng(0).permutation(len(posterior.observed))[:_MOST_PAIRED]
-    places, members = posterior.observed.places[rows], posterior.model.members
+    places, members = posterior.observed.places[rows], posterior.ensemble.members
     pairs = np.array(np.triu_indices(len(rows), 1))
     distances = np.linalg.norm(places[pairs[0]] - places[pairs[1]], axis=1)
     bins = np.sqrt(2 * distances / max(distances.max(), 1e-300)) * _BINS
@@ -45,7 +51,7 @@ def _variogram(posterior: Posterior) -> Chart:
         return np.bincount(bins, values, _BINS + 1)[kept] / counts[kept]
 
     lags, seen, traces = binned(distances), [], []
-    for number, index in enumerate(posterior.model.spread(_CURVES)):
+    for number, index in enumerate(posterior.ensemble.thinned_indices(_CURVES)):
         member, values = members[index], posterior.values[index, 0, rows]
         halves = (1 - member.correlation.between(0 * steps[:1], steps)[0]) / values.var()
         traces.append(line(lags, binned(halves), "" if number else "Model") | {"opacity": 0.3})
@@ -58,8 +64,8 @@ def _variogram(posterior: Posterior) -> Chart:
 
 
 def _distribution(posterior: Posterior, name: str) -> Chart:
-    """The transform, against the normal scores of the measured samples."""
-    observed, model = posterior.observed, posterior.model
+    """Chart the fitted transform, and the measured samples against their normal scores."""
+    observed, ensemble = posterior.observed, posterior.ensemble
     values = observed.substituted().lower
     order = np.argsort(values, kind="stable")
     scores = special.ndtri((np.arange(len(values)) + 0.5) / len(values))
@@ -68,10 +74,10 @@ def _distribution(posterior: Posterior, name: str) -> Chart:
     )
     shown = shown[observed.measured[order][shown]]
     grid, traces = np.linspace(scores[0], scores[-1], 100), []
-    for number, index in enumerate(model.spread(_CURVES)):
-        member = model.members[index]
-        heights = member.trend(observed.covariates) + member.sd * posterior.values[index, 0]
-        curve = model.scale.value(member.warp.inverse(heights.mean() + heights.std() * grid))
+    for number, index in enumerate(ensemble.thinned_indices(_CURVES)):
+        member = ensemble.members[index]
+        latent = member.trend(observed.covariates) + member.sd * posterior.values[index, 0]
+        curve = ensemble.scale.inverse(member.warp.inverse(latent.mean() + latent.std() * grid))
         traces.append(line(grid, curve, "" if number else "Model") | {"opacity": 0.3})
     traces.append(dots(scores[shown], values[order][shown], "Measured samples"))
     return chart(traces, "Normal quantile", name, "Q-Q plot")

@@ -10,9 +10,9 @@ from bigcsn.fields.gridding import Grid
 from bigcsn.report.charts import BLACK, ORANGE, Chart, band, chart, dots, line, numbers
 from bigcsn.report.viewer import Cube, Indices, Layer
 
-_FEWEST_PAIRS = 10
-_MOST_MARKERS = 2000
-_ENVELOPE = (0.05, 0.95)
+_FEWEST_PAIRS = 10  # Of cells at one lag. The semivariance of fewer is mostly noise.
+_MOST_MARKERS = 2000  # Samples. More dots would hide the map.
+_ENVELOPE = (0.05, 0.95)  # The quantiles of the replicates between which a band is drawn.
 
 
 def cube_of(
@@ -23,7 +23,7 @@ def cube_of(
     values: Array,
     points: Array | None,
 ) -> Cube:
-    """`values` is over (statistic, *grid, variable). Dots mark samples, unless they would hide the map."""
+    """Arrange (statistic, cell, variable) `values` for the viewer, with dots at a few `points`."""
     shape = (*grid.shape, 1, 1)[:3]
     axes = dict(zip(axis_names, grid.axes, strict=True))
     axes |= {" " * spare: np.zeros(1) for spare in range(3 - len(axes))}
@@ -56,13 +56,8 @@ def cube_of(
     return Cube(axes, views, layers, read, extras={"samples": samples})
 
 
-def filled(grid: Grid, observed: Array) -> Array:
-    """The centres of the cells that have a value."""
-    return grid.centres[np.isfinite(observed).ravel()]
-
-
 def variogram(fields: Array, axis: int) -> tuple[Array, Array]:
-    """Lags in cells, and half the mean squared difference at each, for (field, *grid) with NaN gaps."""
+    """The experimental variogram of (field, *grid) values with NaN gaps: lags in cells, and values."""
     lines = np.moveaxis(fields, axis + 1, 1)
     lags, halves = [], []
     for lag in np.unique(np.geomspace(1, max(lines.shape[1] // 2, 1), 25).round().astype(int)):
@@ -77,7 +72,7 @@ def variogram(fields: Array, axis: int) -> tuple[Array, Array]:
 def checks(
     grid: Grid, axis_names: Sequence[str], observed: Array, replicates: Array
 ) -> list[Chart]:
-    """A variogram per axis and a normal Q-Q plot: the data against the model's replicates of them."""
+    """Chart a variogram per axis and a normal Q-Q plot, of the data against the model's replicates."""
 
     def against(x: Array, rows: Array) -> list[Chart]:
         low, high = np.quantile(rows[1:], _ENVELOPE, axis=0)

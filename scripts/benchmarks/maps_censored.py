@@ -1,17 +1,19 @@
 """Censored values as limits, beside half the limit substituted: simulated fields, and dioxin along a road."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bigcsn import parallel
 from bigcsn.arrays import Array
 from bigcsn.files.spatial import Columns, read_samples
 from bigcsn.mapping.scores import Scores
-from bigcsn.points.description import describe
-from bigcsn.points.fitting import Form, fit
+from bigcsn.points.fitting import Specification, fit
 from bigcsn.points.mixture import Mixture
 from bigcsn.points.observed import Observed
 from bigcsn.points.posterior import Posterior
-from bigcsn.points.prediction import Prediction
+from bigcsn.points.prediction import KrigedField
+from bigcsn.points.summary import parameter_table
 from common import maps
 from common.measuring import Targets
 from common.studies import DATA
@@ -45,10 +47,10 @@ def one_field(seed: int) -> tuple[list[maps.Score], list[dict[str, bool]]]:
     observed = Observed(places[:SAMPLES], *limits, np.zeros((SAMPLES, 0)))
     laws, held = [], []
     for data in (observed, observed.substituted()):
-        (fitted,) = parallel.run([fit(data, Form(), 0)])
-        law = _law(Posterior.of(fitted.model, data, 0, parallel.THREADS), places[SAMPLES:])
+        (fitted,) = parallel.run([fit(data, Specification(), 0)])
+        law = _law(Posterior.of(fitted.ensemble, data, 0, parallel.THREADS), places[SAMPLES:])
         laws.append((law.mean_and_sd()[0], law.quantiles(maps.ALL_LEVELS)))
-        found = describe(fitted, data, "xy", ())
+        found = parameter_table(fitted, data, "xy", ())
         held.append(
             {name: found[name][1] <= value <= found[name][2] for name, value in truth.items()}
         )
@@ -58,21 +60,24 @@ def one_field(seed: int) -> tuple[list[maps.Score], list[dict[str, bool]]]:
 
 
 def _law(posterior: Posterior, places: Array) -> Mixture:
-    return Prediction.at(posterior, places, places[:, :0], parallel.THREADS).law(noise_free=False)
+    return KrigedField.at(posterior, places, places[:, :0], parallel.THREADS).law(noise_free=False)
 
 
 def one_fold(observed: Observed, fold: int) -> list[float]:
     """The summed log scores of the fold, with everything fitted to the other folds."""
     left_out = np.random.default_rng(0).permutation(len(observed)) % FOLDS == fold
     rest, scores = observed[~left_out], []
-    for data, form in (
-        (rest, Form()),
-        (rest.substituted(), Form()),
-        (rest.substituted(), Form(plain=True)),
+    for data, spec in (
+        (rest, Specification()),
+        (rest.substituted(), Specification()),
+        (rest.substituted(), Specification(exponential=True)),
     ):
-        (fitted,) = parallel.run([fit(data, form, 0)])
-        law = _law(Posterior.of(fitted.model, data, 0, parallel.THREADS), observed.places[left_out])
-        scores.append(Scores.of(law, observed[left_out], binary=False, floor=True).log_scores.sum())
+        (fitted,) = parallel.run([fit(data, spec, 0)])
+        law = _law(
+            Posterior.of(fitted.ensemble, data, 0, parallel.THREADS), observed.places[left_out]
+        )
+        law = replace(law, scale=replace(law.scale, floor=True))
+        scores.append(Scores.of(law, observed[left_out]).log_scores.sum())
     return scores
 
 

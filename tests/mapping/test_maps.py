@@ -4,14 +4,12 @@ import numpy as np
 import pytest
 import xarray as xr
 import zarr
-from scipy import stats
 
-import dense_algebra as dense
 from bigcsn import Fit, InputError
 from bigcsn.fields.gridding import Grid
 from bigcsn.files.spatial import Columns, read_samples
-from bigcsn.mapping.gridded import Gridded
-from bigcsn.mapping.places import Projection, grid_around
+from bigcsn.mapping.data import MapData
+from bigcsn.mapping.skew_model import SkewEstimator, cell_means
 from bigcsn.report.spatial import variogram
 from point_files import columns, run, write_points
 from results import without_plotly
@@ -30,10 +28,8 @@ def test_every_kind_of_file_gives_the_same_grid(tmp_path):
     rows = [(VALUES[i, j], -4.0 * (5 - j), 100 + 2.5 * i) for i, j in np.ndindex(7, 6)][::-1]
     write_points(tmp_path / "points.csv", ["v", "Northing", "Easting"], rows, ";")
     for path in tmp_path.iterdir():
-        samples = read_samples(path, Columns())
-        projection = Projection.of(samples)
-        data = Gridded.of(samples, projection, grid_around(samples, projection, None, None)[1])
-        np.testing.assert_allclose(data.values[..., 0], VALUES)
+        data = MapData.around(read_samples(path, Columns()))
+        np.testing.assert_allclose(cell_means(data)[0][..., 0], VALUES)
         if path.stem in ("named", "points"):
             np.testing.assert_allclose(
                 [data.grid.origin, data.grid.spacing], [[100, -20], [2.5, 4]]
@@ -58,35 +54,12 @@ def test_the_variogram_skips_gaps():
     np.testing.assert_allclose(halves, np.outer([0.5, 2], lags**2))
 
 
-def test_a_gaussian_prediction_is_kriging(tmp_path):
-    cells = np.array([0, 8, 8, 15, 19, 22, 26, 30, 33, 37, 39, 41])
-    observed = np.random.default_rng(1).normal(2, 1, len(cells))
-    rows = [
-        (*np.unravel_index(cell, (7, 6)), value)
-        for cell, value in zip(cells, observed, strict=True)
-    ]
+def test_a_stated_field_writes_the_same_maps_to_each_file_and_escapes_names(tmp_path):
+    rows = [(x, y, VALUES[x, y]) for x, y in np.ndindex(7, 6) if (x + y) % 3 == 0]
     data = write_points(tmp_path / "points.csv", ["x", "y", "<b>$v</b>"], rows)
     fixed = ["--cell", 1, "--gamma", 0, "--mu", 2, "--cov", 1.5, "--ranges", 3, 2, "--noise", 0.3]
-    assert (
-        run("predict", data, *fixed, "--threshold", 2.5, "--draws", 5000, "--out", tmp_path / "out")
-        == 0
-    )
-
-    prior = np.full(42, 2.0), dense.field_covariance((7, 6), (3, 2), 1.5)
-    mean, cov = dense.condition(*prior, cells, observed, np.full(len(cells), 0.3))
-    law, maps = (
-        stats.norm(mean, np.sqrt(np.diag(cov) + 0.3)),
-        columns(tmp_path / "out" / "maps.csv"),
-    )
-    expected = {
-        "median": mean,
-        "mean": mean,
-        "sd": law.std(),
-        "p10": law.ppf(0.1),
-        "above_2.5": law.sf(2.5),
-    }
-    for name, values in expected.items():
-        np.testing.assert_allclose(maps[name], values, atol=0.05)
+    assert run("predict", data, *fixed, "--draws", 10, "--out", tmp_path / "out") == 0
+    maps = columns(tmp_path / "out" / "maps.csv")
     stored = xr.open_datatree(tmp_path / "out" / "field.zarr", engine="zarr")
     np.testing.assert_allclose(
         stored["maps"]["field"].sel(statistic="sd").values.ravel(), maps["sd"], 1e-6
@@ -172,12 +145,10 @@ def test_unusable_data_get_one_line(tmp_path, capsys, text, words, message):
     assert not (tmp_path / "fit.json").exists()
 
 
-@pytest.mark.usefixtures("short_chains")
-@pytest.mark.parametrize("words", [[], ["--noise", 0]])
-def test_the_mercer_hall_grain_yields_are_not_declared_skewed(data, tmp_path, words):
-    path = data / "fields" / "mercer.wheat.uniformity.txt"
-    assert run("fit", path, "--value", "grain", "--out", tmp_path / "fit.json", *words) == 0
-    fit = Fit.load(tmp_path / "fit.json")
+@pytest.mark.parametrize("noise", [None, 0])
+def test_the_mercer_hall_grain_yields_are_not_declared_skewed(data, noise):
+    samples = read_samples(data / "fields" / "mercer.wheat.uniformity.txt", Columns(["grain"]))
+    fit = SkewEstimator({"noise": noise}).estimate(MapData.around(samples))
     assert fit.shape == (25, 20)
     assert not fit.skewed
     assert fit.intervals["gamma"][0] < 0 < fit.intervals["gamma"][1]

@@ -1,6 +1,7 @@
 """Maps from points at their exact places: files, flags and `fit_points`."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +11,16 @@ import xarray as xr
 from scipy import special
 
 import bigcsn
-from bigcsn.files.spatial import Columns, read_samples
-from bigcsn.mapping.places import Projection, grid_around
-from point_files import columns, normal_field, run, write_points
+from bigcsn.files.spatial import Columns, Targets, read_samples
+from bigcsn.mapping.data import MapData
+from bigcsn.mapping.mapper import fit_samples
+from bigcsn.mapping.model import Sampling
+from bigcsn.mapping.options import FitOptions
+from bigcsn.mapping.sites import Sites
+from bigcsn.mapping.skew_model import SkewEstimator
+from bigcsn.mapping.statistics import Statistics
+from bigcsn.parallel import THREADS
+from point_files import columns, normal_field, run, samples_at, write_points
 from results import without_plotly
 
 pytestmark = pytest.mark.usefixtures("short_chains")
@@ -26,12 +34,17 @@ INF = np.inf
 @pytest.fixture(autouse=True)
 def _no_skew_field(monkeypatch):
     """It takes longer to fit than all the others. `test_maps.py` has it among them."""
-    monkeypatch.setattr("bigcsn.mapping.choosing._skew_fit", lambda *_: "it is slow")
+    monkeypatch.setattr(SkewEstimator, "_try", lambda *_: "it is slow")
 
 
-@pytest.fixture
-def unreported(monkeypatch):
-    monkeypatch.setattr("bigcsn.mapping.point_maps.render", lambda *_, **__: None)
+def mapped(samples, options, targets=None):
+    """Coordinates and statistics by name: in the cells, and at the targets."""
+    mapper, statistics = fit_samples(samples, options, targets, THREADS), Statistics([], [])
+    sites = Sites.on_grid(mapper.data, [targets] if targets else [], THREADS)
+    prediction = mapper.model.predict(sites, Sampling(500, 4, 0), THREADS)
+    values = np.vstack([sites.points.T, prediction.summarise(statistics.of, False)[..., 0]])
+    names = *samples.axis_names, *statistics.names
+    return [dict(zip(names, part, strict=True)) for part in np.split(values, [sites.cells], axis=1)]
 
 
 @pytest.mark.parametrize(
@@ -93,7 +106,7 @@ def test_skewed_samples_are_mapped_at_cells_points_and_gaps(tmp_path, monkeypatc
     assert "Plain kriging" in page
     assert page.count('<div class="chart">') == 3
 
-    monkeypatch.setattr("bigcsn.mapping.point_maps.render", lambda *_, **__: None)
+    monkeypatch.setattr("bigcsn.mapping.writer.render", lambda *_, **__: None)
     assert run(*words, "--fit", "first/fit.json", "--out", "again") == 0
     np.testing.assert_allclose(columns(Path("again/points.csv"))["p90"], points["p90"], 1e-9)
     assert run("simulate", "--fit", "first/fit.json", *FEW) == 0
@@ -107,34 +120,29 @@ def test_skewed_samples_are_mapped_at_cells_points_and_gaps(tmp_path, monkeypatc
     assert "damaged" in capsys.readouterr().err
 
 
-@pytest.mark.usefixtures("unreported")
 def test_a_covariate_is_used_at_points_and_kriged_in_cells(tmp_path, capsys):
     covariate = 5 * np.sin(PLACES[:, 0]) + normal_field(PLACES, np.random.default_rng(1))
     rows = np.c_[PLACES, covariate, 0.3 * FIELD - 2 * covariate]
-    names, words = ["x", "y", "c", "v"], ["--value", "v", "--covariate", "c", "--gamma", 0, *FEW]
-    data = write_points(tmp_path / "data.csv", names, rows[:60])
-    at = write_points(tmp_path / "at.csv", names, rows[60:])
-    assert run("predict", data, *words, "--at", at, "--out", tmp_path / "out") == 0
-    points, maps = (columns(tmp_path / "out" / f"{name}.csv") for name in ("points", "maps"))
+    samples = samples_at(PLACES[:60], rows[:60, 3])
+    samples = replace(samples, covariates=rows[:60, 2:3], covariate_names=("c",))
+    maps, points = mapped(samples, FitOptions(gaussian=True), Targets(PLACES[60:], rows[60:, 2:3]))
     assert np.std(points["mean"] - rows[60:, 3]) < 0.3
     assert np.corrcoef(maps["mean"], np.sin(maps["x"]))[0, 1] < -0.9
     assert np.median(maps["sd"]) > 2 * np.median(points["sd"])
-    bare = write_points(tmp_path / "bare.csv", names[:2], PLACES)
+    data = write_points(tmp_path / "data.csv", ["x", "y", "c", "v"], rows)
+    bare, words = write_points(tmp_path / "bare.csv", ["x", "y"], PLACES), ["--covariate", "c"]
     assert run("predict", data, *words, "--at", bare, "--out", tmp_path / "other") == 2
     assert "bare.csv: the covariate c is missing" in capsys.readouterr().err
 
 
-@pytest.mark.usefixtures("unreported")
-def test_boreholes_get_their_own_cells_and_range_in_depth(tmp_path):
+def test_boreholes_get_their_own_cells_and_range_in_depth():
     rows = [
         (x, y, z, (-3 if z > -10 else -7) + 0.2 * value)
         for (x, y), value in zip(500 * PLACES[:12], FIELD, strict=False)
         for z in range(-19, 0, 2)
     ]
     rows = np.array(rows) + [0, 0, 0, 0.1] * np.random.default_rng(0).normal(size=(120, 1))
-    data = write_points(tmp_path / "holes.csv", ["x", "y", "z", "logk"], rows)
-    assert run("predict", data, "--gamma", 0, *FEW, "--out", tmp_path / "out") == 0
-    maps = columns(tmp_path / "out" / "maps.csv")
+    maps, _ = mapped(samples_at(rows[:, :3], rows[:, 3]), FitOptions(gaussian=True))
     assert len(np.unique(maps["z"])) == 10
     assert np.abs(maps["median"] - np.where(maps["z"] > -10, -3, -7)).max() < 1
 
@@ -142,13 +150,11 @@ def test_boreholes_get_their_own_cells_and_range_in_depth(tmp_path):
 @pytest.mark.parametrize(
     ("longitude", "latitude", "degrees"), [(10, 60, 0.01), (179, -17, 1), (-30, 0, 40)]
 )
-def test_degrees_are_measured_in_metres(tmp_path, longitude, latitude, degrees):
+def test_degrees_are_measured_in_metres(longitude, latitude, degrees):
     points = [longitude, latitude] + degrees * (PLACES - [0, 2])
     points[:, 0] = (points[:, 0] + 180) % 360 - 180
-    samples = read_samples(
-        write_points(tmp_path / "a.csv", ["Lon", "Lat", "v"], np.c_[points, FIELD]), Columns()
-    )
-    projection, (turn, height) = Projection.of(samples), np.radians(points.T)
+    data = MapData.around(samples_at(points, FIELD, ["Lon", "Lat"]))
+    projection, grid, (turn, height) = data.projection, data.grid, np.radians(points.T)
     haversine = (
         np.sin((height - height[0]) / 2) ** 2
         + np.cos(height) * np.cos(height[0]) * np.sin((turn - turn[0]) / 2) ** 2
@@ -159,7 +165,6 @@ def test_degrees_are_measured_in_metres(tmp_path, longitude, latitude, degrees):
         2 * 6371e3 * (np.sqrt(haversine) if projection.globe else np.arcsin(np.sqrt(haversine)))
     )
     np.testing.assert_allclose(np.linalg.norm(places - places[0], axis=1), expected, 1e-3)
-    grid = grid_around(samples, projection, None, None)[1]
     assert np.ptp(grid.axes[0]) == pytest.approx(4 * degrees, rel=0.06)
     assert grid.spacing[0] * np.cos(np.radians(latitude)) == pytest.approx(grid.spacing[1], rel=0.1)
 
@@ -174,12 +179,10 @@ def test_a_tied_skew_field_has_one_range_in_metres(tmp_path):
     assert 0.001 < north < 0.006
 
 
-def test_a_stated_field_predicts_points_beyond_the_samples(tmp_path):
-    data = write_points(tmp_path / "a.csv", ["x", "v"], [(x, FIELD[x]) for x in range(12)])
-    at = write_points(tmp_path / "at.csv", ["x"], [(3,), (-2,)])
-    stated = "--gamma", 0, "--mu", 0, "--cov", 1, "--ranges", 2, "--noise", 0
-    assert run("predict", data, *stated, "--at", at, "--out", tmp_path / "out") == 0
-    points = columns(tmp_path / "out" / "points.csv")
+def test_a_stated_field_predicts_points_beyond_the_samples():
+    stated = FitOptions(skew_arguments={"gamma": 0, "mu": 0, "cov": 1, "ranges": 2, "noise": 0})
+    at = Targets(np.array([[3.0], [-2.0]]), np.zeros((2, 0)))
+    _, points = mapped(samples_at(np.arange(12), FIELD[:12]), stated, at)
     np.testing.assert_allclose(points["mean"], [FIELD[3], FIELD[0] / np.e], atol=0.06)
 
 

@@ -6,16 +6,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
 
+from bigcsn import log_orthant
 from bigcsn.parallel import THREADS
 from bigcsn.points import neighbours
 from bigcsn.points.correlation import Correlation
+from bigcsn.points.ensemble import Ensemble, Member
 from bigcsn.points.mixture import Mixture
-from bigcsn.points.model import Member, Model
 from bigcsn.points.observed import Observed
-from bigcsn.points.posterior import Posterior, log_likelihood
-from bigcsn.points.prediction import Prediction
+from bigcsn.points.posterior import Posterior, _OrderedSamples, log_likelihood
+from bigcsn.points.prediction import KrigedField
+from bigcsn.points.priors import WarpPrior
 from bigcsn.points.scale import Scale
-from bigcsn.points.space import WarpSpace
 from bigcsn.points.warp import Warp
 
 METRICS = np.array([[[6, 2], [-1, 4]], [[1, 0], [0, 2.0]]])
@@ -59,8 +60,8 @@ def given_first(count, values, mean, cov):
 
 
 def predicted(observed, targets, members=1):
-    posterior = Posterior.of(Model(LOGNORMAL, (MEMBER,) * members), observed, 0, THREADS)
-    return Prediction.at(posterior, targets.places, targets.covariates, THREADS)
+    posterior = Posterior.of(Ensemble(LOGNORMAL, (MEMBER,) * members), observed, 0, THREADS)
+    return KrigedField.at(posterior, targets.places, targets.covariates, THREADS)
 
 
 @pytest.mark.parametrize("axes", [1, 2, 3])
@@ -91,15 +92,15 @@ def test_predictions_and_the_likelihood_are_those_of_dense_algebra(
     law = predicted(observed, targets).law(noise_free=False)
     np.testing.assert_allclose(law.quantiles([0.01, 0.7]), expected.ppf([[0.01], [0.7]]), error)
     np.testing.assert_allclose(law.mean_and_sd(), [expected.mean(), expected.std()], error)
-    np.testing.assert_allclose(law.above([1.5])[0], expected.sf(1.5), atol=error)
+    np.testing.assert_allclose(law.exceedance([1.5])[0], expected.sf(1.5), atol=error)
     density = stats.multivariate_normal(mean[:count], cov[:count, :count]).logpdf(logs) - logs.sum()
-    found = log_likelihood(Model(LOGNORMAL, (MEMBER,)), MEMBER, observed)
-    assert found.value == pytest.approx(density, abs=error * count / 10)
+    found = log_likelihood(LOGNORMAL, MEMBER, observed)
+    assert found == pytest.approx(density, abs=error * count / 10)
 
 
 def test_a_sample_left_out_is_kriged_from_the_others():
     observed, targets, mean, cov = case(40, 1)
-    law = predicted(observed, targets).posterior.each_left_out(np.array([39]))
+    law = predicted(observed, targets).posterior.leave_one_out(np.array([39]))
     centre, spread = given_first(39, np.log(observed.lower[:39]), mean, cov)
     np.testing.assert_allclose(
         [law.means.item(), law.sds.item()], [centre[0], spread[0, 0] ** 0.5], 1e-7
@@ -109,8 +110,9 @@ def test_a_sample_left_out_is_kriged_from_the_others():
 @pytest.mark.parametrize("most_particles", [300, 0])
 def test_censored_values_agree_with_quadrature(monkeypatch, most_particles):
     """One below a limit, at the same site as one within an interval, and one above a limit."""
-    monkeypatch.setattr("bigcsn.points.posterior._MOST_PARTICLE_LIMITS", most_particles)
+    monkeypatch.setattr("bigcsn.points.posterior._MOST_FOR_PARTICLES", most_particles)
     monkeypatch.setattr("bigcsn.points.posterior._DRAWS", 500)
+    monkeypatch.setattr("bigcsn.points.posterior._PARTICLE_STEPS", 1)
     observed, targets, mean, cov = case(8, 4)
     observed.lower[:3], observed.upper[:3] = [-np.inf, 0.5, 3], [0.8, 2, np.inf]
     order = np.r_[3:8, 0:3, 8:12]
@@ -134,15 +136,20 @@ def test_censored_values_agree_with_quadrature(monkeypatch, most_particles):
     levels = special.ndtr((np.log(law.quantiles([0.2, 0.9]))[:, None] - means) / sd)
     np.testing.assert_allclose(masses @ levels / masses.sum(), [[0.2] * 4, [0.9] * 4], atol=0.01)
     density = stats.multivariate_normal(mean[:5], cov[:5, :5]).logpdf(logs) - logs.sum()
-    found = log_likelihood(Model(LOGNORMAL, (MEMBER,)), MEMBER, observed)
-    assert found.value == pytest.approx(density + np.log(masses.sum()), abs=2e-3)
+    found = log_likelihood(LOGNORMAL, MEMBER, observed)
+    samples = _OrderedSamples.of(Ensemble(LOGNORMAL, (MEMBER,)), observed)
+    _, given_measured, limits = samples.censored_law(samples.ordering.factor(CORRELATION), MEMBER)
+    found += log_orthant(
+        0, given_measured, lower=limits.low, upper=limits.high, draws=4096, seed=0
+    ).value
+    assert found == pytest.approx(density + np.log(masses.sum()), abs=2e-3)
 
 
 def test_realizations_have_the_conditional_covariance():
     observed, targets, mean, cov = case(100, 150)
     centre, spread = given_first(100, np.log(observed.lower), mean, cov)
     spread -= 0.064 * np.eye(150)
-    realizations = predicted(observed, targets).realizations(150, THREADS)
+    realizations = predicted(observed, targets).simulation(150, THREADS)
     logs = np.log([realizations.draw(number, 0) for number in range(4000)])
     sd = np.sqrt(np.diag(spread))
     assert np.abs((logs.mean(axis=0) - centre) / sd).max() < 0.07
@@ -168,16 +175,16 @@ def test_a_mixture_has_its_parts_moments_and_quantiles():
 def test_any_transform_is_monotone_with_its_own_slope_and_a_tame_tail(seed, kind):
     random = np.random.default_rng(seed)
     scale, data = Scale(kind), np.clip(random.standard_t(3, 50), -6, 6)
-    space = WarpSpace(scale, data)
+    space = WarpPrior(scale, data)
     warp, grid = space.warp(random.normal(size=space.size) / 2), np.linspace(-7, 7, 57) + 0.01
     np.testing.assert_allclose(warp.inverse(warp.forward(grid)), grid, atol=1e-5)
     slopes = (warp.forward(grid + 1e-5) - warp.forward(grid - 1e-5)) / 2e-5
     np.testing.assert_allclose(slopes, np.exp(warp.log_slope(grid)), 1e-3)
     middle, top = warp.forward(np.array([np.median(data), data.max()]))
-    span = scale.value(data.max()) - scale.value(np.median(data))
+    span = scale.inverse(data.max()) - scale.inverse(np.median(data))
     assert (
-        scale.value(warp.inverse(np.array([2 * top - middle])))
-        < scale.value(data.max()) + 4.1 * span
+        scale.inverse(warp.inverse(np.array([2 * top - middle])))
+        < scale.inverse(data.max()) + 4.1 * span
     )
 
 

@@ -7,17 +7,17 @@ from scipy import special
 from bigcsn import parallel
 from bigcsn.mapping.scores import LEVELS, crps
 from bigcsn.points import fitting
-from bigcsn.points.description import describe
 from bigcsn.points.observed import Observed
 from bigcsn.points.posterior import Posterior
-from bigcsn.points.prediction import Prediction
+from bigcsn.points.prediction import KrigedField
+from bigcsn.points.summary import parameter_table
 from point_files import normal_field
 
 
-def fitted_law(observed, targets, form):
-    (fitted,) = parallel.run([fitting.fit(observed, form, 0)])
-    posterior = Posterior.of(fitted.model, observed, 0, parallel.THREADS)
-    prediction = Prediction.at(posterior, targets, targets[:, :0], parallel.THREADS)
+def fitted_law(observed, targets, spec):
+    (fitted,) = parallel.run([fitting.fit(observed, spec, 0)])
+    posterior = Posterior.of(fitted.ensemble, observed, 0, parallel.THREADS)
+    prediction = KrigedField.at(posterior, targets, targets[:, :0], parallel.THREADS)
     return fitted, prediction.law(noise_free=False)
 
 
@@ -31,7 +31,9 @@ def test_the_chain_has_the_posterior_of_quadrature(monkeypatch, censored):
     )
     lower = np.r_[values[:-1], -np.inf] if censored else values
     observed = Observed(places, lower, values, places[:, :0])
-    (fitted,) = parallel.run([fitting.fit(observed, fitting.Form(plain=True, noise=0), 0)])
+    (fitted,) = parallel.run(
+        [fitting.fit(observed, fitting.Specification(exponential=True, noise=0), 0)]
+    )
     members = [one for chain in fitted.draws for one in chain]
     draws = np.array(
         [
@@ -79,12 +81,14 @@ def test_censored_fields_are_covered_and_beat_half_the_limit(monkeypatch):
             np.maximum(given, limit),
             places[:60, :0],
         )
-        fitted, law = fitted_law(observed, places[60:], fitting.Form(tied=True))
-        halved = fitted_law(observed.substituted(), places[60:], fitting.Form(plain=True))[1]
+        fitted, law = fitted_law(observed, places[60:], fitting.Specification(tied=True))
+        halved = fitted_law(
+            observed.substituted(), places[60:], fitting.Specification(exponential=True)
+        )[1]
         low, high = law.quantiles([0.1, 0.9])
         inside.append((low < truth) & (truth < high))
         losses.append([crps(one.quantiles(LEVELS), truth).mean() for one in (law, halved)])
-        found = describe(fitted, observed, "xy", ())
+        found = parameter_table(fitted, observed, "xy", ())
         true = {"median": 1, "power": 0, "range": 1, "nugget_share": 0.1}
         held += [found[name][1] < value < found[name][2] for name, value in true.items()]
     assert 0.72 < np.mean(inside) < 0.88
@@ -101,8 +105,8 @@ def test_a_rotated_anisotropy_and_a_covariate_are_recovered(monkeypatch):
     )  # 30 degrees east of north, and across.
     values = 3 * normal_field(along / [4, 1], random, 0.02) - 0.2 * covariate[:, 0]
     observed = Observed(places, values, values, covariate)
-    (fitted,) = parallel.run([fitting.fit(observed, fitting.Form(transformed=False), 0)])
-    found = describe(fitted, observed, "xy", ["c"])
+    (fitted,) = parallel.run([fitting.fit(observed, fitting.Specification(transformed=False), 0)])
+    found = parameter_table(fitted, observed, "xy", ["c"])
     assert found["azimuth_degrees"][0] == pytest.approx(30, abs=10)
     assert 2.5 < found["longest_range"][0] / found["shortest_range"][0] < 6
     assert found["effect_c"][0] == pytest.approx(-0.2, abs=0.025)

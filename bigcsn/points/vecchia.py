@@ -1,7 +1,7 @@
-"""The samples as a sequence of regressions, each on earlier ones.
+"""Factors of the samples' correlation matrix, as regressions of each sample on earlier ones.
 
-On all earlier ones that is Cholesky's factor, and exact. On the nearest it is Vecchia's approximation,
-whose cost is linear in the samples.
+Regressing on all earlier samples is exact, and is Cholesky's factor. Regressing on the nearest is
+Vecchia's (1988) approximation, whose cost is linear in the number of samples.
 """
 
 from dataclasses import dataclass
@@ -15,48 +15,50 @@ from bigcsn.points.correlation import Correlation
 from bigcsn.points.lazy import lazy
 from bigcsn.points.neighbours import coarse_to_fine, nearest_earlier
 
-_NEIGHBOURS = 30
+_NEIGHBOURS = 30  # Of each sample. More gain little (Guinness, 2018), at a cubic cost.
 
 
 @dataclass(frozen=True, eq=False)
-class Sequence:
-    """`order` puts the samples in sequence, with the `known` ones before those between limits."""
+class Ordering:
+    """The samples' order and earlier neighbours. The first `measured` of them are not censored."""
 
     order: Array
     places: Array
-    known: int
+    measured: int
     neighbours: Array
     exact: bool
 
     @classmethod
-    def of(cls, places: Array, known: Array, nearness: Array, *, exact: bool) -> "Sequence":
-        scaled = places @ nearness.T
-        order = coarse_to_fine(scaled)
-        order = order[np.argsort(~known[order], kind="stable")]
+    def of(cls, places: Array, measured: Array, metric: Array, *, exact: bool) -> "Ordering":
+        stretched = places @ metric.T
+        order = coarse_to_fine(stretched)
+        order = order[np.argsort(~measured[order], kind="stable")]
         if exact:
             steps = np.arange(len(places), dtype=np.int32)
             neighbours = np.where(steps < steps[:, None], steps, np.int32(-1))
         else:
-            neighbours = nearest_earlier(scaled[order], _NEIGHBOURS)
-        return cls(order, places[order], int(known.sum()), neighbours, exact)
+            neighbours = nearest_earlier(stretched[order], _NEIGHBOURS)
+        return cls(order, places[order], int(measured.sum()), neighbours, exact)
 
     @lazy
     def dependants(self) -> tuple[Array, Array]:
-        """Where each value between limits stands among the neighbours, for `sequential.gibbs`."""
+        """Index where each censored value appears among the neighbours, for `sequential.gibbs`."""
         flat = self.neighbours.ravel()
-        entries = np.flatnonzero(flat >= self.known)
+        entries = np.flatnonzero(flat >= self.measured)
         entries = entries[np.argsort(flat[entries], kind="stable")]
-        return np.searchsorted(flat[entries], np.arange(self.known, len(self.order) + 1)), entries
+        return np.searchsorted(
+            flat[entries], np.arange(self.measured, len(self.order) + 1)
+        ), entries
 
-    def regressions(self, correlation: Correlation) -> "Regressions":
+    def factor(self, correlation: Correlation) -> "VecchiaFactor":
         if not self.exact:
             size = len(self.places)
-            return Regressions(self, *correlation.regress(self.places, size, self.neighbours))
+            return VecchiaFactor(self, *correlation.regress(self.places, size, self.neighbours))
         whitening = whitening_matrix(correlation, self.places)
         sd = 1 / np.diag(whitening)
         whitening *= -sd[:, None]
         np.fill_diagonal(whitening, 0)
-        return Regressions(self, whitening, sd)
+        return VecchiaFactor(self, whitening, sd)
 
 
 def _root(correlation: Correlation, places: Array, *, inverted: bool) -> Array:
@@ -71,8 +73,8 @@ def whitening_matrix(correlation: Correlation, places: Array) -> Array:
     return _root(correlation, places, inverted=True)
 
 
-class Root:
-    """What `Regressions` are to a likelihood with no hidden values, in a third of the time."""
+class CholeskyFactor:
+    """A dense factor that only whitens. It is three times as fast as an exact `VecchiaFactor`."""
 
     def __init__(self, correlation: Correlation, places: Array) -> None:
         self._lower = _root(correlation, places, inverted=False)
@@ -85,33 +87,33 @@ class Root:
 
 
 @dataclass(frozen=True, eq=False)
-class Regressions:
-    """Of values with a mean of 0 and a variance of 1, in sequence."""
+class VecchiaFactor:
+    """Each sample's regression weights and residual sd, for a field of mean 0 and variance 1."""
 
-    sequence: Sequence
+    ordering: Ordering
     weights: Array
     sd: Array
 
     @property
     def arrays(self) -> tuple[Array, Array, Array]:
-        return self.sequence.neighbours, self.weights, self.sd
+        return self.ordering.neighbours, self.weights, self.sd
 
     def whiten(self, vectors: Array) -> Array:
-        """(vector, sample) to independent standard normals."""
-        if self.sequence.exact:
+        """Turn (vector, sample) values into independent standard normals."""
+        if self.ordering.exact:
             return (vectors - vectors @ self.weights.T) / self.sd
         predicted = np.empty_like(vectors)
-        sequential.predict(self.sequence.neighbours, self.weights, vectors, predicted)
+        sequential.predict(self.ordering.neighbours, self.weights, vectors, predicted)
         return (vectors - predicted) / self.sd
 
     def matrix(self) -> sparse.csr_array:
-        """That which whitens."""
-        size, neighbours = len(self.sd), self.sequence.neighbours
+        """The sparse matrix that does what `whiten` does."""
+        size, neighbours = len(self.sd), self.ordering.neighbours
         used = neighbours >= 0
         entries = self.weights[used], (np.nonzero(used)[0], neighbours[used])
         regression = sparse.csr_array(entries, shape=(size, size))
         return sparse.diags_array(1 / self.sd) @ (sparse.eye_array(size) - regression)
 
     def sweep(self, lows: Array, highs: Array, values: Array, uniforms: Array) -> None:
-        """Gibbs sweeps over the values between limits, in place."""
-        sequential.gibbs(*self.arrays, *self.sequence.dependants, lows, highs, values, uniforms)
+        """Redraw the censored values in place, by one Gibbs sweep for each row of `uniforms`."""
+        sequential.gibbs(*self.arrays, *self.ordering.dependants, lows, highs, values, uniforms)

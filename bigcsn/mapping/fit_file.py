@@ -1,0 +1,94 @@
+"""The fit file of a map: all that is needed to map again. docs/fitting.md describes the format."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bigcsn.fields.gridding import Grid
+from bigcsn.fitting.result import Fit, write_fit_file
+from bigcsn.gaussian.correlation import LONGEST_RANGE_STEPS
+from bigcsn.mapping.choice import ModelChoice
+from bigcsn.mapping.data import MapData
+from bigcsn.points.ensemble import Ensemble
+from bigcsn.points.posterior import log_likelihood
+from bigcsn.points.summary import LEVEL
+
+
+@dataclass(frozen=True, eq=False)
+class FitFile:
+    """`skew` is the skew field's fit, if that field makes the maps. If stated, it has no `choice`.
+
+    The format always has the `keys` of a `Fit`. Where no skew field was fitted they describe plain
+    kriging, for the programs that read them; no model is ever made from those.
+    """
+
+    keys: dict[str, Any]
+    skew: Fit | None
+    choice: ModelChoice | None
+
+    @classmethod
+    def load(cls, path: Path) -> "FitFile":
+        fit = Fit.load(path)
+        choice = ModelChoice.from_dict(fit.mapping, path) if fit.mapping else None
+        return cls(vars(fit), fit if choice is None or choice.chosen == "skew" else None, choice)
+
+    def __str__(self) -> str:
+        if self.skew and self.choice:
+            return f"{self.choice}\nThe skew field. {self.skew}"
+        return str(self.skew or self.choice)
+
+    def save(self, path: str | Path) -> None:
+        write_fit_file(path, self.keys | {"mapping": self.choice and asdict(self.choice)})
+
+    @property
+    def grid(self) -> Grid:
+        shape, spacing, origin = (self.keys[name] for name in ("shape", "spacing", "origin"))
+        return Grid(shape, np.array(spacing), np.array(origin or [0.0] * len(shape)))
+
+    @property
+    def variables(self) -> int:
+        return np.size(self.skew.params["gamma"]) if self.skew else 1
+
+
+def kriging_keys(kriging: Ensemble, data: MapData, cause: str) -> dict[str, Any]:
+    """Describe plain kriging under the file's keys. `cause` is why there is no skew field."""
+    grid, scale, members = data.grid, kriging.scale, kriging.members
+    middle = data.observed.covariates.mean(axis=0)
+    variances = np.array([(scale.unit * one.sd) ** 2 for one in members])
+    nuggets = np.array([one.correlation.nugget for one in members])
+    ranges = 1 / np.array([np.diag(one.correlation.metrics[0]) for one in members])
+    ranges = ranges[:, : len(grid.shape)] / data.projection.units
+    draws = {
+        "mu": scale.inverse(np.array([one.trend(middle) for one in members])),
+        "cov": variances * (1 - nuggets),
+        "gamma": np.zeros(len(members)),
+        "ranges": np.minimum(ranges, grid.spacing * LONGEST_RANGE_STEPS / 2),
+        "noise": variances * nuggets,
+    }
+    ends = [(1 - LEVEL) / 2, (1 + LEVEL) / 2]
+    typical = members[np.argsort(nuggets)[len(members) // 2]]
+    estimates = {
+        "params": {name: np.median(values, axis=0) for name, values in draws.items()},
+        "loglik": log_likelihood(scale, typical, data.observed.substituted()),
+        "free_parameters": 4,  # The mean, the sill, the range and the nugget.
+    }
+    return {
+        "shape": grid.shape,
+        "spacing": grid.spacing.tolist(),
+        "origin": grid.origin.tolist(),
+        "method": "kriging",
+        **estimates,
+        **{f"gaussian_{name}": value for name, value in estimates.items()},
+        "stderr": {name: values.std(axis=0) for name, values in draws.items()},
+        "level": LEVEL,
+        "intervals": {name: np.quantile(values, ends, axis=0) for name, values in draws.items()},
+        "profiled": False,
+        "mc_error": None,
+        "loglik_stderr": 0.0,
+        "mirrored_loglik": None,
+        "notes": [
+            f"These are plain kriging's parameters. The skew field was not fitted, since {cause}."
+        ],
+    }

@@ -1,0 +1,127 @@
+"""From samples or a fit file to a model that can map. The commands and `fit_points` all come here."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from bigcsn.errors import InputError
+from bigcsn.fields.field import SkewField
+from bigcsn.fields.gridding import Grid
+from bigcsn.files.spatial import Samples, Targets
+from bigcsn.mapping.choice import ModelChoice
+from bigcsn.mapping.data import MapData
+from bigcsn.mapping.fit_file import FitFile
+from bigcsn.mapping.matern_model import MaternModel
+from bigcsn.mapping.model import MapModel
+from bigcsn.mapping.options import FitOptions
+from bigcsn.mapping.projection import Projection
+from bigcsn.mapping.selection import select_model
+from bigcsn.mapping.skew_model import SkewEstimator, SkewModel, describe_cells
+from bigcsn.parallel import THREADS, Execution
+from bigcsn.points.posterior import Posterior
+
+
+@dataclass(frozen=True, eq=False)
+class Mapper:
+    """The model that maps these data, with its fit `file` if it was fitted.
+
+    If it was chosen among others, `choice` says how, and `fallback` is the best Matérn field, which
+    maps where the skew field cannot.
+    """
+
+    data: MapData
+    model: MapModel
+    file: FitFile | None = None
+    choice: ModelChoice | None = None
+    fallback: MapModel | None = None
+
+    def save(self, path: str | Path) -> None:
+        assert self.file is not None
+        self.file.save(path)
+
+    def covering(self, targets: Sequence[Targets], execution: Execution) -> "Mapper":
+        """This mapper, or one with the fallback if the chosen model cannot predict these targets."""
+        points = np.vstack([self.data.samples.points[:0], *(one.points for one in targets)])
+        if self.choice is None or self.fallback is None or self.model.covers(points):
+            return self
+        reason = "The skew field was preferred, but some points are off its grid, or censored."
+        choice = replace(self.choice, chosen=self.choice.best, reason=reason)
+        _say(f"Mapping with {choice.title(choice.chosen)}. {reason}", execution)
+        return Mapper(self.data, self.fallback, self.file, choice)
+
+
+def fit_samples(
+    samples: Samples, options: FitOptions, targets: Targets | None, execution: Execution
+) -> Mapper:
+    """Fit a model to the samples. A skew field that was asked for gets a grid that holds the targets."""
+    data = MapData.around(samples, options.cell, options.bounds)
+    skew = options.skew_arguments is not None or options.model == "skew"
+    if skew and targets is not None and options.bounds is None:
+        data = replace(data, grid=data.grid.widened(data.unwrapped(targets.points)))
+    if options.skew_arguments is not None:
+        _say(describe_cells(data), execution)
+        fit = SkewEstimator(options.skew_arguments).estimate(data)
+        return Mapper(data, SkewModel(data, fit.field, fit), FitFile(vars(fit), fit, None))
+    _say(data, execution)
+    chosen, fallback, file = select_model(data, options, execution)
+    return Mapper(data, chosen, file, file.choice, fallback)
+
+
+def apply_fit(samples: Samples, file: FitFile, options: FitOptions, execution: Execution) -> Mapper:
+    """Condition a stored fit on samples, which need not be those that it was fitted to."""
+    grid, choice = file.grid, file.choice
+    if (len(grid.shape), file.variables) != (samples.points.shape[1], len(samples.value_names)):
+        raise InputError(
+            f"{samples.source} has other axes or variables than the fit; choose the same columns"
+        )
+    if samples.indexed:
+        samples = replace(samples, points=grid.origin + samples.points * grid.spacing)
+    data = MapData(samples, choice.projection if choice else Projection.of(samples), grid)
+    if options.cell is not None or options.bounds is not None:
+        if file.skew:
+            raise InputError(
+                "a skew field holds on its own grid alone; leave out --cell and --bounds, or fit again"
+            )
+        bounds = options.bounds or [end for axis in grid.axes for end in axis[[0, -1]]]
+        cell = options.cell or grid.spacing.tolist()
+        data = MapData.around(replace(samples, indexed=False), cell, bounds, data.projection)
+    if choice:
+        choice.require_suited(data)
+    _say(data if choice else describe_cells(data), execution)
+    return _conditioned(file, data, options.seed, execution)
+
+
+def simulating_field(field: SkewField, grid: Grid) -> Mapper:
+    """A skew field with no samples, so that its maps are a simulation."""
+    data = MapData.empty(grid, len(field._parameters.gamma))
+    return Mapper(data, SkewModel(data, field))
+
+
+def simulating_fit(file: FitFile) -> Mapper:
+    """A stored fit with no samples, so that its maps are a simulation."""
+    if file.skew:
+        return simulating_field(file.skew.field, file.grid)
+    assert file.choice is not None
+    if file.choice.covariate_names:
+        raise InputError(
+            "the fit has covariates, which a simulation does not know; fit without them"
+        )
+    return _conditioned(file, MapData.empty(file.grid, 1, file.choice.projection), 0, THREADS)
+
+
+def _conditioned(file: FitFile, data: MapData, seed: int, execution: Execution) -> Mapper:
+    choice, floor = file.choice, file.choice is not None and file.choice.model.scale.floor
+    models: list[MapModel] = []
+    if file.skew:
+        models.append(SkewModel(data, file.skew.field, file.skew, floor))
+    if choice:
+        posterior = Posterior.of(choice.model, data.observed, seed, execution)
+        models.append(MaternModel(data, posterior, floor))
+    return Mapper(data, models[0], file, choice, *models[1:])
+
+
+def _say(text: object, execution: Execution) -> None:
+    if execution.progress:
+        print(text, flush=True)

@@ -1,0 +1,146 @@
+"""The Matérn field of `bigcsn.points` as a map model: transformed, Gaussian, or plain kriging."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bigcsn import checks, parallel
+from bigcsn.arrays import Array
+from bigcsn.mapping.data import MapData
+from bigcsn.mapping.model import Law, Sampling
+from bigcsn.mapping.sites import Sites
+from bigcsn.points import fitting
+from bigcsn.points.ensemble import Ensemble
+from bigcsn.points.lazy import lazy
+from bigcsn.points.mixture import Mixture
+from bigcsn.points.observed import Observed
+from bigcsn.points.posterior import Posterior
+from bigcsn.points.prediction import KrigedField, SequentialSimulation
+from bigcsn.report import point_models
+from bigcsn.sampling.chains import move_statistics
+from bigcsn.store import Layout, Store
+
+_MOST_PAIRS = 4e6  # Members times sites, at up to 200 bytes a pair. More sites get fewer members,
+_FEWEST_MEMBERS = 8  # but no fewer than this, or the bands would lose the parameters' doubt.
+_SITES_PER_TASK = 1024  # So that a block's table of quantiles stays in the cache.
+_MOST_DOUBLE_VALUES = 1e8  # In the store, which is then 800 MB. More are kept in single precision.
+
+
+@dataclass(frozen=True)
+class MaternEstimator:
+    """With `substitutes`, it takes half of a detection limit as measured, as plain kriging does."""
+
+    spec: fitting.Specification
+    seed: int
+    substitutes: bool = False
+
+    def observed(self, data: MapData) -> Observed:
+        return data.observed.substituted() if self.substitutes else data.observed
+
+    def fit(self, data: MapData) -> parallel.Task:
+        return fitting.fit(self.observed(data), self.spec, self.seed)
+
+    def condition(
+        self, estimates: fitting.ParameterDraws, data: MapData, execution: parallel.Execution
+    ) -> "MaternModel":
+        posterior = Posterior.of(estimates.ensemble, self.observed(data), self.seed, execution)
+        return MaternModel(data, posterior, data.observed.has_floor)
+
+
+@dataclass(frozen=True, eq=False)
+class MaternModel:
+    """The field at the samples' exact places. With `floor`, it predicts nothing below 0."""
+
+    data: MapData
+    posterior: Posterior
+    floor: bool
+    point_estimates = 0  # All its parameters are drawn, and a sample left out leaves them too.
+
+    @property
+    def ensemble(self) -> Ensemble:
+        """The parameters that it predicts with."""
+        ensemble = self.posterior.ensemble
+        return replace(ensemble, scale=replace(ensemble.scale, floor=self.floor))
+
+    def leave_one_out(self, rows: Array) -> Mixture:
+        return replace(self.posterior.leave_one_out(rows), scale=self.ensemble.scale)
+
+    def covers(self, points: Array) -> bool:
+        return True
+
+    def predict(
+        self, sites: Sites, sampling: Sampling, execution: parallel.Execution
+    ) -> "MaternPrediction":
+        posterior, count = replace(self.posterior, ensemble=self.ensemble), len(sites.points)
+        members = max(int(_MOST_PAIRS / count), _FEWEST_MEMBERS)
+        size = count * (600 + 40 * members * (1 + posterior.values.shape[1]))
+        checks.require_memory(size, f"predicting at {count:,} places", "give a larger --cell")
+        places = self.data.projection.lengths(sites.points)
+        field = KrigedField.at(
+            posterior.thinned(members), places, sites.covariates, execution, sites.variances
+        )
+        return MaternPrediction(self.data, posterior, field, sites, sampling, execution)
+
+
+@dataclass(frozen=True, eq=False)
+class MaternPrediction:
+    """Its law is computed by kriging, so realizations are drawn only if they are asked for."""
+
+    data: MapData
+    posterior: Posterior
+    field: KrigedField
+    sites: Sites
+    sampling: Sampling
+    execution: parallel.Execution
+
+    def summarise(self, reduce: Callable[[Law], Array], noise_free: bool) -> Array:
+        law, firsts = self.field.law(noise_free), range(0, len(self.sites.points), _SITES_PER_TASK)
+        blocks = (parallel.shared(law[first : first + _SITES_PER_TASK]) for first in firsts)
+        tasks = [parallel.task(reduce, block) for block in blocks]
+        return np.concatenate(parallel.run(tasks, self.execution, "Mapping"), axis=1)[..., None]
+
+    @lazy
+    def _simulation(self) -> SequentialSimulation:
+        return self.field.simulation(self.sites.cells or len(self.sites.points), self.execution)
+
+    def realizations(self, count: int) -> Array:
+        draws = [self._simulation.draw(number, self.sampling.seed) for number in range(count)]
+        return np.array(draws)[..., None]
+
+    def store_realizations(self) -> dict[str, Any]:
+        sampling, axes = self.sampling, dict(zip("xyz", self.data.grid.axes, strict=False))
+        assert sampling.store is not None
+        shape = sampling.chains, sampling.draws
+        dtype = "float64" if self.sites.cells * np.prod(shape) <= _MOST_DOUBLE_VALUES else "float32"
+        layout = Layout(("field",), {name: len(axis) for name, axis in axes.items()}, axes, dtype)
+        store = Store.create(sampling.store, layout, *shape)
+        shared = [parallel.shared(one) for one in (self._simulation, store, layout, sampling)]
+        tasks = [
+            parallel.task(_store_segment, *shared, chain, first)
+            for chain in range(sampling.chains)
+            for first in range(0, sampling.draws, layout.segment)
+        ]
+        parallel.run(tasks, self.execution, "Drawing")
+        # The draws are independent: each is accepted, and takes no steps.
+        store.add_group("sample_stats", move_statistics(np.broadcast_to([1.0, 0.0], (*shape, 2))))
+        return {"seed": sampling.seed}
+
+    def report(self) -> dict[str, Any]:
+        checks = point_models.checks(self.posterior, self.data.samples.value_names[0])
+        return {"template": "matern.html", "checks": checks}
+
+
+def _store_segment(
+    simulation: SequentialSimulation,
+    store: Store,
+    layout: Layout,
+    sampling: Sampling,
+    chain: int,
+    first: int,
+) -> None:
+    values = np.empty((min(layout.segment, sampling.draws - first), simulation.cells), layout.dtype)
+    for number, row in enumerate(values, start=chain * sampling.draws + first):
+        row[:] = simulation.draw(number, sampling.seed)[: len(row)]
+    store.write(chain, first, layout.split(values))
