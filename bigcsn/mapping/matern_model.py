@@ -24,6 +24,7 @@ from bigcsn.store import Layout, Store
 
 _MOST_PAIRS = 4e6  # Members times sites, at up to 200 bytes a pair. More sites get fewer members,
 _FEWEST_MEMBERS = 8  # but no fewer than this, or the bands would lose the parameters' doubt.
+_SITE_BYTES, _VALUE_BYTES = 600, 40  # A site's neighbours; a kriged value, with its copies.
 _SITES_PER_TASK = 1024  # So that a block's table of quantiles stays in the cache.
 _MOST_DOUBLE_VALUES = 1e8  # In the store, which is then 800 MB. More are kept in single precision.
 
@@ -75,7 +76,7 @@ class MaternModel:
     ) -> "MaternPrediction":
         posterior, count = replace(self.posterior, ensemble=self.ensemble), len(sites.points)
         members = max(int(_MOST_PAIRS / count), _FEWEST_MEMBERS)
-        size = count * (600 + 40 * members * (1 + posterior.values.shape[1]))
+        size = count * (_SITE_BYTES + _VALUE_BYTES * members * (1 + posterior.values.shape[1]))
         checks.require_memory(size, f"predicting at {count:,} places", "give a larger --cell")
         places = self.data.projection.lengths(sites.points)
         field = KrigedField.at(

@@ -8,7 +8,6 @@ import numpy as np
 from bigcsn import parallel
 from bigcsn.arrays import Array
 from bigcsn.mapping.model import MapModel
-from bigcsn.mapping.standard_error import standard_error
 from bigcsn.points.mixture import Mixture
 from bigcsn.points.observed import Observed
 
@@ -27,11 +26,10 @@ class Scores:
     """How well each sample was predicted.
 
     `losses` are the CRPS; if any sample is censored they are minus the log score, and there are no
-    `errors` of the mean. `ranks` are the predicted probabilities of a lower value, drawn at random
-    within a censored one's interval. A calibrated model's are uniform.
+    `errors` of the mean. `ranks` are the probability integral transform: the predicted probability
+    of a lower value, drawn at random within a censored one's interval. Calibrated, it is uniform.
     """
 
-    places: Array
     losses: Array
     log_scores: Array
     errors: Array | None
@@ -47,26 +45,14 @@ class Scores:
             likelihoods = np.where(truth > 0, chance, 1 - chance)
             ranks = truth * (1 - chance) + shares * likelihoods
             logs = np.log(np.maximum(likelihoods, 1e-300))
-            return cls(observed.places, (chance - truth) ** 2, logs, chance - truth, ranks)
+            return cls((chance - truth) ** 2, logs, chance - truth, ranks)
         lows, highs = law.scale.limits(observed)
         low, high = law.cdf(np.array([lows, highs]))
         logs, ranks = law.log_likelihood(lows, highs), low + shares * (high - low)
         if not observed.measured.all():
-            return cls(observed.places, -logs, logs, None, ranks)
+            return cls(-logs, logs, None, ranks)
         losses, errors = crps(law.quantiles(LEVELS), truth), law.mean_and_sd()[0] - truth
-        return cls(observed.places, losses, logs, errors, ranks)
-
-    def penalised(self, parameters_per_sample: float) -> "Scores":
-        """Take back what parameters gain from having seen the samples, as Akaike (1974) estimates it."""
-        factor, logs = np.exp(parameters_per_sample), self.log_scores - parameters_per_sample
-        errors = None if self.errors is None else self.errors * factor
-        return Scores(self.places, self.losses * factor, logs, errors, self.ranks)
-
-    def lead_over(self, other: "Scores") -> float:
-        """By how many standard errors its mean loss is the lower. Neighbours' gains are correlated."""
-        gains = other.losses - self.losses
-        with parallel.one_thread():
-            return float(gains.mean() / max(standard_error(gains, self.places), 1e-300))
+        return cls(losses, logs, errors, ranks)
 
     def as_dict(self) -> dict[str, Any]:
         return {
@@ -78,9 +64,18 @@ class Scores:
         }
 
 
+def scored_rows(count: int) -> Array:
+    """Choose which of so many samples to leave out. Every model gets the same ones."""
+    return np.sort(np.random.default_rng(0).permutation(count)[:_MOST_SCORED])
+
+
 def cross_validate(model: MapModel, observed: Observed) -> Scores:
-    """Score the model's prediction of each sample from the others. Every model gets the same rows."""
-    rows = np.sort(np.random.default_rng(0).permutation(len(observed))[:_MOST_SCORED])
+    """Score the model's prediction of each sample from the others.
+
+    What point estimates gain from having seen the sample is taken back, as in Akaike (1974).
+    """
+    rows, penalty = scored_rows(len(observed)), model.point_estimates / len(observed)
     with parallel.one_thread():
-        scores = Scores.of(model.leave_one_out(rows), observed[rows], observed.is_binary)
-    return scores.penalised(model.point_estimates / len(observed))
+        raw = Scores.of(model.leave_one_out(rows), observed[rows], observed.is_binary)
+    errors = None if raw.errors is None else raw.errors * np.exp(penalty)
+    return Scores(raw.losses * np.exp(penalty), raw.log_scores - penalty, errors, raw.ranks)

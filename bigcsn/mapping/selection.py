@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from bigcsn import parallel
+from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.mapping.choice import ModelChoice
 from bigcsn.mapping.data import MapData
@@ -13,8 +14,9 @@ from bigcsn.mapping.fit_file import FitFile, kriging_keys
 from bigcsn.mapping.matern_model import MaternEstimator, MaternModel
 from bigcsn.mapping.model import Estimator, MapModel
 from bigcsn.mapping.options import FitOptions
-from bigcsn.mapping.scores import Scores, cross_validate
+from bigcsn.mapping.scores import Scores, cross_validate, scored_rows
 from bigcsn.mapping.skew_model import SkewEstimator
+from bigcsn.mapping.standard_error import standard_error
 from bigcsn.points.fitting import ParameterDraws, Specification
 from bigcsn.points.observed import Observed
 from bigcsn.points.posterior import MOST_EXACT
@@ -23,6 +25,7 @@ from bigcsn.points.summary import parameter_table
 _FEWEST_SAMPLES = 10  # And one for each covariate. With fewer, a fit would only repeat its priors.
 _FEWEST_MEASURED = 3  # Values with two finite limits, to tell a level, a spread and a shape.
 _CLEAR_LEAD = 2.0  # Standard errors. Choosing by less would mostly follow noise.
+_ROUNDING = 1e-12  # Of the largest value. A column that varies by less is constant.
 _WORST_RHAT = 1.2  # Beyond this the chains disagree enough to move an interval's ends.
 
 
@@ -30,11 +33,13 @@ def select_model(
     data: MapData, options: FitOptions, execution: parallel.Execution
 ) -> tuple[MapModel, MapModel, FitFile]:
     """Return the chosen model, the best Matérn field (often the same), and the record of both."""
-    _require_usable(data, options)
-    samples, observed, candidates = data.samples, data.observed, _candidates(data, options)
-    # The skew field is one long task, so it starts first.
-    tasks = {name: candidates[name].fit(data) for name in ("skew", *list(candidates)[:-1])}
-    estimates = dict(zip(tasks, parallel.run([*tasks.values()], execution, "Fitting"), strict=True))
+    samples, observed = data.samples, data.observed
+    if fault := _fault(data, options):
+        raise InputError(f"{samples.source}: {fault}")
+    candidates = _candidates(data, options)
+    names = sorted(candidates, key=lambda name: name != "skew")  # Its one long task starts first.
+    tasks = [candidates[name].fit(data) for name in names]
+    estimates = dict(zip(names, parallel.run(tasks, execution, "Fitting"), strict=True))
     skew, notes = estimates["skew"], list(samples.notes)
     if isinstance(skew, str):
         if options.model == "skew":
@@ -44,19 +49,19 @@ def select_model(
     models = {
         name: one.condition(estimates[name], data, execution) for name, one in candidates.items()
     }
-    # Losses are correlated in the directions in which the field is.
+    scores = {name: cross_validate(model, observed) for name, model in models.items()}
+    # Losses are correlated in the directions in which the most general model's field is.
     metric = estimates[next(iter(models))].ensemble.search_metric
-    stretched = replace(observed, places=observed.places @ metric.T)
-    scores = {name: cross_validate(model, stretched) for name, model in models.items()}
+    places = observed.places[scored_rows(len(observed))] @ metric.T
 
     # Kriging half a limit, or an indicator, is no model of such data. It is there to compare with.
     baseline = observed.is_binary or not observed.measured.all()
     eligible = [name for name in models if name != "kriging" or not baseline]
     eligible = [options.model] if options.model in models else eligible
-    chosen, reason = choose(scores, eligible)
+    chosen, reason = _choose(scores, eligible, places)
     best = chosen
     if chosen == "skew":
-        best = choose(scores, [name for name in models if name != "skew"])[0]
+        best = _choose(scores, [name for name in models if name != "skew"], places)[0]
 
     fallback, axis_names = models[best], data.projection.names(samples.axis_names)
     assert isinstance(fallback, MaternModel)
@@ -70,7 +75,7 @@ def select_model(
         projection=data.projection,
         covariate_names=list(samples.covariate_names),
         scores={name: score.as_dict() for name, score in scores.items()},
-        scored=len(scores[best].losses),
+        scored=len(places),
         parameters=parameters,
         notes=notes + _cautions(estimates[best], observed, parameters),
     )
@@ -105,18 +110,24 @@ def _candidates(data: MapData, options: FitOptions) -> dict[str, Estimator]:
     }
 
 
-def choose(scores: dict[str, Scores], names: list[str]) -> tuple[str, str]:
+def _choose(scores: dict[str, Scores], names: list[str], places: Array) -> tuple[str, str]:
     """Choose the first of `names`, unless another is clearly better. Returns it, and the reason."""
+
+    def lead(name: str, rival: str) -> float:
+        gains = scores[rival].losses - scores[name].losses
+        with parallel.one_thread():
+            return gains.mean() / max(standard_error(gains, places), 1e-300)
+
     first, *others = names
     measure = "log score" if scores[first].errors is None else "CRPS"
     ranked = sorted(scores, key=lambda name: scores[name].losses.mean())
     for name in (name for name in ranked if name in others):
-        if (lead := scores[name].lead_over(scores[first])) > _CLEAR_LEAD:
-            ahead = f"{lead:.1f} standard errors ahead of the most general model's"
-            return name, f"Its {measure} is the best, {ahead}."
+        if (ahead := lead(name, first)) > _CLEAR_LEAD:
+            margin = f"{ahead:.1f} standard errors"
+            return name, f"Its {measure} is {margin} better than the most general model's."
     if ranked[0] == first and len(ranked) > 1:
-        lead = scores[first].lead_over(scores[ranked[1]])
-        return first, f"Its {measure} is the best, {lead:.1f} standard errors ahead of the next."
+        margin = f"{lead(first, ranked[1]):.1f} standard errors"
+        return first, f"Its {measure} is the best, {margin} ahead of the next."
     if not others:
         return first, "It is the one that these data and settings allow."
     margin = f"{_CLEAR_LEAD:g} standard errors"
@@ -136,43 +147,34 @@ def _cautions(
     return notes
 
 
-def _require_usable(data: MapData, options: FitOptions) -> None:
-    samples, observed = data.samples, data.observed
-    name = f"{samples.source}: {samples.value_names[0]}"
-    fewest = _FEWEST_SAMPLES + len(samples.covariate_names)
-    if len(observed) < fewest:
-        raise InputError(
-            f"{name} has {len(observed)} values, too few to fit; give at least {fewest}"
-        )
-    bounded = np.isfinite(observed.lower) & np.isfinite(observed.upper)
-    if bounded.sum() < _FEWEST_MEASURED:
-        count = f"all but {bounded.sum()}" if bounded.any() else "all"
-        raise InputError(
+def _fault(data: MapData, options: FitOptions) -> str | None:
+    """Say why no model can be fitted to these samples, if so, and what to do."""
+    samples, observed, name = data.samples, data.observed, data.samples.value_names[0]
+    if len(observed) < (fewest := _FEWEST_SAMPLES + len(samples.covariate_names)):
+        return f"{name} has {len(observed)} values, too few to fit; give at least {fewest}"
+    bounded = np.sum(np.isfinite(observed.lower) & np.isfinite(observed.upper))
+    if bounded < _FEWEST_MEASURED:
+        count = f"all but {bounded}" if bounded else "all"
+        return (
             f"{name}: {count} of the values are censored, so nothing tells their size; give at least "
             f"{_FEWEST_MEASURED} measured ones, or map presence and absence as 1 and 0"
         )
-    if np.ptp(observed.ends) <= 1e-12 * np.abs(observed.ends).max():
-        raise InputError(f"{name} is constant, so there is nothing to fit; check the column")
+    if _constant(observed.ends):
+        return f"{name} is constant, so there is nothing to fit; check the column"
     for covariate, column in zip(samples.covariate_names, observed.covariates.T, strict=True):
-        if np.ptp(column) <= 1e-12 * np.abs(column).max():
-            raise InputError(
-                f"{samples.source}: the covariate {covariate} is constant; leave it out"
-            )
+        if _constant(column):
+            return f"the covariate {covariate} is constant; leave it out"
     if not np.ptp(observed.places, axis=0).all():
-        raise InputError(
-            f"{name} has values at one place along some axis; leave that coordinate out"
-        )
-    if observed.is_binary and (
-        options.noise is not None or options.model in ("transformed", "kriging")
-    ):
-        raise InputError(
-            f"{name} is presence and absence, which has one model; leave out --noise and --model"
-        )
+        return f"{name} has values at one place along some axis; leave that coordinate out"
+    stated = options.noise is not None or options.model in ("transformed", "kriging")
+    if observed.is_binary and stated:
+        return f"{name} is presence and absence, which has one model; leave out --noise and --model"
     if options.noise == 0:
-        known = observed[observed.measured]
-        if len(np.unique(np.c_[known.places, known.lower], axis=0)) > len(
-            np.unique(known.places, axis=0)
-        ):
-            raise InputError(
-                f"{name} has different values at one place, so it has noise; leave out --noise 0"
-            )
+        rows = np.unique(np.c_[observed.places, observed.lower][observed.measured], axis=0)
+        if len(rows) > len(np.unique(rows[:, :-1], axis=0)):
+            return f"{name} has different values at one place, so it has noise; leave out --noise 0"
+    return None
+
+
+def _constant(column: Array) -> bool:
+    return bool(np.ptp(column) <= _ROUNDING * np.abs(column).max())

@@ -1,7 +1,6 @@
 """The skew field of Rimstad and Omre (2012) as a map model. It knows only the grid's cells."""
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,7 +12,7 @@ import xarray as xr
 from bigcsn import parallel
 from bigcsn.arrays import Array
 from bigcsn.csn.limits import Limits
-from bigcsn.errors import ConvergenceWarning, InputError
+from bigcsn.errors import InputError
 from bigcsn.fields.field import SkewField
 from bigcsn.fitting.fit import fit
 from bigcsn.fitting.result import Fit
@@ -34,8 +33,6 @@ _LEAST_NOISE = 1e-6  # Of the variance. An exact value could not be divided out 
 _LEAST_PRECISION = 1e-3  # Over the prior's. Rounding in that division must not make it negative.
 _EP_TOLERANCE = 1e-5  # In sd. It is tight, since that division magnifies any error.
 _LATENT_LEVELS = (np.arange(64) + 0.5) / 64  # Quantiles that stand for the truncated latent normal.
-# Unconditional fields behind the report's 90% envelopes; fewer if they would hold so many values.
-_REPLICATES, _MOST_REPLICATED_VALUES = (20, 100), 2e7
 
 
 def cell_means(data: MapData) -> tuple[Array, Array]:
@@ -135,12 +132,16 @@ class SkewModel:
         noise = self.fit.params.get("noise", 0.0) if self.fit else 0.0
         return np.resize(noise, len(self.data.samples.value_names))
 
+    def cell_data(self, noise: Array) -> tuple[Array, Array]:
+        """The cells' means and their error variances, as (*grid, variable)."""
+        values, counts = cell_means(self.data)
+        return values, noise / np.maximum(counts, 1)
+
     def _conditioned(self, noise: Array) -> SkewField:
         if not len(self.data.samples.points):
             return self.prior
-        (values, counts), shape = cell_means(self.data), self.prior._parameters.array_shape
-        variances = noise / np.maximum(counts, 1)
-        return self.prior.condition(values.reshape(shape), variances.reshape(shape))
+        shape = self.prior._parameters.array_shape
+        return self.prior.condition(*(part.reshape(shape) for part in self.cell_data(noise)))
 
     def leave_one_out(self, rows: Array) -> Mixture:
         """Leave each sample out by expectation propagation (Vehtari et al., 2016).
@@ -229,19 +230,12 @@ class SkewPrediction:
         return self.draws.attrs
 
     def report(self) -> dict[str, Any]:
-        """Compare the samples, or a simulation's first realization, with unconditional fields."""
-        model, data, seed = self.model, self.model.data, self.sampling.seed
-        values, counts = cell_means(data)
+        """Check the prior against the samples, or against a simulation's first realization."""
+        model, data = self.model, self.model.data
+        values, variances = model.cell_data(model.noise)
         if not len(data.samples.points):
             values = self.realizations(1).reshape(values.shape)
-        count = int(np.clip(_MOST_REPLICATED_VALUES / values.size, *_REPLICATES))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)  # The envelopes pool every cell.
-            drawn = model.prior.sample(count, chains=1, seed=seed + 1)["field"].values
-        fields = drawn.reshape(count, *values.shape)
-        normals = parallel.stream(seed, 0, 0, 0).standard_normal(fields.shape)
-        fields += np.sqrt(model.noise / np.maximum(counts, 1)) * normals
-        fields[:, np.isnan(values)] = np.nan
+        fields = spatial.replicates(model.prior, values, variances, self.sampling.seed)
         checks = [
             spatial.checks(data.grid, data.samples.axis_names, values[..., at], fields[..., at])
             for at in range(values.shape[-1])

@@ -11,6 +11,7 @@ from bigcsn.arrays import Array
 from bigcsn.points.likelihood import SpatialTerms, State, WarpedValues
 
 _ACCEPTANCE = 0.25  # Share of proposals; near the optimum of Roberts, Gelman and Gilks (1997).
+_FIRST_LENGTH = 2.0  # Posterior sds, in one dimension; a little under their optimum of 2.38.
 _LAPLACE_WEIGHT = 300  # Steps that Laplace's covariance counts for, against a short chain's own.
 _RETUNED_EVERY = 50  # Steps. Each retuning costs a Cholesky factor.
 _SWEEPS = 2  # Gibbs sweeps over the censored values in each step; they cost little beside a factor.
@@ -26,7 +27,7 @@ class RandomWalk:
     def __init__(self, covariance: Array, random: np.random.Generator) -> None:
         self.tuning = True
         self._laplace, self._root, self._random = covariance, np.linalg.cholesky(covariance), random
-        self._length = 2.0 / math.sqrt(max(len(covariance), 1))
+        self._length = _FIRST_LENGTH / math.sqrt(max(len(covariance), 1))
         self._seen: list[Array] = []
 
     def step(self, theta: Array, density: float, state: State, at: Proposal) -> tuple[float, State]:

@@ -26,6 +26,7 @@ _PATCH = 40  # Samples in each patch of that subset: a sample and more than its 
 _STEPS_PER_PARAMETER = 110  # A random walk needs steps in proportion to its dimension.
 _FULL_CHAIN_SAMPLES = 400  # With more the posterior is near normal, and chains shorter.
 _KEPT = 256  # Draws of each chain: enough for the ends of a 90% interval.
+_IMPUTATION_ROUNDS = 50  # Of refitting a normal law. It need not settle, as it only gives a start.
 _GRADIENT_STEP, _CURVATURE_STEP = 1e-5, 0.02  # Of finite differences, in prior sds.
 _MODE_TOLERANCE, _MOST_EVALUATIONS = 0.02, 60  # In log density. The mode is only a starting point.
 
@@ -106,7 +107,7 @@ def impute(lows: Array, highs: Array) -> Array:
     values = np.where(np.isfinite(highs), highs, lows)
     limits, sd = Limits(lows[censored], highs[censored]), values.std() or 1.0
     levels = (np.random.default_rng(0).permutation(censored.sum()) + 0.5) / censored.sum()
-    for _ in range(50):
+    for _ in range(_IMPUTATION_ROUNDS):
         mean = values.mean()
         values[censored] = mean + sd * limits.less(mean).over(sd).quantiles(levels)
         sd = values.std() if len(np.unique(np.r_[lows, highs])) > 3 else sd

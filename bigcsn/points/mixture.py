@@ -72,8 +72,7 @@ class Mixture:
 
     @lazy
     def _table(self) -> tuple[Array, Array]:
-        """Tabulate the cdf: latent values of the first member, and normal scores, both (target,
-        node).
+        """Tabulate the cdf as the first member's latent values and normal scores, by (target, node).
 
         The one is nearly linear in the other, so a few nodes give every quantile.
         """

@@ -15,8 +15,7 @@ _FINEST_LEVEL = 20  # Halvings of the extent. Three axes of so many bits fill on
 def coarse_to_fine(places: Array) -> Array:
     """Order the points so that the first few, however many, are spread evenly.
 
-    It takes one point a cell in ever finer cells, as a fast form of Guinness's (2018) maximin
-    order.
+    It takes one point a cell in ever finer cells: a fast form of maximin order (Guinness, 2018).
     """
     order = np.random.default_rng(0).permutation(len(places))
     unit = (places - places.min(axis=0))[order] / max(np.ptp(places, axis=0).max() * 1.001, 1e-300)

@@ -15,7 +15,7 @@ from bigcsn.points.correlation import Correlation
 from bigcsn.points.lazy import lazy
 from bigcsn.points.neighbours import coarse_to_fine, nearest_earlier
 
-_NEIGHBOURS = 30  # Of each sample. More gain little (Guinness, 2018), at a cubic cost.
+_NEIGHBOURS = 30  # Of each sample. More gain little, at a cubic cost.
 
 
 @dataclass(frozen=True, eq=False)

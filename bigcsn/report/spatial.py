@@ -1,11 +1,15 @@
 """The maps of a simulated or predicted field, and the charts that check it."""
 
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
 from scipy import special
 
+from bigcsn import parallel
 from bigcsn.arrays import Array
+from bigcsn.errors import ConvergenceWarning
+from bigcsn.fields.field import SkewField
 from bigcsn.fields.gridding import Grid
 from bigcsn.report.charts import BLACK, ORANGE, Chart, band, chart, dots, line, numbers
 from bigcsn.report.viewer import Cube, Indices, Layer
@@ -13,6 +17,8 @@ from bigcsn.report.viewer import Cube, Indices, Layer
 _FEWEST_PAIRS = 10  # Of cells at one lag. The semivariance of fewer is mostly noise.
 _MOST_MARKERS = 2000  # Samples. More dots would hide the map.
 _ENVELOPE = (0.05, 0.95)  # The quantiles of the replicates between which a band is drawn.
+# Enough replicates for such a band; fewer if together they would hold so many values (160 MB).
+_REPLICATES, _MOST_REPLICATED_VALUES = (20, 100), 2e7
 
 
 def cube_of(
@@ -67,6 +73,18 @@ def variogram(fields: Array, axis: int) -> tuple[Array, Array]:
             lags.append(lag)
             halves.append(squares[:, paired].mean(axis=1) / 2)
     return np.array(lags), np.reshape(halves, (-1, len(fields))).T
+
+
+def replicates(prior: SkewField, observed: Array, noise: Array, seed: int) -> Array:
+    """Draw fields from the prior, with the gaps and the noise variances of (*grid, variable) data."""
+    count = int(np.clip(_MOST_REPLICATED_VALUES / observed.size, *_REPLICATES))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # The envelopes pool every cell.
+        drawn = prior.sample(count, chains=1, seed=seed + 1)["field"].values
+    fields = drawn.reshape(count, *observed.shape)
+    fields += np.sqrt(noise) * parallel.stream(seed, 0, 0, 0).standard_normal(fields.shape)
+    fields[:, np.isnan(observed)] = np.nan
+    return fields
 
 
 def checks(
