@@ -24,7 +24,7 @@ from bigcsn.points.summary import parameter_table
 
 _FEWEST_SAMPLES = 10  # And one for each covariate. With fewer, a fit would only repeat its priors.
 _FEWEST_MEASURED = 3  # Values with two finite limits, to tell a level, a spread and a shape.
-_CLEAR_LEAD = 2.0  # Standard errors. Choosing by less would mostly follow noise.
+_CLEAR_LEAD = 1.65  # Standard errors. A model that is no better leads by so much one time in 20.
 _ROUNDING = 1e-12  # Of the largest value. A column that varies by less is constant.
 _WORST_RHAT = 1.2  # Beyond this the chains disagree enough to move an interval's ends.
 
@@ -111,7 +111,7 @@ def _candidates(data: MapData, options: FitOptions) -> dict[str, Estimator]:
 
 
 def _choose(scores: dict[str, Scores], names: list[str], places: Array) -> tuple[str, str]:
-    """Choose the first of `names`, unless another is clearly better. Returns it, and the reason."""
+    """Keep the first of `names` unless another clearly beats it, and then take the best. Say why."""
 
     def lead(name: str, rival: str) -> float:
         gains = scores[rival].losses - scores[name].losses
@@ -121,10 +121,11 @@ def _choose(scores: dict[str, Scores], names: list[str], places: Array) -> tuple
     first, *others = names
     measure = "log score" if scores[first].errors is None else "CRPS"
     ranked = sorted(scores, key=lambda name: scores[name].losses.mean())
-    for name in (name for name in ranked if name in others):
-        if (ahead := lead(name, first)) > _CLEAR_LEAD:
-            margin = f"{ahead:.1f} standard errors"
-            return name, f"Its {measure} is {margin} better than the most general model's."
+    leads = {name: lead(name, first) for name in ranked if name in others}
+    if any(ahead > _CLEAR_LEAD for ahead in leads.values()):
+        best = next(iter(leads))
+        margin = f"{leads[best]:.1f} standard errors"
+        return best, f"Its {measure} is the best, {margin} ahead of the most general model's."
     if ranked[0] == first and len(ranked) > 1:
         margin = f"{lead(first, ranked[1]):.1f} standard errors"
         return first, f"Its {measure} is the best, {margin} ahead of the next."

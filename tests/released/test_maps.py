@@ -1,7 +1,8 @@
 """Commands and programs that made maps with commit 131bd9a still get the same.
 
 `stored/maps-2.zip` was written by that commit, and is never written again. It holds small samples,
-two fit files, the tables of the commands in its `runs.json`, and what `fit_points` returned.
+two fit files, the tables of the commands in its `runs.json`, what `fit_points` returned, and the
+stores of a prediction and of a simulation.
 """
 
 import json
@@ -38,7 +39,7 @@ def test_a_command_writes_the_same_files(name, error):
     tree = xr.open_datatree("now/field.zarr", engine="zarr")
     for key, (dimensions, shape) in released["store"].items():
         assert (list(tree[key].dims), list(tree[key].shape)) == (dimensions, shape)
-    for path in Path(name).iterdir():
+    for path in Path(name).glob("*.csv"):
         before, now = columns(path), columns(Path("now") / path.name)
         assert list(now) == list(before)
         np.testing.assert_allclose([now["x"], now["y"]], [before["x"], before["y"]])
@@ -51,6 +52,32 @@ def test_a_command_writes_the_same_files(name, error):
     words = released["command"].split()
     if "--fit" in words:
         assert read("now/fit.json") == read(words[words.index("--fit") + 1])
+
+
+@pytest.mark.parametrize("name", ["covariate", "simulation"])
+def test_a_store_opens_whole_and_holds_its_table(name, capsys):
+    assert run("inspect", f"{name}/field.zarr") == 0
+    assert "format 1" in capsys.readouterr().out
+    tree = xr.open_datatree(f"{name}/field.zarr", engine="zarr")
+    table, maps = columns(Path(name) / "maps.csv"), tree["maps/field"]
+    assert np.isfinite(tree["posterior/field"]).all()
+    np.testing.assert_allclose(tree["posterior/field"][0, 0], maps.sel(statistic="realization"))
+    stored = maps.values.reshape(len(maps), len(table["x"]), -1).transpose(2, 0, 1)
+    np.testing.assert_allclose(np.concatenate(stored), list(table.values())[2:], 1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::bigcsn.ConvergenceWarning")  # It has few draws, to be small.
+def test_a_simulation_writes_a_store_of_the_same_layout():
+    words = "--shape 4 3 --ranges 2 --gamma 0.8 0 --cov 1 0.5 0.5 4 --draws 4 --chains 2 --out now"
+    assert run("simulate", *words.split()) == 0
+    before, now = (
+        xr.open_datatree(f"{name}/field.zarr", engine="zarr") for name in ("simulation", "now")
+    )
+    assert set(now.groups) == set(before.groups)
+    for path in before.groups:
+        assert set(now[path].attrs) == set(before[path].attrs)
+        layouts = (xr.zeros_like(tree[path].to_dataset()) for tree in (now, before))
+        xr.testing.assert_equal(*layouts)
 
 
 def test_fit_points_gives_the_same_and_saves_a_fit_that_loads():

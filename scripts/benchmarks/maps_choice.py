@@ -1,0 +1,51 @@
+"""Whether the error bar of one model's lead over another holds its true lead, in simulated fields."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from bigcsn import parallel
+from bigcsn.arrays import Array
+from bigcsn.files.spatial import Samples
+from bigcsn.mapping.data import MapData
+from bigcsn.mapping.matern_model import MaternEstimator
+from bigcsn.mapping.scores import cross_validate
+from bigcsn.mapping.standard_error import standard_error
+from bigcsn.points.fitting import Specification
+from common.measuring import Targets
+
+FIELDS, SAMPLES, CLUSTERS = 100, 100, 10
+RANGE, NUGGET, LOG_SD = 0.15, 0.1, 0.5  # Of a lognormal field on the unit square.
+
+
+def designs() -> dict[str, Array]:
+    random = np.random.default_rng(0)
+    centres = np.repeat(random.random((CLUSTERS, 2)), SAMPLES // CLUSTERS, axis=0)
+    return {
+        "uniform": random.random((SAMPLES, 2)),
+        "clustered": centres + 0.02 * random.normal(size=centres.shape),
+    }
+
+
+def one_field(places: Array, seed: int) -> tuple[float, float, float]:
+    """The transformed field's lead over plain kriging in CRPS; its error; and that if independent."""
+    cov = (1 - NUGGET) * np.exp(-cdist(places, places) / RANGE) + NUGGET * np.eye(SAMPLES)
+    normal = np.linalg.cholesky(cov) @ np.random.default_rng(seed).normal(size=(SAMPLES, 1))
+    values = np.exp(LOG_SD * normal)
+    data = MapData.around(Samples("", places, values, values, places[:, :0], ("x", "y"), ("v",)))
+    losses = []
+    for spec in (Specification(exponential=True), Specification()):
+        estimator = MaternEstimator(spec, seed=0)
+        (estimates,) = parallel.run([estimator.fit(data)])
+        model = estimator.condition(estimates, data, parallel.THREADS)
+        losses.append(cross_validate(model, data.observed).losses)
+    gains = losses[0] - losses[1]
+    return gains.mean(), standard_error(gains, places), gains.std() / np.sqrt(SAMPLES)
+
+
+def run(targets: Targets) -> None:
+    for name, places in designs().items():
+        leads, *errors = np.transpose([one_field(places, seed) for seed in range(FIELDS)])
+        ours, independent = np.mean(np.abs(leads - leads.mean()) < 2 * np.array(errors), axis=1)
+        print(f"  {name}: the lead is {leads.mean():.4f}, with an sd of {leads.std():.4f}")
+        print(f"  Two standard errors hold it in {ours:.0%}; if independent, in {independent:.0%}")
+        targets.check(f"coverage, {name}", ours, 0.88)
