@@ -104,11 +104,14 @@ class MaternPrediction:
 
     @lazy
     def _simulation(self) -> SequentialSimulation:
+        """The one for the store. Only its first draw reaches the sites beyond the cells."""
         return self.field.simulation(self.sites.cells or len(self.sites.points), self.execution)
 
     def realizations(self, count: int) -> Array:
-        draws = [self._simulation.draw(number, self.sampling.seed) for number in range(count)]
-        return np.array(draws)[..., None]
+        sites, seed = len(self.sites.points), self.sampling.seed
+        # A lone realization is the store's first, so that the tables and the store agree.
+        source = self._simulation if count == 1 else self.field.simulation(sites, self.execution)
+        return np.array([source.draw(number, seed) for number in range(count)])[..., None]
 
     def store_realizations(self) -> dict[str, Any]:
         sampling, axes = self.sampling, dict(zip("xyz", self.data.grid.axes, strict=False))

@@ -70,6 +70,15 @@ def test_realizations_have_the_law_without_noise(model_of):
     assert (prediction.summarise(STATISTICS.of, noise_free=False)[2] > sd).all()
 
 
+@pytest.mark.parametrize("model_of", [matern, skew])
+def test_every_realization_holds_the_cells_and_the_points_together(model_of):
+    data = data_of()
+    sites = Sites.on_grid(data, [Targets(POINTS[1:2], POINTS[1:2, :0])], THREADS)
+    draws = model_of(data).predict(sites, Sampling(500, 2, 0), THREADS).realizations(5)
+    assert draws.shape == (5, 43, 1)
+    np.testing.assert_allclose(draws[:, -1], draws[:, CELLS[1]], atol=1e-3)
+
+
 def test_with_no_samples_a_model_gives_its_prior():
     data, point = MapData.empty(data_of().grid, 1), np.array([[3.0, 2.0]])
     law = at(matern(data), point).summarise(STATISTICS.of, noise_free=False).ravel()
