@@ -24,9 +24,11 @@ _MOST_EXACT = 300  # Samples. Beyond this, Vecchia's likelihood is faster than t
 _MOST_SAMPLES = 6000  # That the parameters are fitted to. More would barely narrow them.
 _PATCH = 40  # Samples in each patch of that subset: a sample and more than its Vecchia neighbours.
 _STEPS_PER_PARAMETER = 110  # A random walk needs steps in proportion to its dimension.
-_FULL_CHAIN_SAMPLES = 400  # With more the posterior is near normal, and chains shorter.
+_FULL_CHAIN_SAMPLES = 400  # With more the posterior is near normal, and chains are shorter,
+_SHORTEST_SHARE = 0.25  # but keep this share of their steps, so that they still forget their start.
 _KEPT = 256  # Draws of each chain: enough for the ends of a 90% interval.
 _IMPUTATION_ROUNDS = 50  # Of refitting a normal law. It need not settle, as it only gives a start.
+_FIRST_RANGES = (-3, -2, -1, 0, 1)  # In prior sds: a 400th to a third of the data's extent.
 _GRADIENT_STEP, _CURVATURE_STEP = 1e-5, 0.02  # Of finite differences, in prior sds.
 _MODE_TOLERANCE, _MOST_EVALUATIONS = 0.02, 60  # In log density. The mode is only a starting point.
 
@@ -147,7 +149,7 @@ def _find_mode(observed: Observed, spec: Specification) -> _Mode:
 
     theta = np.zeros(correlation_prior.size + warp_prior.size)
     objective = _Objective(*problem_near(theta))
-    starts = [theta + np.eye(len(theta))[0] * shift for shift in (-3, -2, -1, 0, 1)]
+    starts = [theta + np.eye(len(theta))[0] * shift for shift in _FIRST_RANGES]
     theta = objective.minimise(min(starts, key=objective.cost))
     if not objective.problem.ordering.exact:  # Neighbours are chosen anew, by the anisotropy found.
         objective = _Objective(*problem_near(theta))
@@ -211,7 +213,7 @@ def _run_chain(mode: _Mode, seed: int, index: int) -> list[Member]:
     # Censored values mix slowly, and tell less than measured ones do.
     least, samples = (4, 4 * _FULL_CHAIN_SAMPLES) if len(problem.lows) else (2, _FULL_CHAIN_SAMPLES)
     steps = _STEPS_PER_PARAMETER * max(problem.correlation_prior.size, least)
-    steps = int(steps * np.clip(samples / len(problem.ordering.order), 0.25, 1))
+    steps = int(steps * np.clip(samples / len(problem.ordering.order), _SHORTEST_SHARE, 1))
     for _ in range(steps // 2):
         chain.advance()
     chain.stop_tuning()

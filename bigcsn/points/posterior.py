@@ -10,6 +10,7 @@ from bigcsn.arrays import Array
 from bigcsn.csn.covariance import dense_target
 from bigcsn.csn.limits import Limits
 from bigcsn.kernels import sequential
+from bigcsn.points.correlation import Correlation
 from bigcsn.points.ensemble import Ensemble, Member
 from bigcsn.points.fitting import impute
 from bigcsn.points.mixture import Mixture
@@ -27,11 +28,8 @@ _FIRST_SWEEPS, _SWEEPS = 100, 20  # Gibbs sweeps to forget the start, and then b
 _TARGETS_PER_TASK = 20_000  # It bounds the memory of a task's neighbours and weights.
 _TARGETS_PER_PRODUCT = 512  # Their correlations with the samples then fit in the cache.
 _SINGLE_PRECISION_NUGGET = 0.01  # Of the variance. Above it, single precision loses nothing.
-
-
-def _members_for(samples: int) -> int:
-    """How many members to keep: with more samples each costs more, and they differ less."""
-    return 64 if samples <= 300 else 32 if samples <= MOST_EXACT else 16 if samples <= 20_000 else 8
+# The members kept for up to so many samples. With more samples each costs more, and they differ less.
+_MEMBERS_UP_TO = {300: 64, MOST_EXACT: 32, 20_000: 16, np.inf: 8}
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +50,8 @@ class Posterior:
     def of(
         cls, ensemble: Ensemble, observed: Observed, seed: int, execution: parallel.Execution
     ) -> "Posterior":
-        ensemble = ensemble.thinned(_members_for(len(observed)))
+        members = max(count for most, count in _MEMBERS_UP_TO.items() if len(observed) <= most)
+        ensemble = ensemble.thinned(members)
         if not len(observed):
             none = np.zeros((len(ensemble.members), 1, 0))
             return cls(ensemble, observed, none, none, none[:, 0])
@@ -187,7 +186,9 @@ def _neighbours(places: Array, targets: Array, metric: Array) -> Array | None:
     return near_and_far(places @ metric.T, targets @ metric.T)
 
 
-def _krige(part: tuple, places: Array, targets: Array, neighbours: Array | None) -> Array:
+def _krige(
+    part: tuple[Correlation, Array], places: Array, targets: Array, neighbours: Array | None
+) -> Array:
     """Krige with one member. The rows are each draw's mean, and then the variance."""
     correlation, values = part
     out = np.zeros((len(values) + 1, len(targets)))

@@ -80,7 +80,7 @@ class KrigedField:
         return SequentialSimulation(law, order, earlier, parallel.run(tasks, execution), cells)
 
 
-def _regress(member: Member, given: tuple, count: int) -> tuple[Array, Array]:
+def _regress(member: Member, given: tuple[Array, int, Array], count: int) -> tuple[Array, Array]:
     places, samples, neighbours = given
     weights, sd = member.correlation.regress(places[: samples + count], samples, neighbours[:count])
     return weights[:, :_NEAREST_TARGETS].astype(np.float32), member.sd * sd

@@ -20,6 +20,7 @@ _LONG_SHARE_LOGIT = -0.5, 1.5  # The long structure's share of the variance, whi
 _LONG_STRETCH = 0.5, 1.5  # The log of how much flatter the long structure is, as layers are.
 # Sds of half the log ratio of an ellipse's axes: both structures', and the long one's own part.
 _ANISOTROPY_SD, _OWN_ANISOTROPY_SD = 0.25, 0.15
+_LEAST_STRETCH_SD = 0.3  # Of a short axis's log range, so that the data can always move it.
 _ELONGATED = 6.0  # An axis so many times shorter than the longest may be in another unit.
 
 
@@ -98,7 +99,7 @@ class CorrelationPrior:
         if len(short := self._short_axes):
             # From the same range as the longest axis to the same share of its own extent.
             half = np.log(self.extents.max() / self.extents[short]) / 2
-            metrics[..., short] *= np.exp(half + (0.3 + half / 2) * part["stretch"])
+            metrics[..., short] *= np.exp(half + (_LEAST_STRETCH_SD + half / 2) * part["stretch"])
             if len(part["long"]):  # Layers reach far sideways, and no farther down for that.
                 metrics[1][:, short] *= np.exp(_value(_LONG_STRETCH, part["long_stretch"]))
         smoothness = 0.5 + 2 * special.expit(_value(_SMOOTHNESS_LOGIT, part["smoothness"]))
