@@ -16,9 +16,10 @@ _SHARES = np.array([0, 0.05, 0.15, 0.3, 0.5, 0.7, 0.9, 0.99])
 def standard_error(values: Array, places: Array) -> float:
     """Estimate the standard error of the mean of `values`, at four or more (sample, axis) `places`.
 
-    As in Hering and Genton (2011), the values get a covariance model: exponential, with a nugget.
-    Few samples tell its range and nugget poorly, so the mean's variance is averaged over a grid of
-    them, each weighted by its restricted likelihood (Patterson and Thompson, 1971).
+    As in Hering and Genton (2011), the values get a covariance model: exponential, with a nugget,
+    or for the means of groups also Matérn's 3/2 or Gaussian. Few samples tell its parameters
+    poorly, so the mean's variance is averaged over a grid of them, each weighted by its restricted
+    likelihood (Patterson and Thompson, 1971).
     """
     groups = _neighbourhoods(places)
     sizes = np.array([len(rows) for rows in groups])
@@ -28,10 +29,16 @@ def standard_error(values: Array, places: Array) -> float:
     centres = np.array([places[rows].mean(axis=0) for rows in groups])
     distances = spatial.distance.cdist(centres, centres)
     distances /= distances.max() or 1.0
+    lags = distances / _RANGES[:, None, None]
+    correlations = list(np.exp(-lags))
+    if sizes.min() > 1:
+        # Means are smoother than single values. An exponential would mimic that by too long a range.
+        matern = (1 + np.sqrt(3) * lags) * np.exp(-np.sqrt(3) * lags)
+        correlations += [*matern, *np.exp(-(lags**2))]
     logs, variances = [], []
-    for length in _RANGES:
+    for correlation in correlations:
         # In the basis of the correlation's eigenvectors, every share's covariance is diagonal.
-        spectrum, basis = np.linalg.eigh(np.exp(-distances / length))
+        spectrum, basis = np.linalg.eigh(correlation)
         spectra = 1 + _SHARES[:, None] * (spectrum - 1)
         data, ones, weights = np.array([means / unit, sizes**0, sizes / sizes.sum()]) @ basis
         information, cross, total = np.array([ones**2, ones * data, data**2]) @ (1 / spectra.T)

@@ -23,7 +23,7 @@ def design(kind, count, random):
 
 
 def fields(places, length, share, random, count=TRIALS):
-    """(trial, sample), of a Matérn 3/2 correlation, which is not the one that the error assumes."""
+    """(trial, sample), of a Matérn 3/2 correlation, which the error assumes only for many samples."""
     lags = np.sqrt(3) * cdist(places, places) / length
     cov = share * (1 + lags) * np.exp(-lags) + (1 - share) * np.eye(len(places))
     return random.normal(size=(count, len(places))) @ np.linalg.cholesky(cov).T, cov
@@ -61,10 +61,11 @@ def test_independent_values_are_covered_by_an_error_bar_that_is_little_wider(kin
     assert 0.9 < error * np.sqrt(count) < 1.4
 
 
-def test_the_error_bar_covers_a_true_difference_of_leave_one_out_scores():
+@pytest.mark.parametrize("count", [60, pytest.param(300, marks=pytest.mark.slow)])
+def test_the_error_bar_covers_a_true_difference_of_leave_one_out_scores(count):
     """Lognormal against simple kriging. Such differences are skewed, and of uneven variance."""
     random = np.random.default_rng(0)
-    places = design("clusters", 60, random)
+    places = design("clusters", count, random)
     logs, cov = fields(places, 0.15, 0.9, random, 20 * TRIALS)
 
     def quantiles(values, cov):
