@@ -1,0 +1,181 @@
+"""Fit the candidate models, cross-validate them, and choose one."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from bigcsn import parallel
+from bigcsn.arrays import Array
+from bigcsn.errors import InputError
+from bigcsn.mapping.choice import ModelChoice
+from bigcsn.mapping.data import MapData
+from bigcsn.mapping.fit_file import FitFile, kriging_keys
+from bigcsn.mapping.matern_model import MaternEstimator, MaternModel
+from bigcsn.mapping.model import Estimator, MapModel
+from bigcsn.mapping.options import FitOptions
+from bigcsn.mapping.scores import Scores, cross_validate, scored_rows
+from bigcsn.mapping.skew_model import SkewEstimator
+from bigcsn.mapping.standard_error import standard_error
+from bigcsn.points.fitting import ParameterDraws, Specification
+from bigcsn.points.observed import Observed
+from bigcsn.points.posterior import MOST_EXACT
+from bigcsn.points.summary import parameter_table
+
+_FEWEST_SAMPLES = 10  # And one for each covariate. With fewer, a fit would only repeat its priors.
+_FEWEST_MEASURED = 3  # Values with two finite limits, to tell a level, a spread and a shape.
+_CLEAR_LEAD = 1.65  # Standard errors. A model that is no better leads by so much one time in 20.
+_ROUNDING = 1e-12  # Of the largest value. A column that varies by less is constant.
+_WORST_RHAT = 1.2  # Beyond this the chains disagree enough to move an interval's ends.
+
+
+def select_model(
+    data: MapData, options: FitOptions, execution: parallel.Execution
+) -> tuple[MapModel, MapModel, FitFile]:
+    """Return the chosen model, the best Matérn field (often the same), and the record of both."""
+    samples, observed = data.samples, data.observed
+    if fault := _fault(data, options):
+        raise InputError(f"{samples.source}: {fault}")
+    candidates = _candidates(data, options)
+    names = sorted(candidates, key=lambda name: name != "skew")  # Its one long task starts first.
+    tasks = [candidates[name].fit(data) for name in names]
+    estimates = dict(zip(names, parallel.run(tasks, execution, "Fitting"), strict=True))
+    skew, notes = estimates["skew"], list(samples.notes)
+    if isinstance(skew, str):
+        if options.model == "skew":
+            raise InputError(f"{samples.source}: the skew field cannot be fitted, since {skew}")
+        notes.append(f"The paper's skew field was not tried, since {skew}.")
+        del candidates["skew"]
+    models = {
+        name: one.condition(estimates[name], data, execution) for name, one in candidates.items()
+    }
+    scores = {name: cross_validate(model, observed) for name, model in models.items()}
+    # Losses are correlated in the directions in which the most general model's field is.
+    metric = estimates[next(iter(models))].ensemble.search_metric
+    places = observed.places[scored_rows(len(observed))] @ metric.T
+
+    # Kriging half a limit, or an indicator, is no model of such data. It is there to compare with.
+    baseline = observed.is_binary or not observed.measured.all()
+    eligible = [name for name in models if name != "kriging" or not baseline]
+    eligible = [options.model] if options.model in models else eligible
+    chosen, reason = _choose(scores, eligible, places)
+    best = chosen
+    if chosen == "skew":
+        best = _choose(scores, [name for name in models if name != "skew"], places)[0]
+
+    fallback, axis_names = models[best], data.projection.names(samples.axis_names)
+    assert isinstance(fallback, MaternModel)
+    with parallel.one_thread():
+        parameters = parameter_table(estimates[best], observed, axis_names, samples.covariate_names)
+    choice = ModelChoice(
+        chosen=chosen,
+        best=best,
+        reason=reason,
+        model=fallback.ensemble,
+        projection=data.projection,
+        covariate_names=list(samples.covariate_names),
+        scores={name: score.as_dict() for name, score in scores.items()},
+        scored=len(places),
+        parameters=parameters,
+        notes=notes + _cautions(estimates[best], observed, parameters),
+    )
+    kriging = estimates["kriging"].ensemble
+    keys = kriging_keys(kriging, data, skew) if isinstance(skew, str) else vars(skew)
+    return models[chosen], fallback, FitFile(keys, skew if chosen == "skew" else None, choice)
+
+
+def _candidates(data: MapData, options: FitOptions) -> dict[str, Estimator]:
+    """The models to try, by name, with the most general first and the skew field last."""
+    observed, model, seed = data.observed, options.model, options.seed
+    tied = options.tied or data.projection.globe
+    general = Specification(tied=tied, noise=options.noise)
+    specs = {"transformed": general, "matern": replace(general, transformed=False)}
+    lows, highs = general.scale(observed).limits(observed)
+    if model == "kriging":
+        specs = {}
+    elif model == "matern" or options.gaussian or options.noise or observed.is_binary:
+        del specs["transformed"]
+    elif model == "transformed" or (lows < highs).any() or len(observed) > MOST_EXACT:
+        del specs["matern"]  # Here it would be slow, and it is all but a special case.
+    arguments = {
+        "gamma": 0.0 if options.gaussian else None,
+        "ranges": "tied" if options.tied else None,
+        "noise": options.noise,
+        "seed": seed,
+    }
+    return {
+        **{name: MaternEstimator(spec, seed) for name, spec in specs.items()},
+        "kriging": MaternEstimator(replace(general, exponential=True), seed, model != "kriging"),
+        "skew": SkewEstimator(arguments, math.inf if model == "skew" else options.most_skew_work),
+    }
+
+
+def _choose(scores: dict[str, Scores], names: list[str], places: Array) -> tuple[str, str]:
+    """Keep the first of `names` unless another clearly beats it, and then take the best. Say why."""
+
+    def lead(name: str, rival: str) -> float:
+        gains = scores[rival].losses - scores[name].losses
+        with parallel.one_thread():
+            return gains.mean() / max(standard_error(gains, places), 1e-300)
+
+    first, *others = names
+    measure = "log score" if scores[first].errors is None else "CRPS"
+    ranked = sorted(scores, key=lambda name: scores[name].losses.mean())
+    leads = {name: lead(name, first) for name in ranked if name in others}
+    if any(ahead > _CLEAR_LEAD for ahead in leads.values()):
+        best = next(iter(leads))
+        margin = f"{leads[best]:.1f} standard errors"
+        return best, f"Its {measure} is the best, {margin} ahead of the most general model's."
+    if ranked[0] == first and len(ranked) > 1:
+        margin = f"{lead(first, ranked[1]):.1f} standard errors"
+        return first, f"Its {measure} is the best, {margin} ahead of the next."
+    if not others:
+        return first, "It is the one that these data and settings allow."
+    margin = f"{_CLEAR_LEAD:g} standard errors"
+    return first, f"It is the most general, and no other's {measure} is {margin} better."
+
+
+def _cautions(
+    fitted: ParameterDraws, observed: Observed, parameters: dict[str, list[float]]
+) -> list[str]:
+    notes = []
+    if fitted.samples < len(observed):
+        notes.append(
+            f"The parameters are from {fitted.samples:,} of the samples; the maps use all."
+        )
+    if rough := [name for name, row in parameters.items() if row[-1] > _WORST_RHAT]:
+        notes.append(f"The two chains differ on {', '.join(rough)}, so those intervals are rough.")
+    return notes
+
+
+def _fault(data: MapData, options: FitOptions) -> str | None:
+    """Say why no model can be fitted to these samples, if so, and what to do."""
+    samples, observed, name = data.samples, data.observed, data.samples.value_names[0]
+    if len(observed) < (fewest := _FEWEST_SAMPLES + len(samples.covariate_names)):
+        return f"{name} has {len(observed)} values, too few to fit; give at least {fewest}"
+    bounded = np.sum(np.isfinite(observed.lower) & np.isfinite(observed.upper))
+    if bounded < _FEWEST_MEASURED:
+        count = f"all but {bounded}" if bounded else "all"
+        return (
+            f"{name}: {count} of the values are censored, so nothing tells their size; give at least "
+            f"{_FEWEST_MEASURED} measured ones, or map presence and absence as 1 and 0"
+        )
+    if _constant(observed.ends):
+        return f"{name} is constant, so there is nothing to fit; check the column"
+    for covariate, column in zip(samples.covariate_names, observed.covariates.T, strict=True):
+        if _constant(column):
+            return f"the covariate {covariate} is constant; leave it out"
+    if not np.ptp(observed.places, axis=0).all():
+        return f"{name} has values at one place along some axis; leave that coordinate out"
+    stated = options.noise is not None or options.model in ("transformed", "kriging")
+    if observed.is_binary and stated:
+        return f"{name} is presence and absence, which has one model; leave out --noise and --model"
+    if options.noise == 0:
+        rows = np.unique(np.c_[observed.places, observed.lower][observed.measured], axis=0)
+        if len(rows) > len(np.unique(rows[:, :-1], axis=0)):
+            return f"{name} has different values at one place, so it has noise; leave out --noise 0"
+    return None
+
+
+def _constant(column: Array) -> bool:
+    return bool(np.ptp(column) <= _ROUNDING * np.abs(column).max())
