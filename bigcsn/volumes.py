@@ -17,7 +17,7 @@ from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 
 Block: TypeAlias = tuple[slice, ...]  # Of the lateral axes.
-BLOCK_TRACES = 4096
+BLOCK_TRACES = 4096  # In one task and one file: some megabytes of each volume.
 LARGE_CELLS = 1_000_000  # A survey of fewer is simply read.
 _EMPTY_STEP = 8  # In traces. Where there is no seismic, one in so many stands for the rest.
 
@@ -41,7 +41,7 @@ class Volume:
         return (*self.lateral, *self.tail)
 
     def __getitem__(self, key: Any) -> Array:
-        """The lateral axes take slices and integers, or else index arrays that broadcast."""
+        """Read a part. The lateral axes take slices and integers, or index arrays that broadcast."""
         key, axes = key if isinstance(key, tuple) else (key,), len(self.lateral)
         across, down = (*key, *[slice(None)] * axes)[:axes], key[axes:]
         lines = [np.arange(size)[one] for size, one in zip(self.lateral, across, strict=True)]
@@ -62,7 +62,7 @@ Cube: TypeAlias = Array | Volume
 
 
 def traces_of(cube: Cube, lateral: tuple[int, ...], traces: Array) -> Array:
-    """(trace, *tail) at flat indices."""
+    """Read the traces at these flat indices, as (trace, *tail)."""
     if isinstance(cube, Volume):
         return cube.read(traces)
     return cube[np.unravel_index(traces, lateral)]
@@ -74,7 +74,7 @@ def whole_if_small(volume: Volume) -> Cube:
 
 
 def block_shape(lateral: tuple[int, ...]) -> tuple[int, ...]:
-    """As square as the survey allows."""
+    """Choose a block's size in traces, as square as the survey allows."""
     side = min(*lateral, math.isqrt(BLOCK_TRACES)) if len(lateral) > 1 else 1
     long = int(np.argmax(lateral))
     return tuple(min(n, BLOCK_TRACES // side if i == long else side) for i, n in enumerate(lateral))
@@ -95,7 +95,7 @@ def flat_traces(block: Block, lateral: tuple[int, ...]) -> Array:
 
 
 def standing_for(block: Block, live: Array) -> tuple[Array, Array]:
-    """Flat traces to compute, and each trace's row among them. A few do for a block with no seismic."""
+    """List the flat traces to compute, and each trace's row among them: a few, if none is live."""
     traces = flat_traces(block, live.shape).reshape(extent(block))
     if not live[block].any():
         traces = traces[np.ix_(*(np.arange(n) // _EMPTY_STEP * _EMPTY_STEP for n in traces.shape))]
@@ -104,24 +104,25 @@ def standing_for(block: Block, live: Array) -> tuple[Array, Array]:
 
 
 def widened(block: Block, reach: Sequence[int], lateral: tuple[int, ...]) -> Block:
+    """Grow a block by `reach` traces on each axis, as far as the survey goes."""
     spans = zip(block, reach, lateral, strict=True)
     return tuple(slice(max(s.start - more, 0), min(s.stop + more, n)) for s, more, n in spans)
 
 
 def within(inner: Block, outer: Block) -> Block:
-    """Counted from the outer block's corner."""
+    """Count a block from the corner of an outer one."""
     pairs = zip(inner, outer, strict=True)
     return tuple(slice(one.start - other.start, one.stop - other.start) for one, other in pairs)
 
 
 def shifted(inner: Block, outer: Block) -> Block:
-    """The inverse of `within`."""
+    """Undo `within`: count a block from the survey's corner again."""
     pairs = zip(inner, outer, strict=True)
     return tuple(slice(one.start + other.start, one.stop + other.start) for one, other in pairs)
 
 
 def spread_over(live: Array, most: int) -> Array:
-    """Flat indices of up to so many live traces, evenly over the survey and on no one line."""
+    """Pick up to so many live traces, evenly over the survey and on no one line."""
     traces = np.flatnonzero(live)
     if len(traces) <= most:
         return traces
@@ -148,7 +149,7 @@ class BlockCache:
 
     @property
     def here(self) -> "BlockCache":
-        """For work that needs this process, as reading the input does."""
+        """The same cache, for work that must run in this process, as reading the input must."""
         return replace(self, execution=self.execution.here)
 
     def parts(
@@ -158,7 +159,7 @@ class BlockCache:
         wanted: Sequence[Block],
         label: str | None = None,
     ) -> list[Sequence[Part]]:
-        """For each block, what `function` gives under these names. See `opened`."""
+        """Compute or find what `function` gives for each block, by name. `opened` reads a part."""
         shared, execution = parallel.shared(function), self.execution
         if self.folder is None:
             return parallel.run(
@@ -181,7 +182,7 @@ class BlockCache:
         lateral: tuple[int, ...],
         label: str | None = None,
     ) -> list[Any]:
-        """A whole volume for each name."""
+        """Compute every block, and give a whole volume for each name."""
         parts = self.parts(names, function, blocks(lateral), label)
         if self.folder is not None:
             return [self.open(name, lateral) for name in names]
@@ -197,7 +198,7 @@ class BlockCache:
     def keep(
         self, name: str, cube: Cube, lateral: tuple[int, ...], label: str | None = None
     ) -> Any:
-        """A copy of some input. What is there already must be the same."""
+        """Copy an input into the cache. What is there already must be the same."""
         if self.folder is None:
             return cube
         self.folder.mkdir(exist_ok=True)
@@ -242,7 +243,7 @@ class BlockCache:
 
 
 def opened(part: Part) -> Array:
-    """A file is mapped, so that only what is indexed is read."""
+    """Give a part's array. A file is mapped, so that only what is indexed is read."""
     if not isinstance(part, Path):
         return part
     try:
@@ -275,7 +276,7 @@ def _write(path: Path, values: Array) -> None:
 
 
 def _copy(cube: Cube, block: Block, path: Path, name: str) -> Array:
-    """Gives which traces are whole."""
+    """Copy one block, or check its copy, and tell which of its traces are whole."""
     values = cube[block]
     if not path.exists():
         _write(path, values)
@@ -285,7 +286,7 @@ def _copy(cube: Cube, block: Block, path: Path, name: str) -> Array:
 
 
 def _alike(kept: Array, values: Array) -> bool:
-    """What is computed from the input rounds differently on another processor."""
+    """Compare to rounding, since another processor rounds what is computed differently."""
     return np.array_equal(kept, values, equal_nan=True) or (
         kept.shape == values.shape and np.allclose(kept, values, 1e-7, 0, equal_nan=True)
     )

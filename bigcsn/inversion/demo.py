@@ -114,7 +114,7 @@ def require_new(folder: Path, how: str = "") -> None:
 
 
 def demo_trend(samples: int) -> Array:
-    """A compacting sand and shale, over (time, variable)."""
+    """Give the trend of a compacting sand and shale, over (time, variable)."""
     return np.linspace(np.log([2900, 1450, 2.25]), np.log([3400, 1850, 2.40]), samples)
 
 
@@ -137,7 +137,7 @@ def write_well(
     name: str = "Demo-1 (synthetic)",
     facies: Array | None = None,
 ) -> None:
-    """Blocky logs in depth, whose averages in time are the trace."""
+    """Write a LAS file of blocky logs in depth, whose averages in time are the trace."""
     vp, vs, density = np.repeat(np.exp(trace), _LOG_SAMPLES_PER_INTERVAL, axis=0).T
     step_ms = _INTERVAL_MS / _LOG_SAMPLES_PER_INTERVAL
     fine_ms = times_ms[0] - _INTERVAL_MS / 2 + step_ms * (np.arange(len(vp)) + 0.5)

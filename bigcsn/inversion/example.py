@@ -27,12 +27,17 @@ _BIN_M, _ORIGIN = 25, (400_000, 6_000_000)
 _SAND = np.array([0.02, 0.16, -0.05])  # Less shale, in ln Vp, ln Vs and ln density.
 _SD = np.array([0.035, 0.06, 0.012])
 _WITHIN = np.outer(_SD, _SD) * [[1, 0.7, 0.4], [0.7, 1, 0.3], [0.4, 0.3, 1]]
-_SAND_ABOVE, _CHANGING_SHARE, _LATERAL_RANGE, _NOISE_SD = 0.55, 0.25, 40.0, 0.012
-_MOST_LINES = 5000
+_SAND_ABOVE = 0.55  # A standard normal is above this in about 30% of the beds.
+_CHANGING_SHARE, _LATERAL_RANGE = (
+    0.25,
+    40.0,
+)  # Of a bed's variance along it, and over how many traces.
+_NOISE_SD = 0.012  # In units of reflectivity.
+_MOST_LINES = 5000  # On each axis. The stacks then take 85 GB.
 
 
 def write_example(folder: Path, inlines: int, crosslines: int) -> None:
-    """Three stacks, five wells with a curve FACIES (1 for shale, 2 for sand), and two horizons."""
+    """Write three stacks, five wells with a curve FACIES (1 shale, 2 sand), and two horizons."""
     if not all(
         checks.whole_number("--lines", n, least=8) <= _MOST_LINES for n in (inlines, crosslines)
     ):
@@ -94,14 +99,14 @@ def write_example(folder: Path, inlines: int, crosslines: int) -> None:
 
 
 def _fold(inline: Array | int, crossline: Array) -> Array:
-    """By how many samples the beds are lifted."""
+    """Give the number of samples by which the beds are lifted in these traces."""
     return _RELIEF * (1 + np.sin(0.6 + inline / 70 + crossline / 200) * np.cos(1 + crossline / 55))
 
 
 def _beds(
     inlines: int, crosslines: int, count: int, random: np.random.Generator
 ) -> Iterator[Array]:
-    """Line by line, over (crossline, bed, variable): the three elastic ones, and a normal that makes sand."""
+    """Yield each line's (crossline, bed, variable): the elastic ones, and a normal that makes sand."""
     cov = np.eye(4)
     cov[:3, :3] = _WITHIN
     root = np.linalg.cholesky(trace_covariance(cov, 5.0, count))

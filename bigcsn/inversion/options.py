@@ -13,7 +13,7 @@ AUTO = "auto"
 
 @dataclass(frozen=True, kw_only=True)
 class RunOptions:
-    """`bigcsn.invert` describes each. Creating one checks them."""
+    """The options of one run, which `bigcsn.invert` describes. Creating it checks them."""
 
     prior: str
     draws: int | str
@@ -48,7 +48,7 @@ class RunOptions:
 
     @property
     def count(self) -> int:
-        """Of draws per chain, where that is a number."""
+        """The number of draws per chain, where one is stated."""
         return 0 if isinstance(self.draws, str) else int(self.draws)
 
     @property

@@ -55,7 +55,7 @@ class MapData:
 
     @classmethod
     def empty(cls, grid: Grid, variables: int, projection: Projection | None = None) -> "MapData":
-        """A grid with no samples, for a simulation."""
+        """Give a grid with no samples, for a simulation."""
         axes, none = tuple("xyz"[: len(grid.shape)]), np.zeros((0, variables))
         names = [f"value{index + 1}" for index in range(variables)] if variables > 1 else ["value"]
         samples = Samples("", np.zeros((0, len(axes))), none, none, none[:, :0], axes, tuple(names))
@@ -70,7 +70,7 @@ class MapData:
 
     @lazy
     def observed(self) -> Observed:
-        """The rows that have a value, with their places as lengths."""
+        """Give the rows that have a value, with their places as lengths."""
         samples, rows = self.samples, ~self.samples.empty
         limits = samples.lower[rows, 0], samples.upper[rows, 0]
         places = self.projection.lengths(samples.points[rows])
@@ -87,7 +87,7 @@ class MapData:
         return replace(self.projection, centre=middle.tolist()).unwrapped(points)
 
     def cells(self, points: Array) -> Array:
-        """The flat index of each point's cell. A point off the grid is refused."""
+        """Give the flat index of each point's cell. A point off the grid is refused."""
         cells = self.grid.cells_within(self.unwrapped(points))
         return np.ravel_multi_index(tuple(cells.T), self.grid.shape)
 

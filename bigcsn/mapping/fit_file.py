@@ -18,7 +18,9 @@ from bigcsn.points.summary import LEVEL
 
 @dataclass(frozen=True, eq=False)
 class FitFile:
-    """`skew` is the skew field's fit, if that field makes the maps. If stated, it has no `choice`.
+    """What `bigcsn fit` saves, from which maps are made with no new fit.
+
+    `skew` is the skew field's fit, if that field makes the maps. If stated, it has no `choice`.
 
     The format always has the `keys` of a `Fit`. Where no skew field was fitted they describe plain
     kriging, for the programs that read them; no model is ever made from those.

@@ -106,7 +106,7 @@ def _numbered(count: int) -> list[str]:
 
 
 def _columns(name: str, data: Any, names: Any = lambda count: "xyz") -> dict[str, Any]:
-    """The columns of a frame, or of an array under the names that `names(count)` gives."""
+    """Give the columns of a frame, or of an array under the names that `names(count)` gives."""
     if isinstance(data, xr.Dataset):
         data = data.to_dataframe().reset_index()
     if hasattr(data, "keys"):
@@ -164,7 +164,7 @@ class PointFit:
         noise_free: bool = False,
         client: Any = None,
     ) -> xr.Dataset:
-        """The median, mean, sd, each quantile (as p10), and the probability above each threshold.
+        """Give the median, mean, sd, each quantile (as p10), and the probability above each threshold.
 
         Args:
             at: Points, like the data: a frame, or an array of the coordinates and then the

@@ -42,7 +42,7 @@ class Mapper:
         self.file.save(path)
 
     def covering(self, targets: Sequence[Targets], execution: Execution) -> "Mapper":
-        """This mapper, or one with the fallback if the chosen model cannot predict these targets."""
+        """Give this mapper, or one with the fallback if the chosen model cannot predict these targets."""
         points = np.vstack([self.data.samples.points[:0], *(one.points for one in targets)])
         if self.choice is None or self.fallback is None or self.model.covers(points):
             return self
@@ -94,13 +94,13 @@ def apply_fit(samples: Samples, file: FitFile, options: FitOptions, execution: E
 
 
 def simulating_field(field: SkewField, grid: Grid) -> Mapper:
-    """A skew field with no samples, so that its maps are a simulation."""
+    """Give a skew field with no samples, so that its maps are a simulation."""
     data = MapData.empty(grid, len(field._parameters.gamma))
     return Mapper(data, SkewModel(data, field))
 
 
 def simulating_fit(file: FitFile) -> Mapper:
-    """A stored fit with no samples, so that its maps are a simulation."""
+    """Give a stored fit with no samples, so that its maps are a simulation."""
     if file.skew:
         return simulating_field(file.skew.field, file.grid)
     assert file.choice is not None

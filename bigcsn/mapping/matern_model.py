@@ -31,7 +31,10 @@ _MOST_DOUBLE_VALUES = 1e8  # In the store, which is then 800 MB. More are kept i
 
 @dataclass(frozen=True)
 class MaternEstimator:
-    """With `substitutes`, it takes half of a detection limit as measured, as plain kriging does."""
+    """Fits the transformed Matérn field to samples at any points.
+
+    With `substitutes`, it takes half of a detection limit as measured, as plain kriging does.
+    """
 
     spec: fitting.Specification
     seed: int
@@ -104,7 +107,7 @@ class MaternPrediction:
 
     @lazy
     def _simulation(self) -> SequentialSimulation:
-        """The one for the store. Only its first draw reaches the sites beyond the cells."""
+        """Give the one for the store. Only its first draw reaches the sites beyond the cells."""
         return self.field.simulation(self.sites.cells or len(self.sites.points), self.execution)
 
     def realizations(self, count: int) -> Array:

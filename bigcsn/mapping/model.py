@@ -63,10 +63,10 @@ class MapModel(Protocol):
         """How many parameters were fitted to all the samples, and stay so in `leave_one_out`."""
 
     def leave_one_out(self, rows: Array) -> Mixture:
-        """The law of each of these rows of `MapData.observed`, given all the other rows."""
+        """Give the law of each of these rows of `MapData.observed`, given all the other rows."""
 
     def covers(self, points: Array) -> bool:
-        """Whether it can take its samples, and predict at these points."""
+        """Tell whether the model can take its samples, and predict at these points."""
 
     def predict(self, sites: Sites, sampling: Sampling, execution: Execution) -> Prediction: ...
 

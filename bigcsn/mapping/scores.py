@@ -17,7 +17,7 @@ _LEAST_PROBABILITY = 0.01  # Kriged indicators stray outside 0 to 1, and are hel
 
 
 def crps(quantiles: Array, truth: Array) -> Array:
-    """Each target's continuous ranked probability score: twice its mean quantile loss at LEVELS."""
+    """Give each target's continuous ranked probability score: twice its mean quantile loss at LEVELS."""
     return 2 * np.mean(((truth < quantiles) - LEVELS[:, None]) * (quantiles - truth), axis=0)
 
 

@@ -85,7 +85,7 @@ def select_model(
 
 
 def _candidates(data: MapData, options: FitOptions) -> dict[str, Estimator]:
-    """The models to try, by name, with the most general first and the skew field last."""
+    """Give the models to try, by name, with the most general first and the skew field last."""
     observed, model, seed = data.observed, options.model, options.seed
     tied = options.tied or data.projection.globe
     general = Specification(tied=tied, noise=options.noise)

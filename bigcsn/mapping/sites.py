@@ -38,7 +38,7 @@ class Sites:
     def on_grid(
         cls, data: MapData, targets: Sequence[Targets], execution: parallel.Execution
     ) -> "Sites":
-        """The grid's cells, and after them the targets."""
+        """Give the grid's cells, and after them the targets."""
         centres = data.grid.centres
         known = [Targets(data.samples.points, data.samples.covariates), *targets]
         points = np.vstack([one.points for one in known])
@@ -56,7 +56,7 @@ class Sites:
 def _cell_covariates(
     data: MapData, centres: Array, points: Array, values: Array, execution: parallel.Execution
 ) -> tuple[Array, Array]:
-    """The covariates' means and variances in the cells: from a row at the centre, or else kriged."""
+    """Give the covariates' means and variances in the cells: from a row at the centre, or else kriged."""
     grid, samples = data.grid, data.samples
     means, variances = np.zeros((2, len(centres), len(samples.covariate_names)))
     if not samples.covariate_names:

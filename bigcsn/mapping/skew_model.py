@@ -56,7 +56,9 @@ def describe_cells(data: MapData) -> str:
 
 @dataclass(frozen=True)
 class SkewEstimator:
-    """`arguments` are those of `bigcsn.fit`. A grid of over `most_work` is declined.
+    """Fits the skew field to samples on a grid.
+
+    `arguments` are those of `bigcsn.fit`. A grid of over `most_work` is declined.
 
     Work is the number of cells times the square of the number in a slice.
     """
@@ -133,7 +135,7 @@ class SkewModel:
         return np.resize(noise, len(self.data.samples.value_names))
 
     def cell_data(self, noise: Array) -> tuple[Array, Array]:
-        """The cells' means and their error variances, as (*grid, variable)."""
+        """Give the cells' means and their error variances, as (*grid, variable)."""
         values, counts = cell_means(self.data)
         return values, noise / np.maximum(counts, 1)
 

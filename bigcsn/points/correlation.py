@@ -40,13 +40,13 @@ class Correlation:
         return stretched
 
     def between(self, rows: Array, columns: Array) -> Array:
-        """The correlations of two sets of places, without the nugget."""
+        """Give the correlations of two sets of places, without the nugget."""
         out = np.zeros((len(rows), len(columns)))
         matern.correlate(self._stretched(rows), self._stretched(columns), self._terms, False, out)
         return out
 
     def lower_triangle(self, places: Array) -> Array:
-        """The lower triangle of the samples' correlation matrix, with the nugget."""
+        """Give the lower triangle of the samples' correlation matrix, with the nugget."""
         out, stretched = np.zeros((len(places), len(places))), self._stretched(places)
         matern.correlate(stretched, stretched, self._terms, True, out)
         np.fill_diagonal(out, 1 + _JITTER)

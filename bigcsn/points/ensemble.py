@@ -39,7 +39,7 @@ class Ensemble:
     members: tuple[Member, ...]
 
     def thinned_indices(self, count: int) -> Array:
-        """The indices of at most `count` members that are far apart in their chains."""
+        """Give the indices of at most `count` members that are far apart in their chains."""
         size = len(self.members)
         return np.linspace(0, size, min(count, size), endpoint=False, dtype=int)
 

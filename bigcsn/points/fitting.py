@@ -192,7 +192,7 @@ class _Objective:
         ).x
 
     def covariance(self, theta: Array) -> Array:
-        """The inverse Hessian at `theta` (Laplace's approximation), held no wider than the prior."""
+        """Give the inverse Hessian at `theta` (Laplace's approximation), held no wider than the prior."""
         steps, centre = _CURVATURE_STEP * np.eye(len(theta)), self.cost(theta)
         singles = np.array([self.cost(theta + step) for step in steps])
         pairs = np.zeros_like(steps)

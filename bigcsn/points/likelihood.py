@@ -87,7 +87,7 @@ class SpatialTerms:
         return explained, max(float(white @ white - explained @ explained), 0.0)
 
     def log_marginal(self, warped: "WarpedValues") -> float:
-        """The log density, up to a constant, with the trend and the variance integrated out."""
+        """Give the log density, up to a constant, with the trend and the variance integrated out."""
         try:
             squares, size = self._least_squares(warped.latent)[1], len(warped.latent)
         except np.linalg.LinAlgError:
@@ -120,7 +120,7 @@ class WarpedValues:
 
     @lazy
     def log_density(self) -> float:
-        """The log of the warp's prior times its Jacobian."""
+        """Give the log of the warp's prior times its Jacobian."""
         return float(self.warp.log_slope(self.scaled).sum() - self.theta @ self.theta / 2)
 
 
@@ -135,7 +135,7 @@ class State:
 
     @lazy
     def _standard(self) -> tuple[Array, Array, Array, Array]:
-        """The trend, and then the lower limits, upper limits and values as sds from it."""
+        """Give the trend, and then the lower limits, upper limits and values as sds from it."""
         problem, warp = self.spatial.problem, self.warped.warp
         trend = self.coefficients @ problem.design
         rest = trend[problem.ordering.measured :]

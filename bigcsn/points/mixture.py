@@ -45,7 +45,7 @@ class Mixture:
         return np.broadcast_to(1 / np.prod(self.means.shape[:2]), self.means.shape)
 
     def cdf(self, scaled: Array) -> Array:
-        """The probability of lying below scaled values of the shape (any, target)."""
+        """Give the probability of lying below scaled values of the shape (any, target)."""
         total = np.zeros(scaled.shape)
         for warp, means, sd, weights in zip(
             self.warps, self.means, self.sds, self._weights, strict=True
@@ -56,7 +56,7 @@ class Mixture:
         return np.minimum(total, 1)
 
     def log_likelihoods(self, lows: Array, highs: Array) -> Array:
-        """Each component's log density in the data's unit, or log probability of an interval."""
+        """Give each component's log density in the data's unit, or log probability of an interval."""
         measured, out = lows == highs, np.empty(self.means.shape)
         for warp, means, sd, logs in zip(self.warps, self.means, self.sds, out, strict=True):
             low, high = ((warp.forward(end) - means) / sd for end in (lows, highs))
@@ -100,7 +100,7 @@ class Mixture:
         return self.scale.inverse(self.warps[0].inverse(found.T))
 
     def quantiles(self, levels: Sequence[float] | Array) -> Array:
-        """The quantiles in the data's unit, as (level, target)."""
+        """Give the quantiles in the data's unit, as (level, target)."""
         return self._at_scores(special.ndtri(levels))
 
     def exceedance(self, thresholds: Sequence[float]) -> Array:

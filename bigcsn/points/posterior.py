@@ -100,7 +100,7 @@ class Posterior:
         )
 
     def leave_one_out(self, rows: Array) -> Mixture:
-        """The law of each sample in `rows` given all the others, with no new fit (Dubrule, 1983).
+        """Give the law of each sample in `rows` given all the others, with no new fit (Dubrule, 1983).
 
         The draws of the parameters and censored values have seen the sample. Weighting them by the
         reciprocal of its likelihood undoes that (Gelfand, Dey and Chang, 1992).
@@ -135,7 +135,7 @@ class _OrderedSamples:
         return cls(ensemble, ordering, *(array[ordering.order] for array in arrays))
 
     def standard(self, member: Member) -> tuple[Array, Array, Array]:
-        """The starting values and the censored values' limits, as standardised residuals."""
+        """Give the starting values and the censored values' limits, as standardised residuals."""
         measured, covariates = self.ordering.measured, self.covariates
         low, high = (
             member.standard(end[measured:], covariates[measured:])
@@ -144,7 +144,7 @@ class _OrderedSamples:
         return member.standard(self.start, covariates), low, high
 
     def censored_law(self, factor: VecchiaFactor, member: Member) -> tuple[Array, Array, Limits]:
-        """The censored values' normal law given the measured: mean, covariance, centred limits."""
+        """Give the censored values' normal law given the measured: mean, covariance, centred limits."""
         (values, low, high), measured = self.standard(member), self.ordering.measured
         rows = factor.matrix()[measured:].toarray()
         root = linalg.solve_triangular(rows[:, measured:], np.eye(len(low)), lower=True)
@@ -215,7 +215,7 @@ def _krige(
 
 
 def log_likelihood(scale: Scale, member: Member, observed: Observed) -> float:
-    """The log density of the measured samples under one member, in their own unit."""
+    """Give the log density of the measured samples under one member, in their own unit."""
     samples = _OrderedSamples.of(Ensemble(scale, (member,)), observed)
     factor, measured = samples.ordering.factor(member.correlation), samples.ordering.measured
     white = factor.whiten(samples.standard(member)[0][None])[0, :measured]

@@ -47,7 +47,7 @@ class KrigedField:
         return cls(posterior, places, posterior.mixture(means, variances, covariates))
 
     def law(self, noise_free: bool) -> Mixture:
-        """The law of a new sample; or of the field itself, which for a presence is its probability."""
+        """Give the law of a new sample; or of the field itself, which for a presence is its probability."""
         members = self.posterior.ensemble.members
         noise = np.array([one.sd * np.sqrt(max(one.correlation.nugget, 1e-12)) for one in members])
         if not noise_free:
@@ -102,7 +102,7 @@ class SequentialSimulation:
     cells: int
 
     def draw(self, number: int, seed: int) -> Array:
-        """One realization in the data's unit. Successive numbers take the members in turn."""
+        """Give one realization in the data's unit. Successive numbers take the members in turn."""
         hidden, member = divmod(number, len(self.regressions))
         count = self.cells if number else len(self.order)
         weights, sd = (part[:count] for part in self.regressions[member])

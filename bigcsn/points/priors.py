@@ -52,7 +52,7 @@ class CorrelationPrior:
 
     @lazy
     def _shears(self) -> Array:
-        """A basis of the symmetric matrices of trace 0. Their exponentials are the anisotropies."""
+        """Give a basis of the symmetric matrices of trace 0. Their exponentials are the anisotropies."""
         axes = len(self.extents)
         if self.exponential or self.tied:
             return np.zeros((0, axes, axes))
@@ -137,7 +137,7 @@ class WarpPrior:
 
     @lazy
     def _log_slopes(self) -> tuple[Array, Array]:
-        """The prior mean of the log slopes at the knots, and their change with each parameter."""
+        """Give the prior mean of the log slopes at the knots, and their change with each parameter."""
         standard = (self._knots - np.median(self.scaled)) / self._sd
         usual = self.scale.log_derivative(self._knots)
         power_sd = _POWER_SD
@@ -176,7 +176,7 @@ class WarpPrior:
 
     @lazy
     def _halves(self) -> tuple[Array, Array]:
-        """The least, median and greatest value; and each half's length over the slope at its end."""
+        """Give the least, median and greatest value; and each half's length over the slope at its end."""
         places = np.quantile(np.unique(self.scaled), [0, 0.5, 1])
         runs = np.diff(replace(self.scale, floor=False).inverse(places))
         runs /= np.exp(self.scale.log_derivative(places[[0, 2]]))

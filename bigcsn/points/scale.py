@@ -15,7 +15,9 @@ _SHIFT_QUANTILE = 0.1  # Of the positive values. Adding it gives a zero a logari
 
 @dataclass(frozen=True)
 class Scale:
-    """With u = (value - origin) / unit, the scaled value is u, ln u or asinh u, by `kind`.
+    """The fixed transform that takes the data's range to the real line.
+
+    With u = (value - origin) / unit, the scaled value is u, ln u or asinh u, by `kind`.
 
     A "presence" is 1 where the scaled value is above 0, and a "probability" is its normal cdf. With
     `floor`, a value that would be negative is 0, as in Tobin's (1958) model.
@@ -45,7 +47,7 @@ class Scale:
         return cls("asinh", float(middle), float(_LINEAR_SDS * (high - low) / 2))
 
     def forward(self, values: Array) -> Array:
-        """For each value, the greatest scaled value that `inverse` takes to it or below it."""
+        """Find for each value the greatest scaled value that `inverse` takes to it or below it."""
         if self.kind == "presence":
             return np.select([values < 0, values < 1], [-np.inf, 0.0], np.inf)
         if self.kind == "probability":
@@ -66,13 +68,13 @@ class Scale:
         return np.maximum(values, 0) if self.floor else values
 
     def log_derivative(self, scaled: Array) -> Array:
-        """The logarithm of the derivative of `inverse`."""
+        """Give the logarithm of the derivative of `inverse`."""
         if self.kind == "asinh":
             return np.log(self.unit * np.cosh(scaled))
         return np.log(self.unit) + (self.kind == "log") * scaled
 
     def limits(self, observed: Observed) -> tuple[Array, Array]:
-        """The samples' scaled limits. A 0 at the floor, or an absence, has only an upper one."""
+        """Give the samples' scaled limits. A 0 at the floor, or an absence, has only an upper one."""
         low, high = self.forward(observed.lower), self.forward(observed.upper)
         if self.kind == "presence":
             return np.where(observed.lower > 0, 0.0, -np.inf), high

@@ -28,7 +28,7 @@ def parameter_table(
     axis_names: Sequence[str],
     covariate_names: Sequence[str],
 ) -> dict[str, list[float]]:
-    """For each parameter: its posterior median, its interval at LEVEL, and the chains' R-hat."""
+    """List each parameter's posterior median, its interval at LEVEL, and the chains' R-hat."""
     extents = np.ptp(observed.places, axis=0)
     middle = observed.covariates.mean(axis=0)
     rows = [
@@ -91,7 +91,7 @@ def _spatial(member: Member, extents: Array, names: Sequence[str]) -> dict[str, 
 
 
 def _ranges(member: Member, directions: Array) -> Array:
-    """The distance in each direction at which the correlation, less the nugget, falls to 1/e."""
+    """Give the distance in each direction at which the correlation, less the nugget, falls to 1/e."""
     correlation = member.correlation
     units = directions / np.linalg.norm(directions, axis=1)[:, None]
     lags = _LAGS * np.linalg.norm(directions, axis=1).max()

@@ -69,7 +69,7 @@ def _root(correlation: Correlation, places: Array, *, inverted: bool) -> Array:
 
 
 def whitening_matrix(correlation: Correlation, places: Array) -> Array:
-    """The inverse of the samples' lower Cholesky factor."""
+    """Give the inverse of the samples' lower Cholesky factor."""
     return _root(correlation, places, inverted=True)
 
 
@@ -107,7 +107,7 @@ class VecchiaFactor:
         return (vectors - predicted) / self.sd
 
     def matrix(self) -> sparse.csr_array:
-        """The sparse matrix that does what `whiten` does."""
+        """Give the sparse matrix that does what `whiten` does."""
         size, neighbours = len(self.sd), self.ordering.neighbours
         used = neighbours >= 0
         entries = self.weights[used], (np.nonzero(used)[0], neighbours[used])

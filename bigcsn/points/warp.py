@@ -29,7 +29,7 @@ class Warp:
 
     @lazy
     def _pieces(self) -> Array:
-        """Each piece's knot, log slope, power and latent value at the knot, as four rows."""
+        """Give each piece's knot, log slope, power and latent value at the knot, as four rows."""
         lengths = self.knots[1:] - self.knots[:-1]
         pieces = np.empty((4, len(self.knots) + 1))
         pieces[0, 1:], pieces[1, 1:] = self.knots, self.log_slopes

@@ -84,7 +84,7 @@ class Moments:
 
     @property
     def variance(self) -> Array:
-        """That of each variable."""
+        """The variance of each variable."""
         return np.maximum(np.einsum("...vv->...v", self.cov), 0)
 
     def log_covariance(self, one: str, other: str) -> Array:

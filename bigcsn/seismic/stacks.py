@@ -18,7 +18,10 @@ _SAMPLED_TRACES, _LONGEST_LINE = 8192, 512
 
 @dataclass(frozen=True, eq=False)
 class Stacks:
-    """`amplitudes` is (*lateral, time, stack), and NaN in a missing trace."""
+    """The angle stacks of a survey, on one grid.
+
+    `amplitudes` is (*lateral, time, stack), and NaN in a missing trace.
+    """
 
     geometry: Geometry
     amplitudes: Cube
@@ -42,7 +45,7 @@ class Stacks:
 
     @cached_property
     def range_traces(self) -> tuple[float, ...]:
-        """Per lateral axis, the exponential range that matches the correlation where it has halved."""
+        """The exponential range on each lateral axis that matches the correlation where it has halved."""
         return tuple(_halving_range(self._lines_along(axis)) for axis in range(self.live.ndim))
 
     def _lines_along(self, axis: int) -> Array:

@@ -20,7 +20,10 @@ class StatedBackground:
 
 @dataclass(frozen=True, eq=False)
 class Stated:
-    """`prior` and `noise` hold fields of `Prior` and `Noise`; `fit` is how the rest are estimated."""
+    """The values that the user holds fixed.
+
+    `prior` and `noise` hold fields of `Prior` and `Noise`; `fit` is how the rest are estimated.
+    """
 
     prior: Mapping[str, Any] = field(default_factory=dict)
     noise: Mapping[str, Any] = field(default_factory=dict)

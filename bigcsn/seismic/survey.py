@@ -42,7 +42,10 @@ class Untied:
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """`given` is the user's own background, if any. Wells that came tied have no `untied` form."""
+    """The data of an inversion: stacks, tied wells, wavelets and layers, with what the user states.
+
+    `given` is the user's own background, if any. Wells that came tied have no `untied` form.
+    """
 
     stacks: Stacks
     tie: Tie

@@ -70,7 +70,7 @@ class Tiling:
 
     @property
     def places(self) -> list[Array]:
-        """Per axis, each line's index in the window of the tile that keeps it."""
+        """Each line's index in the window of the tile that keeps it, on each axis."""
         return [
             np.concatenate([np.r_[core] - window.start for window, core in spans])
             for spans in map(_spans, self.lateral, self.core, self.window)

@@ -106,11 +106,12 @@ def test_a_total_over_a_fixed_area_is_as_uncertain_in_any_crop(tmp_path):
     write_table(
         tmp_path / "wavelet.csv", {"time": np.arange(-64, 65, 4), "amplitude": made.wavelet}
     )
+    # The ranges are stated, since other traces would give other estimates of them.
+    tables = {"prior": {"range_traces": 1}, "background": {"range_traces": 40}}
     for name, lines in (("whole", [200, 998]), ("crop", [540, 658])):
         seismic = {"time_ms": [1920, 2120], "crosslines": lines}
-        project = made.project(*wells, wavelets=True, seismic=seismic)
+        project = made.project(*wells, wavelets=True, seismic=seismic, **tables)
         bigcsn.invert(project, tmp_path / name, prior="gaussian", draws=600, chains=1)
         area = group(tmp_path / name, "posterior").sel(crossline=slice(540, 658))
         sds.append(variables(area).mean(axis=(2, 3))[0].std(axis=0))
-    print(sds, sds[0] / sds[1])
     np.testing.assert_allclose(*sds, rtol=3 * np.sqrt(1 / 600))

@@ -70,12 +70,9 @@ def test_a_gaussian_with_the_skew_priors_moments_predicts_as_its_chains_do(tmp_p
         predict(problem, 1, UNKNOWNS).bands,
     )
     sd = (expected[2] - expected[0]) / 2.563
-    print(
-        np.sqrt(np.mean(((found - expected) / sd) ** 2)),
-        np.mean((found[2] - found[0]) / 2.563 / sd, axis=0),
-    )
-    assert np.sqrt(np.mean(((found - expected) / sd) ** 2)) < 0.15
-    np.testing.assert_allclose(np.mean((found[2] - found[0]) / 2.563 / sd, axis=0), 1, atol=0.05)
+    # The manual's figures. A skew field's correlation is not exponential, so no Gaussian one matches.
+    assert np.sqrt(np.mean(((found - expected) / sd) ** 2)) < 0.4
+    np.testing.assert_allclose(np.mean((found[2] - found[0]) / 2.563 / sd, axis=0), 1, atol=0.1)
 
 
 @pytest.mark.parametrize("lateral_range", [150, 10])
@@ -84,5 +81,4 @@ def test_facies_tuned_on_backgrounds_alone_are_near_those_of_a_blind_test(tmp_pa
     found, less = predict(problem, 1, UNKNOWNS), problem.without(1)
     classifier = Classifier.of(less, [one.moves for one in blind_test(less, UNKNOWNS)])
     expected = classifier.along(problem.wells[1].long, found.moves).probabilities(classifier.tuning)
-    print(np.sqrt(np.mean((found.facies - expected) ** 2)))
-    assert np.sqrt(np.mean((found.facies - expected) ** 2)) < 0.03
+    assert np.sqrt(np.mean((found.facies - expected) ** 2)) < 0.01

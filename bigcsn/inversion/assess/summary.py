@@ -84,7 +84,7 @@ class Scores(Record):
 
     @property
     def measured(self) -> dict[str, Score]:
-        """Those of the variables that the well has a log of."""
+        """The scores of the variables that the well has a log of."""
         scores = {name: getattr(self, name) for name in SCORED}
         return {name: score for name, score in scores.items() if score and score.samples}
 
@@ -146,7 +146,10 @@ class WaveletDoubt(Record):
 
 
 class Parameters(Record):
-    """`prior` and `noise` use the project file's keys and units, so they can be pasted there."""
+    """The values that the run used.
+
+    `prior` and `noise` use the project file's keys and units, so they can be pasted there.
+    """
 
     prior: Prior
     noise: Noise
@@ -164,7 +167,10 @@ class Bin(Record):
 
 
 class FaciesScores(Record):
-    """`confusion` is over (true, likeliest) facies, and `reliability` has each facies' bins."""
+    """How well facies are predicted at the wells.
+
+    `confusion` is over (true, likeliest) facies, and `reliability` has each facies' bins.
+    """
 
     samples: int
     brier: float

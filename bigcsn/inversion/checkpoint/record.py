@@ -34,7 +34,10 @@ from bigcsn.volumes import BlockCache, Volume
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """`notes` are for the summary. One that is `migrated` from an older format is not yet saved."""
+    """What a checkpoint folder says of its run.
+
+    `notes` are for the summary. One that is `migrated` from an older format is not yet saved.
+    """
 
     fingerprint: Fingerprint
     plan: Plan

@@ -60,7 +60,7 @@ _ROLES = frozenset(
 
 
 def words(name: str) -> Words:
-    """Runs of letters and of digits, less those that say what a file is for."""
+    """Split a name into runs of letters and of digits, less those that say what a file is for."""
     parts = re.findall(r"\d+|[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200]).casefold())
     return tuple(part.lstrip("0") or "0" for part in parts if part not in _ROLES)
 
@@ -73,7 +73,7 @@ def stated_name(table: Table) -> str:
 
 
 def file_name(path: Path, folder: Path) -> str:
-    """The file's own, or its folder's where that says only what it is for."""
+    """Name a file by its stem, or by its folder where the stem says only what it is for."""
     for name in (path.stem, *path.relative_to(folder).parts[-2::-1]):
         if words(name):
             parts = re.split(r"([\W_]+)", name)
@@ -83,7 +83,7 @@ def file_name(path: Path, folder: Path) -> str:
 
 
 def distance(ones: Sequence[str], others: Sequence[str]) -> int | None:
-    """By how many words the closest two names differ, if one holds the other."""
+    """Count the words by which the closest two names differ, if one holds the other."""
     found = []
     for pair in ((words(one), words(other)) for one in ones for other in others):
         short, long = sorted(pair, key=len)

@@ -21,7 +21,10 @@ class Line:
 
 @dataclass
 class Section:
-    """`subject` names it to the user. `trials` stand in for open values while files are tried."""
+    """One table of a drafted project file, with its comments and open questions.
+
+    `subject` names it to the user. `trials` stand in for open values while files are tried.
+    """
 
     heading: str
     subject: str = ""
@@ -41,7 +44,7 @@ class Section:
         self.lines[key] = Line(value, remark, active=False)
 
     def ask_about(self, choice: OpenChoice) -> bool:
-        """Whether reading can go on, with values on trial."""
+        """Note a question for the user, and tell whether reading can go on with values on trial."""
         fresh = not set(choice.keys) & set(self.trials)
         for key in choice.keys:
             self.ask(key, str(choice).split(": ", 1)[-1])
@@ -50,7 +53,7 @@ class Section:
 
     @property
     def content(self) -> dict[str, Any]:
-        """As a reader of TOML would give it, with the trials, and without what is still open."""
+        """Give the table as TOML would be read, with the trial values and without the open ones."""
         values = {key: line.value for key, line in self.lines.items() if line.active}
         nested: dict[str, Any] = {}
         for key, value in (values | self.trials).items():
@@ -72,7 +75,7 @@ class Section:
 
 
 def comment(text: str) -> str:
-    """A file's name must not end the line, and so start a key."""
+    """Make text a TOML comment. A file's name must not end the line, and so start a key."""
     return "# " + re.sub(r"[\0-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]", " ", text)
 
 

@@ -27,7 +27,7 @@ _ELEVATIONS = ("ekb", "kb", "rkb", "edf", "eref", "kbelevation", "elevation", "w
 def positions(
     labels: Sequence[str], own: Sequence[Table], heads: Sequence[Table]
 ) -> Iterator[tuple[Position, str]]:
-    """Each with its source, the most direct first."""
+    """List the places that the files give a well, each with its source, the most direct first."""
     for table in heads:
         if (row := _row(table, labels)) is not None:
             columns = {"x": X_NAMES, "y": Y_NAMES} | {
@@ -51,7 +51,7 @@ def positions(
 
 
 def first_row(table: Table) -> Iterator[tuple[Position, str]]:
-    """Of logs or checkshots that list their own coordinates."""
+    """Take a well's place from the first row of logs or checkshots that list coordinates."""
     columns = table.find(X_NAMES)[:1] + table.find(Y_NAMES)[:1]
     rows = table.values[:, columns]
     rows = rows[np.isfinite(rows).all(axis=1)]

@@ -79,7 +79,7 @@ def _no_well() -> Section:
 
 
 def _horizons(found: Sorted, seismic: Seismic) -> list[Section]:
-    """Those that lie in the survey, and do not cross one before them."""
+    """Draft the horizons that lie in the survey, and do not cross one before them."""
     kept: dict[Path, Horizon] = {}
     for path in found.surfaces:
         try:
@@ -102,7 +102,7 @@ def _horizons(found: Sorted, seismic: Seismic) -> list[Section]:
 
 
 def _facies(found: Sorted) -> list[Section]:
-    """As comments, since only the user knows what the codes stand for."""
+    """Draft a facies table as comments, since only the user knows what the codes stand for."""
     curves = [(table, index) for table in found.logs for index in table.find(_FACIES_NAMES)[:1]]
     values = [table.column(index) for table, index in curves if index not in table.faults]
     codes = sorted({int(code) for log in values for code in np.unique(log[log == np.rint(log)])})

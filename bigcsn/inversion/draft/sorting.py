@@ -21,7 +21,7 @@ from bigcsn.inversion.checkpoint.folder import STORE
 
 _DEEPEST = 3  # Folders within folders.
 _NEVER_DATA = frozenset((".toml", ".md", ".pdf", ".png", ".jpg", ".html", ".json", ".py", ".npz"))
-_ROWS_OF_A_LOG = 20
+_ROWS_OF_A_LOG = 20  # A table with fewer is of checkshots or of wellheads.
 HEAD_NAMES = ("name", "well", "well name", "wellbore", "uwi")
 
 
@@ -104,7 +104,7 @@ def _files(folder: Path) -> Iterator[Path]:
 
 
 def _is_log(table: Table) -> bool:
-    """A checkshot table may list interval velocities, but has few rows or a time."""
+    """Tell logs from checkshots, which may list velocities too but have few rows or a time."""
     slow = [i for i in table.numeric if units.standard_unit(table.units[i]) in units.SLOWNESS]
     sonic = set(usual_curves(table, "vp") + slow) & set(table.numeric)
     if not sonic or len(table.values) < _ROWS_OF_A_LOG:
@@ -122,7 +122,7 @@ def _has_depth(table: Table) -> bool:
 
 
 def _is_heads(table: Table) -> bool:
-    """A row for each well, with its place."""
+    """Tell whether a table has a row for each well, with its place."""
     placed = (table.find(X_NAMES) and table.find(Y_NAMES)) or table.find(("inline", "cdp"))
     labels = [table.words[index] for index in table.find(HEAD_NAMES) if index in table.words]
     return bool(placed and labels and len(set(labels[0])) == len(labels[0]))
@@ -159,7 +159,7 @@ def _is_bare_path(table: Table) -> bool:
 
 
 def _is_bare_checkshots(table: Table) -> bool:
-    """Two columns that rise together, at a velocity that rock could have in some units."""
+    """Tell whether two columns rise together, at a velocity that rock could have in some units."""
     pairs = np.abs(table.values[:, table.numeric])
     pairs = pairs[np.isfinite(pairs).all(axis=1)]
     if pairs.shape[1] != 2 or len(pairs) < 2 or not np.ptp(pairs, axis=0).all():

@@ -21,7 +21,8 @@ _OFFSETS = ("near", "mid", "far", "ultra")
 _BEFORE = r"(?:near|mid|far|ultra|angles?|ang|stack|stk|(?<![a-z])a)[\s_=:(-]*"
 _AFTER = r"[\s_-]*(?:deg|°)"
 _IN_TEXT = r"\bangles?\b(?:[ _](?:of|range|stack|incidence))*[\s=:(]*"
-_LARGEST_ANGLE, _GATHER_PARTS = 60, 3
+_LARGEST_ANGLE = 60  # In degrees. A greater number in a name is not an angle.
+_GATHER_PARTS = 3  # Angle gathers are drafted as near, mid and far stacks.
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +33,7 @@ class Seismic:
 
 
 def draft_seismic(found: Sorted, folder: Path) -> Seismic:
-    """Of the survey that has the most files."""
+    """Draft the seismic tables, for the survey that has the most files."""
     head, opened = Section("[seismic]", "the seismic"), {}
     for path in found.seismic:
         try:
@@ -139,7 +140,7 @@ def _rank(path: Path) -> int | None:
 
 
 def _angle(path: Path) -> tuple[float, str] | None:
-    """A number in a name counts only beside a word of angles, or alone: it may be a line's."""
+    """Guess a stack's angle. A number counts only alone or beside a word of angles: it may be a line's."""
     text, name = "\n".join(line[3:] for line in text_header(path)).lower(), path.stem.lower()
     in_text = [_IN_TEXT + _RANGE, _IN_TEXT + _ANGLE + r"(?![\s,]*(?:byte|\d))", _RANGE + _AFTER]
     in_name = [_RANGE + _AFTER, _BEFORE + _RANGE, f"^{_RANGE}$", _ANGLE + _AFTER, f"^{_ANGLE}$"]

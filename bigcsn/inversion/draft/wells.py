@@ -26,7 +26,10 @@ _NEARLY_VERTICAL = 0.02  # Its reach over its depth.
 
 @dataclass
 class _Well:
-    """`labels` are all that it is called. Each list of tables has the likeliest first."""
+    """The files that seem to be of one well.
+
+    `labels` are all that it is called. Each list of tables has the likeliest first.
+    """
 
     labels: list[str]
     logs: list[Table]
@@ -76,7 +79,7 @@ def _logged(tables: Sequence[Table], folder: Path) -> list[_Well]:
 
 
 def _is_copy(one: Table, other: Table) -> bool:
-    """The same logs, in another format."""
+    """Tell whether two tables hold the same logs in different formats."""
     sonics = [table.values[:, usual_curves(table, "vp")[:1]] for table in (one, other)]
     return bool(
         sonics[0].shape == sonics[1].shape
@@ -86,7 +89,7 @@ def _is_copy(one: Table, other: Table) -> bool:
 
 
 def _own(well: _Well, wells: list[_Well], tables: Sequence[Table], folder: Path) -> list[Table]:
-    """Files of this well alone go before those of several, and those before its logs."""
+    """Pick a well's tables: files of it alone, then files of several wells, then its logs."""
     ranked = []
     for table in tables:
         several, labels = well_names(table), _labels(table, folder)
@@ -141,7 +144,7 @@ def _put_file(section: Section, key: str, tables: list[Table]) -> None:
 
 
 def _tried(section: Section, elevation: tuple[float, str] | None) -> WellFiles | None:
-    """What the files leave open is guessed where there is ground for it, and else asked."""
+    """Try to read a well. What its files leave open is guessed if there is ground, and else asked."""
     while True:
         try:
             return read_well_files(schema.validate(schema.Well, section.content, section.subject))

@@ -33,7 +33,10 @@ def grid_of(geometry: xr.Dataset) -> Grid:
 
 @dataclass(frozen=True, eq=False)
 class Interval:
-    """`top_ms` and `base_ms` are true times over the lateral axes, held within the window."""
+    """The slab between two horizons or times, over which a map sums.
+
+    `top_ms` and `base_ms` are true times over the lateral axes, held within the window.
+    """
 
     times_ms: Array
     delays_ms: Array
@@ -74,7 +77,7 @@ class Interval:
         return cls(times_ms, delays_ms, top_ms, base_ms, [warning] * bool(cut))
 
     def durations_ms(self, block: Block) -> Array:
-        """Over (*block, time): how much of each sample is inside."""
+        """Give how much of each sample is inside the interval, over (*block, time)."""
         half = (self.times_ms[1] - self.times_ms[0]) / 2
         centres = self.times_ms + self.delays_ms[block][..., None]
         top, base = (one[block][..., None] for one in (self.top_ms, self.base_ms))
@@ -82,7 +85,7 @@ class Interval:
 
 
 def traces_within(geometry: xr.Dataset, area: str | Path | None) -> Array:
-    """Those inside a polygon, whose corners are the rows of a table; by default, the live ones."""
+    """Mark the traces inside a polygon, whose corners are a table's rows; or else the live ones."""
     if area is None:
         return geometry["live"].values.astype(bool)
     table = read_table(Path(area))

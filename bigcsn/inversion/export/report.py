@@ -30,7 +30,7 @@ def write_report(results: str | Path) -> Path:
 
 
 def plot(results: str | Path, kind: str, *, well: str | None = None, **place: float) -> Any:
-    """A figure of a finished inversion, as a `matplotlib.figure.Figure`.
+    """Draw a figure of a finished inversion, as a `matplotlib.figure.Figure`.
 
     Args:
         results: The folder of a finished inversion.

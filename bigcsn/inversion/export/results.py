@@ -36,7 +36,10 @@ def group_names(store: Store) -> list[str]:
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """`groups` are the store's, read lazily."""
+    """A finished inversion, opened from its folder.
+
+    `groups` are the store's, read lazily.
+    """
 
     folder: Path
     store: Store

@@ -16,7 +16,7 @@ from bigcsn.volumes import Block, flat_traces
 
 @dataclass(frozen=True, eq=False)
 class SegyFiles:
-    """In true time: under a horizon, each trace is put back at its delay, with zeros around it."""
+    """SEG-Y files that are written by blocks, in true time: flattened traces go back to their delays."""
 
     geometry: xr.Dataset
     delays: Array
@@ -24,7 +24,7 @@ class SegyFiles:
     writers: list[SegyWriter]
 
     def write(self, block: Block, volumes: Sequence[Array]) -> None:
-        """For each file, (*block, time)."""
+        """Write one block's traces: a (*block, time) array for each file."""
         if not self.writers:
             return
         numbers = flat_traces(block, self.delays.shape)
@@ -52,7 +52,7 @@ class SegyFiles:
 
 @contextmanager
 def segy_files(run: Results, notes: Mapping[Path, list[str]]) -> Iterator[SegyFiles]:
-    """Files of the same names are replaced only once all the new ones are whole."""
+    """Open files to write. Those of the same names are replaced only once all new ones are whole."""
     geometry, times_ms = run.groups["geometry"], run.groups["summary"]["time"].values
     interval_ms = times_ms[1] - times_ms[0]
     delays = np.rint(geometry["delay_ms"].values / interval_ms).astype(int)

@@ -230,7 +230,7 @@ class Budget:
 
     @cached_property
     def reach(self) -> tuple[float, ...]:
-        """Per lateral axis, the longer of the prior's range and the noise's, before any fit."""
+        """The longer of the prior's range and the noise's on each lateral axis, before any fit."""
         inputs = self.inputs
         prior = inputs.given.prior.range_traces or inputs.survey.stacks.range_traces
         longer = np.maximum(prior, inputs.given.noise.range_traces or 0)

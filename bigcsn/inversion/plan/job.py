@@ -20,7 +20,10 @@ from bigcsn.store import free_disk_bytes, require_disk
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """`record` is that of the run that it resumes, if any."""
+    """A run that is planned and checked, but has not begun.
+
+    `record` is that of the run that it resumes, if any.
+    """
 
     inputs: Inputs
     options: RunOptions
@@ -38,7 +41,7 @@ class Job:
 
     @property
     def warnings(self) -> list[str]:
-        """Those that are known before any long work."""
+        """The warnings that are known before any long work."""
         return [*self.inputs.warnings, *survey_warnings(self.survey)]
 
     @property

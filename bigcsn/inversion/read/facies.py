@@ -10,7 +10,7 @@ from bigcsn.inversion.read.wells import PlacedWell
 from bigcsn.seismic.rock.contrasts import FEWEST_SAMPLES
 from bigcsn.seismic.wells.well import Well
 
-_LISTED_CODES = 8
+_LISTED_CODES = 8  # A message names so many at most.
 
 
 def facies_doubts(

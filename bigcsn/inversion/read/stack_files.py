@@ -70,28 +70,28 @@ class StackFiles:
             )
 
     def whole(self, starts_ms: Array | float, samples: int) -> Array:
-        """(inline, crossline, time, stack), where each trace has its own start."""
+        """Read (inline, crossline, time, stack), where each trace has its own start."""
         starts_ms = np.broadcast_to(starts_ms, self.grid.shape).ravel()
         amplitudes = self.read(np.arange(len(starts_ms)), starts_ms, samples)
         return amplitudes.reshape(*self.grid.shape, samples, -1)
 
     def window(self, starts_ms: Array, samples: int, cells: Array) -> Array:
-        """As `read`, where `starts_ms` is over all cells."""
+        """Read some cells as `read` does, given the starts of all cells."""
         return self.read(cells, starts_ms[cells], samples)
 
     def samples_within(self, first_ms: float, last_ms: float) -> Array:
-        """The sample times between inclusive limits, whether or not the files reach them."""
+        """List the sample times between inclusive limits, whether or not the files reach them."""
         low, high = (np.array([first_ms, last_ms]) - self.span_ms[0]) / self.interval_ms
         steps = np.arange(np.ceil(low - 1e-6), np.floor(high + 1e-6) + 1)
         return self.span_ms[0] + self.interval_ms * steps
 
     @property
     def present(self) -> Array:
-        """Over (inline, crossline): where the headers of all promise a live trace."""
+        """A mask over (inline, crossline) of the traces that every file's headers call live."""
         return np.all([one.present for one in self._located], axis=0)
 
     def read(self, cells: Array, starts_ms: Array | float, samples: int) -> Array:
-        """(cell, time, stack) at flat cells. A trace that one stack lacks is NaN in all."""
+        """Read (cell, time, stack) at flat cells. A trace that one stack lacks is NaN in all."""
         parts = [one.read(cells, starts_ms, samples) for one in self._located]
         for file, part in zip(self.files, parts, strict=True):
             if len(cells) == math.prod(self.grid.shape) and np.isnan(part).all():
@@ -103,7 +103,7 @@ class StackFiles:
         return amplitudes
 
     def other(self, path: Path) -> Located:
-        """A volume of a property, with the stacks' geometry."""
+        """Open a property's volume with the stacks' geometry."""
         file = self._open(path, schema.Overrides(interval_ms=self._given.interval_ms), True)
         self._require_same_geometry(file)
         return file.locate(self.grid)
@@ -113,7 +113,7 @@ class StackFiles:
 
 
 def _angle(stack: schema.Stack, file: SegyFile, located: Located) -> float:
-    """Of a stack of gathers: the angle of its mean sin^2, in which reflectivity is linear."""
+    """Give a stack's angle. For gathers it is that of the mean sin^2, in which reflectivity is linear."""
     if stack.angle is not None:
         return stack.angle
     angles = np.radians(file.angles[located.traces])
@@ -129,7 +129,7 @@ def _overrides(seismic: schema.Seismic, stack: schema.Stack) -> schema.Overrides
 
 
 def _distance(one: Grid, other: Grid) -> float:
-    """The farthest apart that two grids put a trace, in m, if that is over a trace's spacing."""
+    """Measure how far apart two grids put a trace at most, in m, if that is over a trace's spacing."""
     if not (one.has_coordinates and other.has_coordinates):
         return 0.0
     apart = np.linalg.norm(one.coordinates - other.coordinates, axis=-1).max() * one.unit_m

@@ -26,7 +26,7 @@ _NEAR_M = 50.0  # A path that starts so near its wellhead agrees with it, howeve
 
 @dataclass(frozen=True, eq=False)
 class WellFiles:
-    """Per row of `logs`: measured depth, (east, north) from the wellhead if surveyed, and facies code.
+    """A well as its files have it: logs, with each row's depth, (east, north) offset and facies code.
 
     `checksum` is of the logs and the time-depth data as the files have them.
     """

@@ -49,7 +49,7 @@ class Interpolation:
 
 @dataclass(frozen=True, eq=False)
 class _Kriged:
-    """Per well, over (trace, time): the place in its logs, and the weights of each variable."""
+    """Each well's part in some (trace, time) cells: the place in its logs, and each variable's weight."""
 
     places: Array
     weights: Array
@@ -213,7 +213,7 @@ class KrigedTraces:
 
     @cached_property
     def _relief(self) -> Array:
-        """By how many samples each cell is later than its layer is at the wells."""
+        """The number of samples by which each cell is later than its layer is at the wells."""
         geometry, crossed = self.kriging.geometry, self.kriging.crossed(self.along.places)
         delays_ms = geometry.delays_ms.ravel()
         flattened = (delays_ms[self.traces, None] - delays_ms[crossed]) / geometry.interval_ms

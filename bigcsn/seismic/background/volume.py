@@ -25,7 +25,9 @@ class BackgroundError:
 
 @dataclass(frozen=True, eq=False)
 class Background:
-    """`trend` is (time, variable), and sets Vs/Vp in the forward model.
+    """The low-frequency model about which the prior lies, and its error.
+
+    `trend` is (time, variable), and sets Vs/Vp in the forward model.
 
     Where the background varies sideways, `volume` has it over (*lateral, time, variable). `ages` are
     those of the layers, moved to meet the wells. `settings` has what was chosen, under the keys of

@@ -13,13 +13,13 @@ from bigcsn.errors import InputError
 from bigcsn.seismic.layers.traces import continued
 from bigcsn.volumes import Block, BlockCache, Cube, blocks
 
-_TOUCHING_SAMPLES = 1.0
-_MANY_PICKS = 50_000
+_TOUCHING_SAMPLES = 1.0  # Horizons that cross by less are taken to pinch out.
+_MANY_PICKS = 50_000  # Triangulating more takes seconds, so those that do not matter are dropped.
 
 
 @dataclass(frozen=True, eq=False)
 class Horizon:
-    """`samples` is over (inline, crossline), counted from the window's first, and NaN if not picked."""
+    """One horizon's picks over (inline, crossline), in samples from the window's first, or NaN."""
 
     name: str
     samples: Array
@@ -38,7 +38,7 @@ def require_in_order(horizons: Sequence[Horizon], interval_ms: float) -> None:
 def honour(
     ages: Cube, margin: int, horizons: Sequence[Horizon], cache: BlockCache, name: str = "honoured"
 ) -> tuple[Cube, tuple[float, ...]]:
-    """Ages in which each horizon is one layer, and the horizons' own.
+    """Move the ages so that each horizon is one layer. Give them, and each horizon's age.
 
     What is interpolated between picks is the correction, so the seismic still gives the shape.
     """
@@ -73,7 +73,7 @@ def _moved(ages: Cube, knots: Array, anchors: Array, block: Block) -> tuple[Arra
 
 
 def interpolated(places: Array, values: Array, cells: Array) -> Array:
-    """Held level beyond the outermost picks."""
+    """Interpolate picks to some cells by triangles, held level beyond the outermost picks."""
     if len(places) <= _MANY_PICKS:
         return _between(places, values, cells)
     # Triangles are slow to find, and a pick among picked neighbours has none that reaches a gap.

@@ -13,12 +13,13 @@ from bigcsn.seismic.layers.tracking import track
 from bigcsn.seismic.tiles import Tiling
 from bigcsn.volumes import Block, BlockCache, Cube, Part, extent, opened, within
 
-_BLOCK_TRACES, _OVERLAP = 4096, 6
-_SAMPLES_PER_PERIOD = 8
+_BLOCK_TRACES = 4096  # Tracked in one task, which bounds its memory.
+_OVERLAP = 6  # Traces on each side that a window shares with the next, to be joined by.
+_SAMPLES_PER_PERIOD = 8  # Finer sampling costs time, and finds no better layers.
 
 
 def ages_of(cube: Cube, period: float, cache: BlockCache, name: str = "ages") -> Cube:
-    """For seismic over (inline, crossline, time) that is 0 where missing, and its period in samples."""
+    """Find each cell's age in (inline, crossline, time) seismic, whose `period` is in samples."""
     lateral, samples = cube.shape[:2], cube.shape[-1]
     step = max(1, min(round(period / _SAMPLES_PER_PERIOD - 0.2), samples // 10))
     windows, joined = _windows(lateral), _Joined(step, samples)
@@ -35,7 +36,7 @@ def _windows(shape: tuple[int, ...]) -> list[Block]:
 
 
 def _track(cube: Cube, step: int, window: Block) -> tuple[Array, Array]:
-    """The ages on every `step`th sample, and which traces there are."""
+    """Track one window on every `step`th sample. Give its ages, and which traces it has."""
     traces = cube[window]
     coarse = traces if step == 1 else signal.resample_poly(traces, 1, step, axis=-1)
     seen = np.asarray(coarse.any(axis=-1))
@@ -82,7 +83,7 @@ class _Joined:
 
 
 def _relabelling(own: Array, wanted: Array) -> tuple[Array, Array]:
-    """Ages, and what to add at them, from what two blocks say of the traces that they share."""
+    """Fit the shift, at some ages, that turns one window's ages into another's in shared traces."""
     level = np.rint((own - own.min()) / 4).astype(int).ravel()
     counts = np.bincount(level)
     known = counts >= counts.max() / 10

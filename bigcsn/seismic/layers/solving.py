@@ -13,15 +13,15 @@ from bigcsn.gaussian import kronecker
 from bigcsn.kernels import levels
 from bigcsn.seismic.layers.traces import rising
 
-_LEVEL_SAMPLES = 4.0
+_LEVEL_SAMPLES = 4.0  # The step is solved on levels of age this far apart: half a period.
 _UPRIGHT = 1.0  # How firmly layers keep their thickness, against a good match's weight of about 1.
-_ITERATIONS = 10
+_ITERATIONS = 10  # Of conjugate gradients. The next step mends what they leave.
 _LONGEST_PRODUCT = 128  # Up to here a cosine transform is faster as a matrix product.
 
 
 @dataclass(frozen=True, eq=False)
 class Matches:
-    """Of traces `lag` apart on `axis`: where each sample of a pair's first lies in its second."""
+    """Where each sample of a pair's first trace lies in its second, which is `lag` on along `axis`."""
 
     axis: int
     lag: int
@@ -33,7 +33,7 @@ class Matches:
 def improve(
     ages: Array, shape: tuple[int, int], matches: Sequence[Matches], tolerances: Sequence[float]
 ) -> Array:
-    """One step. A match that misses by over its tolerance, in samples, is mostly ignored.
+    """Take one Gauss-Newton step. A match that misses by over its tolerance, in samples, counts little.
 
     The step is a function of trace and age. In those coordinates the layers are flat, so matches
     join equal levels, and a cosine transform nearly solves the equations.
@@ -90,7 +90,7 @@ def improve(
 
 
 def _upright_springs(ages: Array, count: int) -> tuple[Array, Array]:
-    """Between neighbouring levels: the stiffness, and by how many levels they are too far apart."""
+    """Give the stiffness between neighbouring levels, and by how much they are too far apart."""
     times = np.empty((len(ages), count))
     levels.level_times(ages.min() + _LEVEL_SAMPLES * np.arange(count), ages, times)
     samples = np.diff(times)

@@ -13,14 +13,15 @@ from bigcsn.seismic.layers.traces import balanced, finely, pairs_apart, smoothed
 
 # Up to 5 samples a trace, and finer near 0.
 _DIPS = np.sinh(np.linspace(-1, 1, 41) * np.arcsinh(7.5)) / 1.5
-_DIP_TRACES = 5  # On each side.
-_LAGS = (4, 8, 16, 32, 64)
-_LARGEST_THROW = 30  # In samples.
-_TOLERANCES, _SETTLED = (30.0, 14.0, 6.5, 3.0), 1.5  # For the newest matches in turn, and the rest.
+_DIP_TRACES = 5  # Traces on each side over which a dip is scanned, to average out the noise.
+_LAGS = (4, 8, 16, 32, 64)  # In traces. Each doubles the last, whose ages guide its search.
+_LARGEST_THROW = 30  # In samples. A wider search finds false matches.
+# In samples, the misfit that is forgiven: in the newest matches at each step, and in the older ones.
+_TOLERANCES, _SETTLED = (30.0, 14.0, 6.5, 3.0), 1.5
 
 
 def track(cube: Array) -> Array:
-    """Over (inline, crossline, time), for seismic with some 8 samples a period and 0 where missing."""
+    """Find the ages of (inline, crossline, time) seismic with some 8 samples a period, 0 if missing."""
     shape, traces = (len(cube), cube.shape[1]), cube.reshape(-1, cube.shape[-1])
     ages = np.tile(np.arange(cube.shape[-1], dtype=float), (len(traces), 1))
     fine = finely(balanced(traces))
@@ -38,6 +39,7 @@ def track(cube: Array) -> Array:
 
 
 def _dips(fine: Array, shape: tuple[int, int], axis: int) -> Matches:
+    """Match neighbouring traces by scanning for the dip along which they stack best."""
     pairs = pairs_apart(shape, axis, 1)
     steps = np.arange(1 - _DIP_TRACES, _DIP_TRACES + 1)
     along = np.unravel_index(pairs[:, :1], shape)[axis] + steps
@@ -49,6 +51,7 @@ def _dips(fine: Array, shape: tuple[int, int], axis: int) -> Matches:
 
 
 def _warps(fine: Array, ages: Array, shape: tuple[int, int], axis: int, lag: int) -> Matches:
+    """Match traces `lag` apart by dynamic time warping, around where the ages put them."""
     pairs = pairs_apart(shape, axis, lag)
     # A cube has so many pairs that a diagonal pattern of them will do.
     every = 3 if min(shape) > 2 * _DIP_TRACES else 1

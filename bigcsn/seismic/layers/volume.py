@@ -10,13 +10,19 @@ from bigcsn.gaussian.correlation import exponential_range
 from bigcsn.seismic.layers import traces as on
 from bigcsn.volumes import Block, BlockCache, Cube, traces_of, widened, within
 
-_UNRELATED = 0.1  # A correlation.
-_STACKING_TRACES, _DOUBT_LAG, _REACH = 2.5, 5, 6
+_UNRELATED = 0.1  # Below this correlation, two traces have nothing in common.
+_STACKING_TRACES = 2.5  # The reach of the smoothing along the layers, which quiets the noise.
+_DOUBT_LAG = 5  # Traces so far apart are compared, since their noise is no longer shared.
+_REACH = 6  # Traces read around a block, so that its edge is judged as its middle is.
+_LAGS = (4, 8, 16, 32, 64, 128)  # In traces. The noise's correlation is taken to end by the first.
+_MOST_PAIRS = 500  # Of traces at each lag: enough for a correlation to about 0.01.
+# In traces: the ranges that those lags can tell apart, whatever the survey's size.
+_SHORTEST_RANGE, _LONGEST_RANGE = 2.0, 1000.0
 
 
 @dataclass(frozen=True, eq=False)
 class Layers:
-    """Over (inline, crossline, time), with `margin` samples before and after the window.
+    """The age of each cell, over (inline, crossline, time) with `margin` samples beyond the window.
 
     `seismic` is smoothed along the layers. `doubt` is 0 where it is the same a few traces along
     them, and 1 where it is unrelated. `range_traces` is how far it stays alike, per axis.
@@ -37,7 +43,7 @@ class Layers:
 
 
 def leading_weights(amplitudes: Array) -> Array:
-    """Of the stacks in a sample (..., stack), for their first principal component at unit power."""
+    """Weigh the stacks of a (..., stack) sample into their first principal component, at unit power."""
     largest = np.nanmax(np.abs(amplitudes))
     rows = np.nan_to_num(amplitudes / largest).reshape(-1, amplitudes.shape[-1]).astype(float)
     products = rows.T @ rows / len(rows)
@@ -47,13 +53,13 @@ def leading_weights(amplitudes: Array) -> Array:
 
 
 def stacked(amplitudes: Array, weights: Array) -> Array:
-    """0 where missing."""
+    """Sum the stacks with these weights. A missing trace gives 0."""
     total = (amplitudes.reshape(-1, len(weights)) @ weights).astype(np.float32)
     return np.where(np.isnan(total), 0, total).reshape(amplitudes.shape[:-1])
 
 
 def dominant_period(cube: Array) -> float:
-    """In samples, from the correlation of neighbouring ones."""
+    """Estimate the seismic's period in samples, from the correlation of neighbouring samples."""
     neighbour = np.vdot(cube[..., 1:], cube[..., :-1]) / np.vdot(cube, cube)
     return float(2 * np.pi / np.arccos(np.clip(neighbour, 0, 0.9995)))
 
@@ -66,7 +72,7 @@ def measure(
     margin: int = 0,
     anchors: tuple[float, ...] = (),
 ) -> Layers:
-    """What the seismic says of these ages. Its `period` is in samples."""
+    """Measure how well the seismic follows these ages, and how far. Its `period` is in samples."""
     names, function = ("layers.seismic", "layers.doubt"), partial(_measure, cube, ages, period)
     seismic, doubt = cache.fill(names, function, cube.shape[:2], "Checking layers")
     ranges = tuple(_range_along(cube, ages, axis) for axis in range(2))
@@ -97,11 +103,11 @@ def _stack_and_doubt(cube: Array, ages: Array, period: float) -> tuple[Array, Ar
 
 
 def _range_along(cube: Cube, ages: Cube, axis: int) -> float:
-    """From the fall of the correlation beyond a few traces, within which the noise's has ended."""
-    size, correlations = cube.shape[axis], {}
-    for lag in (lag for lag in (4, 8, 16, 32, 64, 128) if lag <= size / 2):
+    """Fit an exponential to the fall of the seismic's correlation along the layers, on one axis."""
+    size, first, correlations = cube.shape[axis], _LAGS[0], {}
+    for lag in (lag for lag in _LAGS if lag <= size / 2):
         pairs = on.pairs_apart(cube.shape[:2], axis, lag)
-        pairs = pairs[:: 1 + len(pairs) // 500]
+        pairs = pairs[:: 1 + len(pairs) // _MOST_PAIRS]
         used, rows = np.unique(pairs, return_inverse=True)
         traces, labels = (traces_of(one, cube.shape[:2], used) for one in (cube, ages))
         # Balanced, so that one bright lens does not set the range of all layers.
@@ -109,13 +115,12 @@ def _range_along(cube: Cube, ages: Cube, axis: int) -> float:
         theirs = on.followed(on.finely(even), labels.astype(float), rows)
         own = even[rows[:, 0]] * (theirs != 0)
         correlations[lag] = 2 * np.vdot(own, theirs) / max(np.sum(own**2 + theirs**2), 1e-20)
-        if correlations[lag] <= correlations[4] / 2 or correlations[4] < _UNRELATED:
+        if correlations[lag] <= correlations[first] / 2 or correlations[first] < _UNRELATED:
             break
-    last = max(correlations, default=4)
-    if correlations.get(4, 1) < _UNRELATED:
-        return 2.0
-    if last == 4:
+    last = max(correlations, default=first)
+    if correlations.get(first, 1) < _UNRELATED:
+        return _SHORTEST_RANGE
+    if last == first:
         return float(size)  # Too few traces to tell.
-    return float(
-        np.clip(exponential_range(correlations[last] / correlations[4], last - 4), 2, 10 * size)
-    )
+    length = exponential_range(correlations[last] / correlations[first], last - first)
+    return float(np.clip(length, _SHORTEST_RANGE, _LONGEST_RANGE))

@@ -23,7 +23,7 @@ _STREAM = 2**30 + 2  # Apart from those of the chains and their errors.
 
 @dataclass(frozen=True, eq=False)
 class FaciesRealizations:
-    """Those of a whole survey, so that blocks have no seam. `wells` are (well, lateral axis) indices."""
+    """Facies drawn over a whole survey, with no seam between blocks. `wells` is (well, lateral axis)."""
 
     lateral: tuple[int, ...]
     age_span: tuple[float, float]

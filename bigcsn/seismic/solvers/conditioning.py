@@ -11,7 +11,7 @@ from bigcsn.seismic.wells.well import Well
 
 @dataclass(frozen=True, eq=False)
 class LogSamples:
-    """For each observed value: its flat trace, its place in (time, variable), and its error's variance."""
+    """The observed log values: each one's flat trace, place in (time, variable), and error variance."""
 
     traces: Array
     places: Array

@@ -42,12 +42,12 @@ class MissingTraces:
 
     @cached_property
     def precision(self) -> sparse.csr_array:
-        """That among the missing traces."""
+        """The lateral precision among the missing traces."""
         return self._rows[:, self.traces]
 
     @cached_property
     def _links(self) -> list[tuple[slice, slice, Array, Array]]:
-        """For each line: the rows of the one before, its own, its carry and its root."""
+        """Each line's recursion: the rows of the line before, its own, its carry and its root."""
         lines = self.traces // (self.mask.shape[-1] if self.mask.ndim > 1 else _SECTION_STEP)
         edges = [0, *(np.flatnonzero(np.diff(lines)) + 1), len(lines)]
         spans, links = [slice(0, 0), *map(slice, edges[:-1], edges[1:])], []

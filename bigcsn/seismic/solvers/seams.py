@@ -22,7 +22,9 @@ _NEGLIGIBLE = 0.005  # Lines whose correlation with the seam is less are left as
 
 
 class Seams:
-    """In the eigenbasis of a trace, modes are independent, and each has its own lateral correlation.
+    """Moves that join tiles' draws, so that a realization has no step between them.
+
+    In the eigenbasis of a trace, modes are independent, and each has its own lateral correlation.
 
     `weights` are per axis that has a seam, over (line from the seam, mode). The prior is Gaussian.
     """

@@ -24,7 +24,10 @@ _PART_CELLS = 200_000  # Worked on at a time, in double precision.
 
 @dataclass(frozen=True)
 class Verdict:
-    """On a tile's chains at a `length`: their `shortfall` in convergence and their Monte Carlo `error`."""
+    """Whether a tile's chains are long enough.
+
+    At this `length` they have a `shortfall` in convergence, and a Monte Carlo `error`.
+    """
 
     length: int
     shortfall: float

@@ -118,7 +118,7 @@ class StretchSearch:
 
     @cached_property
     def _synthetics(self) -> list[Array]:
-        """Per stack, the synthetic of each row of its basis, at `SHIFTS_PER_SAMPLE` times a sample."""
+        """Each stack's synthetic of each row of its basis, at `SHIFTS_PER_SAMPLE` times a sample."""
         shifts_ms = (self.site.shift_ms or 0) - self._step_ms * np.arange(SHIFTS_PER_SAMPLE)
         reflectivity = np.array([self.site.reflectivity(shift)[0] for shift in shifts_ms])
         return [

@@ -14,7 +14,7 @@ from bigcsn.seismic.wells.well import FEWEST_SAMPLES, LongLogs, Well
 
 @dataclass(frozen=True, eq=False)
 class Borehole:
-    """Per row of `logs`: the measured depth, the nearest (inline, crossline), and 1 under its facies.
+    """A well's untied logs, with each row's measured depth, nearest trace, and 1 under its facies.
 
     `corrections_ms` is what a tie has added to each row's time. `condition` and `error` are a `Well`'s.
     """

@@ -14,7 +14,10 @@ _LONGEST_REACH_STEPS = 5  # Rows that are simply absent are a gap too, so a row 
 
 @dataclass(frozen=True, eq=False)
 class TimedLogs:
-    """`values` is (row, curve), at rising two-way times of any spacing."""
+    """A well's logs against two-way time, before they are averaged to the seismic's samples.
+
+    `values` is (row, curve), at rising two-way times of any spacing.
+    """
 
     times_ms: Array
     values: Array

@@ -89,7 +89,9 @@ class LongLogs:
 
 @dataclass(frozen=True, eq=False)
 class Well:
-    """`logs` is (time, variable) in the window, NaN where unmeasured; `path` is (time, lateral axis).
+    """A well that is tied to the seismic, and sampled as that is.
+
+    `logs` is (time, variable) in the window, NaN where unmeasured; `path` is (time, lateral axis).
 
     With `condition`, the posterior observes the logs, with an `error` whose sd is 0 if they are exact.
     A well from files also has each sample's measured depth, and what the tie added to its time.
