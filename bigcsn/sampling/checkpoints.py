@@ -11,7 +11,7 @@ import numpy as np
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 
-FORMAT_VERSION = 4  # A chain's file is alike in all. docs/formats.md says how the others differ.
+FORMAT_VERSION = 4  # A chain's file is alike in all. docs/clusters.md says how the others differ.
 
 
 def save(path: Path, arrays: Mapping[str, Any]) -> None:

@@ -2,11 +2,12 @@
 
 `stored/checkpoints-N.zip` are never written again. Each holds a 3 x 4 cube with a horizon, a missing
 trace and two wells, and three runs of 2 x 6 draws: `gaussian` has finished, `skew` met a full disk
-in its second chain, or in format 3 has finished, and `arrays` is from `avo.invert`. Format 3 also has
+in its second chain, or since format 3 has finished, and `arrays` is from `avo.invert`. Format 3 also has
 `auto`, a skew run with running sums that met a full disk. `mean_and_sd.npz` is what that version gave
 on extending each to 8,000 draws. Another BLAS gives other draws, so the law is what is compared.
 """
 
+import json
 import shutil
 from pathlib import Path
 
@@ -16,6 +17,8 @@ import xarray as xr
 
 import bigcsn
 from bigcsn import avo
+from bigcsn.cli import main
+from bigcsn.inversion.checkpoint import older
 
 VARIABLES = ["log_vp", "log_vs", "log_density"]
 
@@ -27,7 +30,7 @@ def group(out, name):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.usefixtures("no_report")
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 @pytest.mark.parametrize("run", ["gaussian", "skew", "arrays"])
 @pytest.mark.slow
 def test_a_stored_run_resumes(tmp_path, run, version):
@@ -75,3 +78,36 @@ def test_a_run_of_format_1_says_that_it_has_no_layers(tmp_path):
     assert "An earlier bigcsn began this run" in (out / "report.html").read_text(encoding="utf-8")
     with pytest.raises(bigcsn.InputError, match="has no layers"):
         bigcsn.export(out, layers=True)
+
+
+def contents(folder):
+    return {
+        path: path.read_bytes()
+        for path in folder.rglob("*")
+        if path.is_file() and path.name != ".lock"
+    }
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.usefixtures("no_report")
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_an_older_run_is_migrated_once_and_only_when_it_goes_on(tmp_path, monkeypatch, version):
+    shutil.unpack_archive(Path(__file__).parent / "stored" / f"checkpoints-{version}.zip", tmp_path)
+    project, out = tmp_path / "project.toml", tmp_path / "gaussian"
+    settings, before = {"prior": "gaussian", "chains": 2, "resume": True}, contents(out)
+    words = "--prior gaussian --chains 2 --draws 8 --resume --dry-run"
+    assert main(["invert", str(project), "--out", str(out), *words.split()]) == 0
+    text = project.read_text()
+    project.write_text(f"{text}\nnoise = {{range_traces = 2}}")
+    with pytest.raises(bigcsn.InputError, match=r"cannot resume.*noise\.range_traces"):
+        bigcsn.invert(project, out, draws=8, **settings)
+    assert contents(out) == before
+
+    project.write_text(text)
+    first = bigcsn.invert(project, out, draws=8, **settings)
+    monkeypatch.delattr(older, "migrated")
+    second = bigcsn.invert(project, out, draws=10, **settings)
+    assert second["parameters"] == first["parameters"]
+    released = json.loads(before[out / "summary.json"])["parameters"]
+    for part in ("prior", "noise"):
+        assert first["parameters"][part] == released[part]

@@ -1,6 +1,7 @@
 """Programs written against the released interface keep working.
 
-`stored/interface-1.json` is the record of commit f7d05a7, and is never written again.
+`stored/interface-1.json` is the record of commit f7d05a7, and `interface-2.json` that of 131bd9a.
+Neither is ever written again.
 """
 
 import json
@@ -13,15 +14,17 @@ from bigcsn import cli
 from bigcsn.files import project
 from released import interface
 
-RELEASED = json.loads((Path(__file__).parent / "stored" / "interface-1.json").read_bytes())
+STORED = Path(__file__).parent / "stored"
 
 
-def broken():
-    return "; ".join(interface.breaks(RELEASED, interface.record()))
+def broken(release=1):
+    released = json.loads((STORED / f"interface-{release}.json").read_bytes())
+    return "; ".join(interface.breaks(released, interface.record()))
 
 
-def test_every_released_name_flag_and_key_still_stands():
-    assert broken() == ""
+@pytest.mark.parametrize("release", [1, 2])
+def test_every_released_name_flag_and_key_still_stands(release):
+    assert broken(release) == ""
 
 
 @pytest.mark.parametrize(

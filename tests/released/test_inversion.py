@@ -1,0 +1,89 @@
+"""An inversion by commit 131bd9a gives the same files now, and its project the same answers.
+
+`stored/inversion-2.zip` was written by that commit, and is never written again. It holds a line of 12
+traces with three wells and their facies; its `run` under the Gaussian prior, with `--draws auto`; and
+the folders `export` and `maps`, from the commands below.
+"""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import segyio
+
+import bigcsn
+from bigcsn.cli import main
+from point_files import columns
+from results import tree
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+SETTINGS = {"prior": "gaussian", "chains": 1}
+
+
+@pytest.fixture(autouse=True)
+def _frozen(tmp_path, monkeypatch):
+    shutil.unpack_archive(Path(__file__).parent / "stored" / "inversion-2.zip", tmp_path)
+    monkeypatch.chdir(tmp_path)
+
+
+def test_its_exports_are_the_same():
+    words = "export run --property vp vp_vs --statistic p10 mean --realization 1 --layers --facies"
+    words += " --format segy csv --out now --probability"
+    assert main([*words.split(), "vp_vs < 1.8"]) == 0
+    assert len(paths := list(Path("export").iterdir())) == 16
+    for path in paths:
+        now = Path("now") / path.name
+        if path.suffix == ".csv":
+            pd.testing.assert_frame_equal(pd.read_csv(now), pd.read_csv(path))
+            continue
+        with (
+            segyio.open(path, ignore_geometry=True) as before,
+            segyio.open(now, ignore_geometry=True) as after,
+        ):
+            np.testing.assert_allclose(after.trace.raw[:], before.trace.raw[:], 1e-5, 1e-7)
+            assert list(map(dict, after.header)) == list(map(dict, before.header))
+
+
+def test_its_maps_are_the_same_but_for_the_range_of_the_facies():
+    words = "map run --mean vp --net sand --top 1900 --base 2050 --out now"
+    assert main(words.split()) == 0
+    assert len(paths := list(Path("maps").iterdir())) == 6
+    for path in paths:
+        before, after = columns(path), columns(Path("now") / path.name)
+        assert list(after) == list(before)
+        if path.name.startswith("mean"):
+            np.testing.assert_allclose(list(after.values()), list(before.values()), 1e-5)
+        elif "median" in before:
+            assert ((before["p10"] <= after["median"]) & (after["median"] <= before["p90"])).all()
+
+
+def test_its_report_is_drawn():
+    page = bigcsn.write_report("run").read_text(encoding="utf-8")
+    assert all(name in page for name in ("W01", "W06", "W010", "lime"))
+
+
+@pytest.mark.usefixtures("no_report")
+@pytest.mark.parametrize("resume", [False, True])
+def test_its_project_gives_the_same_exact_answers(resume):
+    if resume:
+        shutil.copytree("run", "now")
+    summary = bigcsn.invert("project.toml", "now", resume=resume, **SETTINGS)
+    before, after = tree(Path("run")), tree(Path("now"))
+    # New draws have another lateral range of the background's error. Facies are tuned on a blind test.
+    mended = {"/facies"} | (set() if resume else {"/posterior"})
+    for path in before.groups:
+        for name, values in before[path].data_vars.items():
+            assert after[path][name].sizes == values.sizes
+            if path not in mended:
+                size = float(np.abs(values).max())
+                np.testing.assert_allclose(after[path][name], values, 0, 1e-4 * size, err_msg=name)
+    assert keys(json.loads(Path("run/summary.json").read_bytes())) <= keys(summary)
+
+
+def keys(value, path=""):
+    if not isinstance(value, dict):
+        return {path}
+    return {path}.union(*(keys(part, f"{path}.{key}") for key, part in value.items()))
