@@ -89,6 +89,19 @@ def inversions(targets: Targets, released: list[str], folder: Path) -> None:
         targets.check(f"{name}, skew, in Monte Carlo errors", drawn_difference(*outs), most=1)
 
 
+def maps(targets: Targets, released: list[str], folder: Path) -> None:
+    for name in ("meuse_zinc", "walker_v"):
+        samples, at = (DATA / "maps" / f"{name}.{part}.csv" for part in ("train", "test"))
+        outs = both(targets, released, folder / name, "predict", samples, "--value=v", "--at", at)
+        for table in ("points.csv", "maps.csv"):
+            old, new = (np.genfromtxt(out / table, delimiter=",", names=True) for out in outs)
+            moved = [(new[key] - old[key]) / old["sd"] for key in ("median", "mean", "p10", "p90")]
+            targets.check(
+                f"{name}, {table}, largest difference in sds", np.abs(moved).max(), most=_ROUNDING
+            )
+
+
 def run(targets: Targets) -> None:
     with released_command(SECOND) as released, tempfile.TemporaryDirectory() as folder:
+        maps(targets, released, Path(folder))
         inversions(targets, released, Path(folder))

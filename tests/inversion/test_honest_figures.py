@@ -65,7 +65,7 @@ def test_a_background_that_was_made_without_the_wells_can_be_said_to_be(tmp_path
     [
         (True, {}),
         (False, {"noise": {"range_traces": 0.5}}),
-        (False, {"fit": {"method": "wells"}}),
+        pytest.param(False, {"fit": {"method": "wells"}}, marks=pytest.mark.slow),
         (False, {"background": {"model": "linear"}, "prior": {"mu": [0.02, 0, 0]}}),
     ],
 )

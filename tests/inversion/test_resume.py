@@ -229,6 +229,7 @@ def test_a_change_is_refused_by_name_and_nothing_is_touched(tmp_path):
     assert (out / "summary.json").exists()
 
 
+@pytest.mark.slow
 def test_a_run_keeps_its_wells_and_wavelets_when_the_defaults_change(tmp_path, monkeypatch):
     made = Synthetic.make(tmp_path, (2, 3))
     project = made.project(made.well(0, 0, late_ms=7, condition=True), made.well(1, 2, late_ms=-3))

@@ -30,8 +30,10 @@ def with_layers(project, *, skew=False):
     [
         ("", False),
         (GIVEN, False),
-        ('fit.method = "wells"\nbackground.model = "linear"', False),
-        ("prior.range_ms = 20\nnoise.range_traces = 1", True),
+        pytest.param(
+            'fit.method = "wells"\nbackground.model = "linear"', False, marks=pytest.mark.slow
+        ),
+        pytest.param("prior.range_ms = 20\nnoise.range_traces = 1", True, marks=pytest.mark.slow),
     ],
 )
 def test_scrambling_a_wells_logs_and_facies_changes_nothing_in_its_prediction(tmp_path, keys, skew):

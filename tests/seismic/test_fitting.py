@@ -149,6 +149,7 @@ def test_a_prior_that_contradicts_the_logs_is_warned_of(cube, tmp_path, change, 
         )
 
 
+@pytest.mark.slow
 def test_both_samplers_and_all_normalisers_agree_on_a_seismic_posterior():
     problem = of_case(section("wavelet", (0.9, 0.5, -0.8))[1])
     problem = replace(
