@@ -68,22 +68,21 @@ def largest_difference(old: Path, new: Path) -> float:
 
 
 def drawn_difference(old: Path, new: Path) -> float:
-    """The rms difference of the posterior means, over the Monte Carlo error that the two runs state."""
-    errors = [
-        json.loads((out / "summary.json").read_bytes())["diagnostics"]["monte_carlo_error"]
-        for out in (old, new)
-    ]
+    """The rms difference of the posterior means, over the Monte Carlo error of two such runs."""
     sd = statistic(old, "sd")
     difference = (statistic(new, "mean") - statistic(old, "mean"))[sd > 1e-5] / sd[sd > 1e-5]
-    return float(np.sqrt(np.mean(difference**2)) / max(np.hypot(*errors), _ROUNDING))
+    variance = sum(np.nanmean(1 / statistic(out, "ess_bulk")) for out in (old, new))
+    return float(np.sqrt(np.mean(difference**2) / variance))
 
 
 def inversions(targets: Targets, released: list[str], folder: Path) -> None:
     for name, project in projects(folder):
-        words = "invert", project, "--draws=auto"
-        outs = both(targets, released, folder / f"{name}, Gaussian", *words, "--prior=gaussian")
+        words = "invert", project, "--chains=2"
+        exact = "--prior=gaussian", "--draws=auto"
+        outs = both(targets, released, folder / f"{name}, Gaussian", *words, *exact)
         targets.check(f"{name}, largest difference", largest_difference(*outs), most=_ROUNDING)
-        outs = both(targets, released, folder / f"{name}, skew", *words)
+        # A fixed length, since `auto` may by chance stop a round sooner or later.
+        outs = both(targets, released, folder / f"{name}, skew", *words, "--draws=40")
         gamma = json.loads((outs[1] / "summary.json").read_bytes())["parameters"]["prior"]["gamma"]
         print(f"  gamma {dict(zip(VARIABLES, np.round(gamma, 2).tolist(), strict=True))}")
         targets.check(f"{name}, skew, in Monte Carlo errors", drawn_difference(*outs), most=1)
