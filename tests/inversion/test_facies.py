@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import bigcsn
-import synthetic_files as surveys
 from bigcsn import InputError, volumes
 from bigcsn.cli import main
 from bigcsn.inversion.assess.facies_scores import score
@@ -61,16 +60,6 @@ def test_net_thickness_is_in_its_band_four_times_in_five(tmp_path):
             low, _, high = maps[f"net_{name}_ms"].values[:, BLIND]
             held.append((low <= net) & (net <= high))
     assert 0.7 <= np.mean(held) <= 0.9
-
-
-def test_a_left_out_wells_logs_and_facies_do_not_reach_its_facies(tmp_path):
-    project, _ = survey_of(tmp_path, 150, WELLS[:3])
-    bigcsn.invert(project, tmp_path / "one", **EXACT)
-    surveys.scramble(tmp_path / f"well0{WELLS[0]}.csv")
-    bigcsn.invert(project, tmp_path / "other", **EXACT)
-    one, other = (group(tmp_path / name, "facies")["left_out"].values for name in ("one", "other"))
-    np.testing.assert_array_equal(one[:, 0], other[:, 0])
-    assert np.abs(one[:, 1] - other[:, 1]).max() > 0.1
 
 
 @pytest.mark.slow

@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 
 import bigcsn
+import facies_earth
 from bigcsn import avo
 from layered_earth import folded, survey_of
 from results import VARIABLES, group, statistic, variables
-from synthetic_files import ANGLES, COV, TIMES, Synthetic, write_table
+from synthetic_files import ANGLES, COV, TIMES, Synthetic, scramble, write_table
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::UserWarning"),
@@ -115,3 +116,13 @@ def test_a_total_over_a_fixed_area_is_as_uncertain_in_any_crop(tmp_path):
         area = group(tmp_path / name, "posterior").sel(crossline=slice(540, 658))
         sds.append(variables(area).mean(axis=(2, 3))[0].std(axis=0))
     np.testing.assert_allclose(*sds, rtol=3 * np.sqrt(1 / 600))
+
+
+def test_a_left_out_wells_logs_and_facies_do_not_reach_its_facies(tmp_path):
+    project, _ = facies_earth.survey_of(tmp_path, 150, (10, 45, 80))
+    bigcsn.invert(project, tmp_path / "one", **EXACT)
+    scramble(tmp_path / "well010.csv")
+    bigcsn.invert(project, tmp_path / "other", **EXACT)
+    one, other = (group(tmp_path / name, "facies")["left_out"].values for name in ("one", "other"))
+    np.testing.assert_array_equal(one[:, 0], other[:, 0])
+    assert np.abs(one[:, 1] - other[:, 1]).max() > 0.1

@@ -33,7 +33,8 @@ def test_its_exports_are_the_same():
     words = "export run --property vp vp_vs --statistic p10 mean --realization 1 --layers --facies"
     words += " --format segy csv --out now --probability"
     assert main([*words.split(), "vp_vs < 1.8"]) == 0
-    assert len(paths := list(Path("export").iterdir())) == 16
+    paths = list(Path("export").iterdir())
+    assert len(paths) == 16
     for path in paths:
         now = Path("now") / path.name
         if path.suffix == ".csv":
@@ -50,7 +51,8 @@ def test_its_exports_are_the_same():
 def test_its_maps_are_the_same_but_for_the_range_of_the_facies():
     words = "map run --mean vp --net sand --top 1900 --base 2050 --out now"
     assert main(words.split()) == 0
-    assert len(paths := list(Path("maps").iterdir())) == 6
+    paths = list(Path("maps").iterdir())
+    assert len(paths) == 6
     for path in paths:
         before, after = columns(path), columns(Path("now") / path.name)
         assert list(after) == list(before)
