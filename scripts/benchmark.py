@@ -34,6 +34,7 @@ ON_REQUEST = (
     "tiles",
     "maps_large",
     "maps_censored",
+    "maps_choice",
 )
 
 
