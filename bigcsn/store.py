@@ -27,6 +27,9 @@ _LARGE_CHUNK_CELLS = 100_000
 _LIKELY_DRAWS = 500  # A short run may be extended, and keeps its chunks.
 # Large draws get a larger buffer, or there would be a file for every few kilobytes.
 _SHORT_SEGMENT, _LARGEST_SEGMENT_BYTES = 10, 160e6
+# With more cells, results keep 16 significant bits, and then compress to under this share of their size.
+HUGE_CELLS, HUGE_SHARE = 10_000_000, 0.55
+_GRID_AXES = ("inline", "crossline", "cdp", "time")
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,6 +185,17 @@ class Store:
     def array(self, name: str, mode: Any = "r", group: str = "posterior") -> Any:
         files = _Files(self.path / group / name, read_only=mode == "r")
         return zarr.open_array(files, mode=mode, zarr_format=3)
+
+    def put(self, group: str, name: str, key: tuple[slice, ...], values: Array) -> None:
+        """Write a part of an array of results. In a huge one they lose their last byte, which is noise."""
+        array = self.array(name, "r+", group)
+        axes = zip(array.metadata.dimension_names, array.shape, strict=True)
+        values = values.astype(array.dtype, order="C")
+        if math.prod(size for axis, size in axes if axis in _GRID_AXES) > HUGE_CELLS:
+            bits = values.view(np.uint32)
+            bits += 0x80
+            bits &= 0xFFFFFF00
+        array[key] = values
 
     def write(
         self, chain: int, first: int, draws: Mapping[str, Array], cells: tuple[slice, ...] = ()

@@ -158,13 +158,16 @@ class BlockCache:
         function: Callable[[Block], Sequence[Array]],
         wanted: Sequence[Block],
         label: str | None = None,
+        steps: int = 0,
     ) -> list[Sequence[Part]]:
-        """Compute or find what `function` gives for each block, by name. `opened` reads a part."""
+        """Compute or find what `function` gives for each block, by name. `opened` reads a part.
+
+        If the function counts so many `steps` of its own in each block, the progress bar shows those.
+        """
         shared, execution = parallel.shared(function), self.execution
         if self.folder is None:
-            return parallel.run(
-                [parallel.task(operator.call, shared, b) for b in wanted], execution, label
-            )
+            tasks = [parallel.task(operator.call, shared, block) for block in wanted]
+            return parallel.run(tasks, execution, label, steps * len(tasks))
         self.folder.mkdir(exist_ok=True)
         paths = [[_path(self.folder, name, block) for name in names] for block in wanted]
         tasks = [
@@ -172,7 +175,7 @@ class BlockCache:
             for block, own in zip(wanted, paths, strict=True)
             if not all(map(Path.exists, own))
         ]
-        parallel.run(tasks, execution, label)
+        parallel.run(tasks, execution, label, steps * len(tasks))
         return list(paths)
 
     def fill(

@@ -43,7 +43,7 @@ def short_chains(monkeypatch):
 @pytest.fixture
 def no_report(monkeypatch):
     """Drawing it takes longer than a small inversion."""
-    monkeypatch.setattr("bigcsn.inversion.export.stage.write_report", lambda _: None)
+    monkeypatch.setattr("bigcsn.inversion.export.stage.report_of", lambda *_: None)
 
 
 @pytest.fixture(scope="session")

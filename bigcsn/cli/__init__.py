@@ -1,6 +1,7 @@
 """The command line. Numba and Dask are imported only once a command needs them."""
 
 import argparse
+import gc
 import io
 import os
 import signal
@@ -11,6 +12,11 @@ from collections.abc import Sequence
 import bigcsn
 from bigcsn.cli import results, seismic, spatial
 from bigcsn.errors import InputError
+
+_INTERRUPTED = 130  # The shell's code for Ctrl-C.
+_OBJECTS_PER_COLLECTION = (
+    100_000  # At Python's 700, a fifth of the imports' time goes to collecting.
+)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -26,6 +32,22 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. With no `arguments` it is the process's own, and may set the process up for speed."""
+    if arguments is not None:
+        return _run(arguments)
+    # Dask owns the cores, and BLAS's idle threads would spin from the moment that it loads.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    if (code := _run(None)) == _INTERRUPTED:
+        sys.stdout.flush()
+        os._exit(
+            code
+        )  # Python would wait for tasks in threads. Each of their files is whole or absent.
+    gc.freeze()  # Or the exit would search every module for garbage.
+    return code
+
+
+def _run(arguments: Sequence[str] | None) -> int:
     options = _parser().parse_args(arguments)
     # A job scheduler's request to stop then closes the workers, as Ctrl-C does.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -59,7 +81,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 1
     except KeyboardInterrupt:
         print("\nbigcsn: interrupted", file=sys.stderr)
-        return 130
+        return _INTERRUPTED
     finally:
         signal.signal(signal.SIGTERM, previous)
     return 0

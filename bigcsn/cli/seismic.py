@@ -15,7 +15,9 @@ from bigcsn.unsaid import DRAWS
 if TYPE_CHECKING:
     from bigcsn.inversion.assess.summary import Summary
 
-_SMALL_CELLS = 100_000
+_SMALL_CELLS = (
+    1_000_000  # With fewer, threads finish before processes would have repaid their start.
+)
 
 
 def add_commands(commands: Any) -> None:
@@ -141,7 +143,7 @@ def _demo(options: argparse.Namespace) -> None:
 def _invert(options: argparse.Namespace) -> None:
     print(f"Reading {options.project} and tying its wells", flush=True)
     from bigcsn import parallel
-    from bigcsn.cli.inspection import describe_inputs
+    from bigcsn.cli.inspect_inversion import describe_inputs
     from bigcsn.inversion.assess.remarks import plan_notes
     from bigcsn.inversion.options import RunOptions
     from bigcsn.inversion.pipeline import complete, read
@@ -160,7 +162,6 @@ def _invert(options: argparse.Namespace) -> None:
         inputs = read(options.project, out, run)
         if options.workers is None and execution.client is None:
             useful = max(options.chains, len(blocks(inputs.survey.geometry.lateral)))
-            # Starting processes would be a good part of a small run's time.
             small = (
                 math.prod(inputs.survey.geometry.grid) < _SMALL_CELLS and options.memory_gb is None
             )

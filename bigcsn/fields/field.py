@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy
 import xarray as xr
 from numpy.typing import ArrayLike
-from scipy import stats
 
 from bigcsn import checks, parallel
 from bigcsn.arrays import Array
@@ -250,7 +250,7 @@ class SkewField:
         unit[index] = 1
         sd, mean = given.sd[index % len(given.sd)], gaussian.mean[index]
         z = (values - given.mu.flat[index]) / sd
-        logs = stats.norm.logpdf(z, mean, np.sqrt(gaussian.solve(unit)[index])) - np.log(sd)
+        logs = scipy.stats.norm.logpdf(z, mean, np.sqrt(gaussian.solve(unit)[index])) - np.log(sd)
         whole = self.log_normalizer(method, **options)
         pinned = (Observations(np.array([index]), np.array([one]), np.zeros(1)) for one in z.flat)
         parts = [

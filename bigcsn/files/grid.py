@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import spatial
+import scipy
 
 from bigcsn.arrays import Array
 
@@ -58,8 +58,8 @@ class Grid:
         )
 
     @cached_property
-    def _tree(self) -> spatial.KDTree:
-        return spatial.KDTree(self.coordinates.reshape(-1, 2))
+    def _tree(self) -> "scipy.spatial.KDTree":
+        return scipy.spatial.KDTree(self.coordinates.reshape(-1, 2))
 
     def indices(self, keys: tuple[str, ...], places: Array) -> Array:
         """Fractional (inline, crossline) indices of rows of ("x", "y") or of line numbers.

@@ -1,7 +1,7 @@
 """Parts of logs that were never measured: straight-line fills, spikes, and computed densities."""
 
 import numpy as np
-from scipy import ndimage
+from numpy.lib.stride_tricks import sliding_window_view
 
 from bigcsn.arrays import Array
 
@@ -23,14 +23,15 @@ def fills(depths_m: Array, values: Array) -> Array:
     between = (depths[1:-1] - depths[:-2]) / (depths[2:] - depths[:-2])
     bends = np.abs(known[:-2] + between * (known[2:] - known[:-2]) - known[1:-1])
     rounding = np.diff(np.unique(known)).min()
-    labels = ndimage.label(bends <= max(1.01 * rounding, 0.03 * np.quantile(bends, 0.8)))[0]
+    straight = bends <= max(1.01 * rounding, 0.03 * np.quantile(bends, 0.8))
+    labels = straight * np.cumsum(np.diff(straight, prepend=False))
     step_m = np.median(np.diff(depths))
     lengths_m = step_m * np.bincount(labels)
     lengths_m[0] = 0
     runs_m = lengths_m[labels]
     filled = runs_m >= np.maximum(_SHORTEST_FILL_M, 20 * step_m)
     if filled.mean() < 0.8 and np.mean(runs_m[~filled] > _LONGEST_BED_M) < 0.25:
-        found[rows[ndimage.binary_dilation(np.pad(filled, 1))]] = True
+        found[rows[np.convolve(filled, np.ones(3)) > 0]] = True
     return found
 
 
@@ -40,7 +41,7 @@ def spikes(depths_m: Array, values: Array) -> Array:
     if len(rows) >= 10 and np.median(np.abs(np.diff(depths_m[rows]))) <= _SPIKE_STEP_M:
         logs = np.log(values[rows])
         typical = np.quantile(np.abs(np.diff(logs)), 0.68)
-        apart = np.abs(logs - ndimage.median_filter(logs, 5, mode="mirror"))
+        apart = np.abs(logs - np.sort(sliding_window_view(np.pad(logs, 2, "reflect"), 5))[:, 2])
         found[rows] = apart > max(_SPIKE_SHARE, _SPIKE_SDS * typical)
     return found
 

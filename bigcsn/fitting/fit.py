@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special, stats
+from scipy import special
 
 from bigcsn import checks, parallel
 from bigcsn.arrays import Array
@@ -131,7 +131,7 @@ def fit_problem(problem: Problem, method: Method, ensemble: int, level: float) -
         if doubtful:
             # In a truncated field mu is an end point, and the ratio of an end point has 2 degrees.
             degrees = 2 if _is_truncated(problem, space.values(point)) else 1
-            depth = float(np.sqrt(stats.chi2.ppf(level, degrees)))
+            depth = float(np.sqrt(special.chdtri(degrees, 1 - level)))
             ends = profile_intervals(found.surface, found.peaks, doubtful, report, depth)
             low, high = map(problem.unlinked, ends)
             stderr = (high - low) / (2 * reach)

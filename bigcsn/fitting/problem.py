@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from bigcsn import checks
 from bigcsn.arrays import Array
@@ -124,7 +124,9 @@ class Problem:
 
     @property
     def skewness(self) -> Array:
-        return stats.skew(self.points.observed.reshape(-1, len(self.centre)), nan_policy="omit")
+        return scipy.stats.skew(
+            self.points.observed.reshape(-1, len(self.centre)), nan_policy="omit"
+        )
 
     def _reported(self, values: Values) -> Values:
         reported = {

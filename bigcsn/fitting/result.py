@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from bigcsn.errors import InputError
 from bigcsn.fields.field import SkewField
@@ -78,7 +78,7 @@ class Fit:
     def p_value(self) -> float:
         """Of that ratio if the field is Gaussian, from the chi-squared law."""
         extra = max(self.free_parameters - self.gaussian_free_parameters, 1)
-        return float(stats.chi2.sf(self.likelihood_ratio, extra))
+        return float(special.chdtrc(extra, max(self.likelihood_ratio, 0)))
 
     @property
     def skewed(self) -> bool:
@@ -90,7 +90,7 @@ class Fit:
         mirrored = -np.inf if self.mirrored_loglik is None else self.mirrored_loglik
         return bool(
             self.p_value < _SIGNIFICANCE
-            and self.loglik - mirrored > stats.chi2.isf(_SIGNIFICANCE, 1) / 2
+            and self.loglik - mirrored > special.chdtri(1, _SIGNIFICANCE) / 2
         )
 
     def __str__(self) -> str:

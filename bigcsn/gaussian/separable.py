@@ -8,7 +8,7 @@ from scipy import linalg, sparse
 from bigcsn.arrays import Array
 from bigcsn.gaussian import kronecker
 from bigcsn.gaussian.frame import Frame
-from bigcsn.kernels.recursions import autoregress
+from bigcsn.kernels import recursions
 
 
 class _MarkovRoot:
@@ -23,15 +23,15 @@ class _MarkovRoot:
 
     def apply(self, values: Array, *, transposed: bool) -> Array:
         if not transposed:
-            autoregress(values, self.carry, self.spread)
+            recursions.autoregress(values, self.carry, self.spread)
             return values
         backwards = values[:, ::-1].copy()
-        autoregress(backwards, np.roll(self.carry[::-1], 1), np.ones_like(self.spread))
+        recursions.autoregress(backwards, np.roll(self.carry[::-1], 1), np.ones_like(self.spread))
         return backwards[:, ::-1] * self.spread[:, None]
 
     def variance(self) -> Array:
         variance = np.ones((1, len(self.spread), 1))
-        autoregress(variance, self.carry**2, self.spread**2)
+        recursions.autoregress(variance, self.carry**2, self.spread**2)
         return variance.reshape(-1)
 
 

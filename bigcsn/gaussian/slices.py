@@ -12,8 +12,7 @@ from bigcsn.errors import InputError
 from bigcsn.gaussian import kronecker
 from bigcsn.gaussian.frame import Frame
 from bigcsn.gaussian.observations import Observations
-from bigcsn.kernels import elimination
-from bigcsn.kernels.recursions import slices_adjoint, slices_forward
+from bigcsn.kernels import elimination, recursions
 
 
 class Slicing:
@@ -103,13 +102,13 @@ class SliceFrame(Frame):
     def expand(self, coordinates: Array) -> Array:
         out = np.empty(self.free.shape)
         noise = coordinates.astype(float, copy=False).reshape(out.shape)
-        slices_forward(self.carry, self.spread, noise, out)
+        recursions.slices_forward(self.carry, self.spread, noise, out)
         return self.slicing.join(out).astype(coordinates.dtype, copy=False)
 
     def contract(self, values: Array) -> Array:
         out = np.zeros(self.free.shape)
         slices = self.slicing.split(values).astype(float, copy=False)
-        slices_adjoint(self.carry, self.spread, slices, out)
+        recursions.slices_adjoint(self.carry, self.spread, slices, out)
         return out.reshape(-1).astype(values.dtype, copy=False)
 
     def locate(self, deviation: Array) -> Array:

@@ -102,17 +102,17 @@ class _Cells:
 
         def put(group: str, **arrays: Array) -> None:
             for name, values in arrays.items():
-                self.store.array(name, "r+", group)[block] = values
+                self.store.put(group, name, block, values)
 
         amplitudes = problem.stacks.amplitudes[block]
         synthetic = problem.trace.forward.synthetic(self.posterior.mean(block))
-        put("observed_data", amplitude=amplitudes)
+        self.store.array("amplitude", "r+", "observed_data")[block] = amplitudes
         put("residual", amplitude=amplitudes - synthetic)
         put("background", **_by_variable(background.mean[block]))
         if background.error is not None:
             put("background_error", **_by_variable(background.error.sd[block]))
         for name, values in _by_variable(prior_bands(problem, self.tiling, block)).items():
-            self.store.array(name, "r+", "prior_summary")[:, *block] = values
+            self.store.put("prior_summary", name, (slice(None), *block), values)
         if (layers := problem.survey.layers) is None:
             return 0.0
         traces, shape = volumes.flat_traces(block, geometry.lateral), amplitudes.shape[:-1]

@@ -5,12 +5,28 @@ from typing import Any
 
 import numba
 import numba.extending
+from numba.core import event
+
+from bigcsn.kernels import on_compiling
 
 # Numba passes the first argument itself, which its annotations do not say.
 intrinsic: Callable[..., Any] = numba.extending.intrinsic
 
 # Fused multiply-adds, but no reassociation: the range reductions rely on the order of operations.
 _FAST = {"contract", "nnan", "ninf", "nsz"}
+
+
+class _Announcer(event.Listener):
+    def on_start(self, compiling: Any) -> None:
+        if compiling.data["dispatcher"].py_func.__module__.startswith(__package__):
+            for call in on_compiling:
+                call()
+
+    def on_end(self, compiling: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:

@@ -7,7 +7,7 @@ import numpy as np
 
 from bigcsn.errors import ConvergenceWarning
 from bigcsn.gaussian.slices import SliceFrame
-from bigcsn.kernels.pairs import pair_sum
+from bigcsn.kernels import pairs
 from bigcsn.normalisers.estimate import Estimate
 from bigcsn.normalisers.propagation import Approximation, propagate
 from bigcsn.target import Target
@@ -37,10 +37,10 @@ def pair_correction(approximation: Approximation) -> float:
     for first, covariance in enumerate(frame.covariances()):
         correlations = covariance * np.outer(inverse_sd[first], inverse_sd[first])
         itself = moments[first] @ moments[first]
-        total += (pair_sum(correlations, moments[first], moments[first])[0] - itself) / 2
+        total += (pairs.pair_sum(correlations, moments[first], moments[first])[0] - itself) / 2
         for later in range(first + 1, frame.slicing.count):
             correlations = carry[later - 1] @ correlations
-            part, fourth_powers = pair_sum(correlations, moments[later], moments[first])
+            part, fourth_powers = pairs.pair_sum(correlations, moments[later], moments[first])
             total += part
             if fourth_powers < _NEGLIGIBLE * frame.slicing.size:
                 break

@@ -9,14 +9,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import interpolate, linalg
+import scipy
+from scipy import linalg
 
 from bigcsn import parallel
 from bigcsn.arrays import Array
 from bigcsn.factors import Band
 from bigcsn.gaussian.slices import SliceFrame
-from bigcsn.kernels.between import FAR
-from bigcsn.kernels.particles import BLOCK, genz_block
+from bigcsn.kernels import between, particles
 from bigcsn.normalisers.estimate import Estimate, pool_draws
 from bigcsn.parallel import THREADS, Execution
 from bigcsn.target import Target
@@ -65,7 +65,11 @@ class Filter:
             whitened_sd[step] = linalg.solve_triangular(root[step], surprise, lower=True)
             state += update[step] @ whitened_sd[step]
         factor = target.probit
-        width = slicing.split(factor.width) if isinstance(factor, Band) else np.full_like(gain, FAR)
+        width = (
+            slicing.split(factor.width)
+            if isinstance(factor, Band)
+            else np.full_like(gain, between.FAR)
+        )
         return cls(gain, offset, width, frame.carry, root, update, latent_sd, whitened_sd)
 
     def log_weights(self, shifts: Array, uniforms: Callable[[int], Array]) -> Array:
@@ -81,10 +85,10 @@ class Filter:
             values = np.outer(self.latent_sd[step], shifts) - self.offset[step, :, None]
             values -= self.gain[step, :, None] * state
             numbers, root = uniforms(step), self.root[step]
-            for first in range(0, size, 2 * BLOCK):
-                rows = slice(first, first + 2 * BLOCK)
+            for first in range(0, size, 2 * particles.BLOCK):
+                rows = slice(first, first + 2 * particles.BLOCK)
                 values[rows] += root[rows, :first] @ values[:first]
-                genz_block(
+                particles.genz_block(
                     values[rows],
                     root[rows, rows].copy(),
                     self.width[step, rows].copy(),
@@ -102,7 +106,9 @@ class Filter:
             np.repeat(_TRIAL_SHIFTS, _TRIAL_DRAWS),
             lambda _: np.tile(_uniforms(random, (size, _TRIAL_DRAWS)), trials),
         )
-        curve = interpolate.CubicSpline(_TRIAL_SHIFTS, log_weights.reshape(trials, -1).mean(axis=1))
+        curve = scipy.interpolate.CubicSpline(
+            _TRIAL_SHIFTS, log_weights.reshape(trials, -1).mean(axis=1)
+        )
         turning = curve.derivative().roots(extrapolate=False)
         candidates = np.append(turning[np.isfinite(turning)], _TRIAL_SHIFTS[[0, -1]])
         return float(candidates[curve(candidates).argmax()])

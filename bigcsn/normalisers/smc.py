@@ -16,7 +16,6 @@ from bigcsn import parallel
 from bigcsn.arrays import Array
 from bigcsn.factors import Band
 from bigcsn.gaussian.slices import Slicing
-from bigcsn.kernels.particles import sweep
 from bigcsn.normalisers import propagation
 from bigcsn.normalisers.estimate import Estimate, pool_runs
 from bigcsn.parallel import THREADS, Execution
@@ -98,7 +97,7 @@ class Plan:
         real = self.regressions.dtype
         window, weights = np.zeros((width, particles), real), np.empty(particles, real)
         places = random.integers(_POOL, size=(count, size, 2), dtype=np.uint32)
-        log_weight = sweep(
+        log_weight = particles.sweep(
             self.regressions,
             self.reach,
             self.terms,

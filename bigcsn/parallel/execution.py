@@ -8,6 +8,7 @@ from typing import Any
 
 from bigcsn import checks
 from bigcsn.errors import InputError
+from bigcsn.parallel.progress import announce_compiling
 from bigcsn.parallel.threads import CORES
 from bigcsn.parallel.workers import Workers, cluster, require_shared
 
@@ -33,6 +34,8 @@ class Execution:
         for name in ("memory_gb", "store_gb"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, checks.positive_number(name, getattr(self, name)))
+        if self.progress:
+            announce_compiling()
         if self.processes is not None:
             checks.whole_number("--workers", self.processes, least=1)
 

@@ -89,7 +89,7 @@ def run(
         tick = partial(report, 0 if steps else 1)
 
         if execution.client is not None:
-            return _run_on_cluster(tasks, execution.client, tick, bool(counting))
+            return _run_on_cluster(tasks, execution.client, tick, execution.progress)
         with Callback(posttask=lambda key, *_: key in keys and tick()):
             return list(dask.compute(*tasks, scheduler="threads", optimize_graph=False))
 

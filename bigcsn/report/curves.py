@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy import stats
 
 from bigcsn.report.charts import (
     BLACK,
@@ -101,7 +100,13 @@ def histograms(groups: Groups, moments: Any) -> list[Chart]:
             traces.append(band(np.repeat(edges, 2)[1:-1], 0 * steps, steps, "Logs", BLACK))
         traces += [
             line(mean + sd * points, groups["prior_density"][name].values / sd, "Prior"),
-            line(mean + sd * points, stats.norm.pdf(points) / sd, "Normal", BLACK, dash="dot"),
+            line(
+                mean + sd * points,
+                np.exp(-(points**2) / 2) / (np.sqrt(2 * np.pi) * sd),
+                "Normal",
+                BLACK,
+                dash="dot",
+            ),
         ]
         reach = 1.05 * np.abs(logs - mean).max(initial=4 * sd)
         shown = {"range": numbers([mean - reach, mean + reach])}

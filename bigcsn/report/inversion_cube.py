@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bigcsn import parallel
 from bigcsn.arrays import Array
 from bigcsn.report.charts import numbers
 from bigcsn.report.labels import AXES, DERIVED, LABELS, Groups, time_label, well_path
 from bigcsn.report.viewer import Cube, Indices, Layer
+from bigcsn.volumes import blocks
 
 _OUTLINE_POINTS = 60
 Source = tuple[str, str, dict[str, Any]]  # A group, its array, and the place along its own axis.
@@ -57,22 +59,23 @@ def _layers(groups: Groups) -> Iterator[tuple[Layer, Source]]:
         yield Layer("Layers", "relative time (ms)", kind="u2"), ("layers", "relative_time_ms", {})
 
 
-def cube_of(groups: Groups) -> Cube:
+def cube_of(groups: Groups, execution: parallel.Execution) -> Cube:
     geometry, times = groups["geometry"], groups["summary"]["time"].values
     lateral = [str(axis) for axis in geometry["live"].dims]
     layers, sources = zip(*_layers(groups), strict=True)
 
-    def read(indices: Indices) -> list[Array]:
-        cells = dict(zip([*lateral, "time"], indices[-len(lateral) - 1 :], strict=True))
-        loaded: dict[tuple[str, str], xr.DataArray] = {}
-        for group, name in dict.fromkeys(source[:2] for source in sources):
-            array = groups[group][name]
-            if "statistic" in array.dims:  # In one pass, since a chunk may hold them all.
-                array = array.isel(statistic=slice(1, 5))
-            loaded[group, name] = array.isel(
-                {axis: _compact(one) for axis, one in cells.items()}
-            ).compute()
-        return [_picked(loaded[group, name], place) for group, name, place in sources]
+    def read(choices: list[Indices]) -> list[list[Array]]:
+        arrays = {source[:2]: groups[source[0]][source[1]] for source in sources}
+        shared, cut = parallel.shared(choices), [*lateral, "time"]
+        tasks = [
+            parallel.task(_parts, parallel.shared(one), cut, shared) for one in arrays.values()
+        ]
+        steps = len(tasks) * len(blocks(geometry["live"].shape))
+        found = dict(zip(arrays, parallel.run(tasks, execution, "Report", steps), strict=True))
+        return [
+            [_picked(found[group, name][part], place) for group, name, place in sources]
+            for part in range(len(choices))
+        ]
 
     axes = {AXES[axis]: geometry[axis].values for axis in lateral} | {time_label(groups): times}
     views = [("Inline", 0, 1, 2), ("Crossline", 1, 0, 2), ("Time slice", 2, 1, 0)]
@@ -94,10 +97,34 @@ def cube_of(groups: Groups) -> Cube:
     return Cube(axes, views, layers, read, [*wanted, []], extras)
 
 
-def _compact(indices: Array) -> Array | slice:
-    """A slice reads faster."""
-    steps = np.unique(np.diff(indices))
-    return slice(indices[0], indices[-1] + 1, steps[0]) if len(steps) == 1 else indices
+def _parts(array: xr.DataArray, axes: list[str], choices: list[Indices]) -> list[xr.DataArray]:
+    """Take each outer product of indices from an array, in one pass over its blocks."""
+    if "statistic" in array.dims:
+        array = array.isel(statistic=slice(1, 5))
+    first, choices = array.dims.index(axes[0]), [indices[-len(axes) :] for indices in choices]
+    leading, last = array.shape[:first], array.shape[first + len(axes) :]
+    parts = [np.empty((*leading, *map(len, indices), *last), array.dtype) for indices in choices]
+    for block in blocks(array.shape[first : first + len(axes) - 1]):
+        values = None
+        for indices, part in zip(choices, parts, strict=True):
+            rows = [
+                slice(*own.searchsorted([s.start, s.stop]))
+                for own, s in zip(indices, block, strict=False)
+            ]
+            if all(row.stop > row.start for row in rows):
+                values = (
+                    array.variable[dict(zip(axes, block, strict=False))].values
+                    if values is None
+                    else values
+                )
+                inside = [
+                    own[row] - s.start for own, row, s in zip(indices, rows, block, strict=False)
+                ]
+                before = (slice(None),) * first
+                part[*before, *rows] = values[*before, *np.ix_(*inside, indices[-1])]
+        parallel.advance()
+    labels = {axis: array[axis].values for axis in array.dims if axis not in axes}
+    return [xr.DataArray(part, labels, array.dims) for part in parts]
 
 
 def _picked(array: xr.DataArray, place: Mapping[str, Any]) -> Array:

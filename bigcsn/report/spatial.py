@@ -59,7 +59,9 @@ def cube_of(
     few = points is not None and len(points) < min(_MOST_MARKERS, np.prod(shape) / 2)
     samples = [numbers(column) for column in points.T] if few and points is not None else None
     layers = [layer(quantity, name) for quantity in value_names for name in statistics]
-    return Cube(axes, views, layers, read, extras={"samples": samples})
+    return Cube(
+        axes, views, layers, lambda choices: list(map(read, choices)), extras={"samples": samples}
+    )
 
 
 def variogram(fields: Array, axis: int) -> tuple[Array, Array]:

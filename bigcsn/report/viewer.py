@@ -40,26 +40,31 @@ class Layer:
 class Cube:
     """Three `axes`, by their labels, of which some may have one value.
 
-    `read` gives the layers at the outer product of indices. Each view has its label, and its axes: the
+    `read` gives the layers at each outer product of indices. Each view has its label, and its axes: the
     one that it steps along, across and down. `wanted` are indices to keep per axis, if there is room.
     """
 
     axes: Mapping[str, Array]
     views: Sequence[tuple[str, int, int, int]]
     layers: Sequence[Layer]
-    read: Callable[[Indices], Sequence[Array]]
+    read: Callable[[list[Indices]], Sequence[Sequence[Array]]]
     wanted: Sequence[Sequence[int]] = ((), (), ())
     extras: Mapping[str, Any] = field(default_factory=dict)
 
     def packed(self, room_bytes: float) -> dict[str, Any]:
         cells = room_bytes / sum(_LIKELY_BYTES[layer.kind] for layer in self.layers)
+        held = choices = self._choose(cells)
+        values = layers = self.read(held)
         while True:
-            choices = self._choose(cells)
-            parts = [self._part(indices) for indices in choices]
+            parts = list(map(self._part, choices, layers))
             packed = self._described(choices, parts)
             if (size := len(htmlsafe_json_dumps(packed))) <= room_bytes or cells < 1:
                 return packed
+            # Less is shown, of what has been read: another pass over a large store would take long.
             cells *= 0.9 * room_bytes / size
+            sources = itertools.cycle(zip(held, values, strict=True))
+            fewer = [_nearest(wanted, *next(sources)) for wanted in self._choose(cells)]
+            choices, layers = [one[0] for one in fewer], [one[1] for one in fewer]
 
     def _described(self, choices: list[Indices], parts: list[dict[str, Any]]) -> dict[str, Any]:
         shape = tuple(map(len, self.axes.values()))
@@ -128,16 +133,28 @@ class Cube:
             words.append(planes + (f" at {size} of {full} cells" if size != full else ""))
         return f"To stay small, this file shows {'; '.join(words)}. The store has every cell."
 
-    def _part(self, indices: Indices) -> dict[str, Any]:
+    def _part(self, indices: Indices, layers: Sequence[Array]) -> dict[str, Any]:
         packed = []
         medians: dict[str, Array] = {}
-        for layer, values in zip(self.layers, self.read(indices), strict=True):
+        for layer, values in zip(self.layers, layers, strict=True):
             if layer.relative:
                 values = values - medians[layer.quantity]
             elif layer.statistic == "median":
                 medians[layer.quantity] = values
             packed.append(_encoded(values.reshape(-1), layer.kind, whole=bool(layer.classes)))
         return {"indices": [one.tolist() for one in indices], "layers": packed}
+
+
+def _nearest(
+    wanted: Indices, held: Indices, layers: Sequence[Array]
+) -> tuple[Indices, list[Array]]:
+    """Cut the layers at the `held` indices down to those that are nearest the `wanted` ones."""
+    rows = [
+        np.unique(np.abs(own - some[:, None]).argmin(axis=1))
+        for own, some in zip(held, wanted, strict=True)
+    ]
+    kept = tuple(own[some] for own, some in zip(held, rows, strict=True))
+    return kept, [one.reshape(*map(len, held))[np.ix_(*rows)] for one in layers]
 
 
 def _encoded(values: Array, kind: str, *, whole: bool) -> dict[str, Any]:

@@ -21,7 +21,7 @@ from bigcsn.arrays import Array
 from bigcsn.factors import Factor, Probit
 from bigcsn.gaussian.eigen import BasisFrame
 from bigcsn.gaussian.frame import Frame
-from bigcsn.kernels.dynamics import kick, probit_trajectory, rotate
+from bigcsn.kernels import dynamics
 from bigcsn.sampling.transition import Move, State
 from bigcsn.sampling.walls import Walls
 
@@ -141,7 +141,9 @@ class Hamiltonian:
         angles, impulses = _schedule(step, steps, staged=self._is_staged)
         impulses *= self.strength
         if self._walls is not None:
-            probit_trajectory(position, momentum, self.centre, self._walls, angles, impulses)
+            dynamics.probit_trajectory(
+                position, momentum, self.centre, self._walls, angles, impulses
+            )
         else:
             self._integrate_by_parts(position, momentum, angles, impulses)
 
@@ -150,10 +152,12 @@ class Hamiltonian:
     ) -> None:
         rounded = np.empty(len(position), dtype=np.float32)
         for angle, impulse in zip(angles, [*impulses, None], strict=True):
-            rotate(position, momentum, self.centre, math.cos(angle), math.sin(angle), rounded)
+            dynamics.rotate(
+                position, momentum, self.centre, math.cos(angle), math.sin(angle), rounded
+            )
             if impulse is not None:
                 pull = self.pull(self.frame.expand(rounded))
-                kick(momentum, position, self.centre, self.frame.stiffness, pull, impulse)
+                dynamics.kick(momentum, position, self.centre, self.frame.stiffness, pull, impulse)
                 self.frame.constrain(momentum)
 
     def advance(self, start: Point, random: np.random.Generator) -> tuple[Point, Move]:

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from bigcsn.arrays import Array
 from bigcsn.gaussian.model import Gaussian
-from bigcsn.kernels.metropolis import update_blocks
+from bigcsn.kernels import metropolis
 from bigcsn.sampling.blocks import Blocks, make_blocks
 from bigcsn.sampling.transition import Move, State
 from bigcsn.target import Target
@@ -68,7 +68,7 @@ class BlockSweep:
         last_axis = self.precision.last_axis
         partial = deviation.reshape(-1, last_axis.shape[1]) @ last_axis
         order = random.permutation(len(self.blocks.counts))
-        acceptance = update_blocks(
+        acceptance = metropolis.update_blocks(
             self.blocks, self.precision, self.gain, self.offset, partial, deviation, order, random
         )
         return State(deviation), Move(acceptance, len(order))

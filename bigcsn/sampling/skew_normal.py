@@ -6,12 +6,18 @@ A cell's law is a normal times a smooth wall and a gentle remainder, so three mo
 from functools import cache
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from bigcsn.arrays import Array
 
 _MOST_SKEWNESS = 0.99  # The family ends at 0.995.
 _TABLE = np.linspace(-_MOST_SKEWNESS, _MOST_SKEWNESS, 199)
+
+
+def skewness_of(samples: Array) -> Array:
+    """Give the third standardised moment along the first axis."""
+    rest = samples - samples.mean(axis=0)
+    return np.mean(rest**3, axis=0) / np.mean(rest**2, axis=0) ** 1.5
 
 
 def _parameters(skewness: Array) -> tuple[Array, Array, Array]:
@@ -23,8 +29,10 @@ def _parameters(skewness: Array) -> tuple[Array, Array, Array]:
 
 @cache
 def _quantiles(level: float) -> Array:
-    location, scale, share = _parameters(_TABLE)
-    return stats.skewnorm.ppf(level, share / np.sqrt(1 - share**2), location, scale)
+    values = np.zeros(len(_TABLE))
+    for step in 8.0 / 2 ** np.arange(45):  # Bisection.
+        values -= step * np.sign(normal_score(values, _TABLE) - special.ndtri(level))
+    return values
 
 
 def quantile(level: float, skewness: Array | None) -> Array | float:

@@ -9,7 +9,6 @@ from scipy import special
 
 from bigcsn import parallel
 from bigcsn.arrays import Array
-from bigcsn.kernels.ranks import diagnose
 from bigcsn.parallel import THREADS, Execution
 from bigcsn.store import Layout
 
@@ -39,7 +38,7 @@ def summarise_block(draws: Array, *, diagnosed: bool = True) -> Array:
             # An odd chain loses its middle draw.
             halves = np.concatenate([values[..., :half], values[..., -half:]], axis=2)
             halves = halves.reshape(len(values), -1)
-            diagnose(halves, np.argsort(halves, axis=1), scores, tails, 2 * chains, part[-3:])
+            ranks.diagnose(halves, np.argsort(halves, axis=1), scores, tails, 2 * chains, part[-3:])
     return out.reshape(len(STATISTICS), *grid)
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from bigcsn.arrays import Array
 from bigcsn.gaussian.correlation import exponential_correlation
@@ -71,11 +72,11 @@ class Forward:
         flat = model.reshape(-1, self.matrix.shape[1]) @ self.matrix.T
         return flat.reshape(*model.shape[:-1], len(self.wavelets))
 
-    def leakage(self, cov: Array, range_samples: float) -> Array:
-        """Give the covariance of what reflectors just outside the window put inside it, under a prior."""
+    def leakage_root(self, cov: Array, range_samples: float) -> Array:
+        """Give a root of the covariance that reflectors just outside the window put inside it."""
         matrix, ends = self._beyond
         in_time = exponential_correlation(ends[-1] + 1, range_samples)[np.ix_(ends, ends)]
-        return matrix @ np.kron(in_time, cov) @ matrix.T
+        return matrix @ np.kron(np.linalg.cholesky(in_time), np.linalg.cholesky(cov))
 
     @cached_property
     def _beyond(self) -> tuple[Array, Array]:
@@ -91,8 +92,9 @@ class Forward:
         samples, stacks = len(vs_over_vp), len(self.wavelets)
         coefficients = aki_richards(self.angles_degrees, vs_over_vp, self.variables)
         matrix = np.empty((samples, stacks, differences.shape[1], self.variables))
+        few = sparse.csc_array(differences)
         for stack, wavelet in enumerate(self.wavelets):
             blur = _convolution(wavelet, samples)
             for variable, weights in enumerate(coefficients[:, stack].T):
-                matrix[:, stack, :, variable] = (blur * weights) @ differences
+                matrix[:, stack, :, variable] = (blur * weights) @ few
         return matrix.reshape(samples * stacks, -1)

@@ -28,6 +28,10 @@ class Noise:
 
     def trace_covariance(self, wavelets: tuple[Array, ...], samples: int) -> Array:
         """Give the covariance of one trace's noise, over (time, stack) flattened."""
+        return in_blocks(self.by_lag(wavelets, samples))
+
+    def by_lag(self, wavelets: tuple[Array, ...], samples: int) -> Array:
+        """Give it over (lag, stack, stack), for all lags of either sign within so many samples."""
         between_stacks = exponential_correlation(len(wavelets), self.range_stacks)
         if self.model == "exponential":
             in_time = exponential_correlation(samples, self.range_samples)[0]
@@ -35,9 +39,15 @@ class Noise:
         else:
             lagged = (1 - self.white_share) * between_stacks * _overlaps(wavelets, samples)
             lagged[samples - 1] += self.white_share * np.eye(len(wavelets))
-        lagged *= np.outer(self.sd, self.sd)
-        blocks = sliding_window_view(lagged[::-1], samples, axis=0)[::-1]
-        return blocks.transpose(0, 1, 3, 2).reshape(samples * len(wavelets), -1).copy()
+        return lagged * np.outer(self.sd, self.sd)
+
+
+def in_blocks(by_lag: Array) -> Array:
+    """Lay a stationary covariance out as a matrix over (time, stack)."""
+    samples, stacks = len(by_lag) // 2 + 1, by_lag.shape[-1]
+    rows = by_lag[::-1].transpose(1, 0, 2).reshape(stacks, -1)
+    windows = sliding_window_view(rows, samples * stacks, axis=1)[:, ::-stacks]
+    return windows.transpose(1, 0, 2).copy().reshape(samples * stacks, -1)
 
 
 def _overlaps(wavelets: tuple[Array, ...], samples: int) -> Array:

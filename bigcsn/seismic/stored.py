@@ -47,7 +47,7 @@ def create_summary(
 def write_summary(store: Store, block: Block, name: str, statistics: Array) -> None:
     """Write the first of a property's `STATISTICS`, or all of them."""
     array, group = _place(name)
-    store.array(array, "r+", group)[: len(statistics), *block] = statistics.astype(np.float32)
+    store.put(group, array, (slice(len(statistics)), *block), statistics)
 
 
 def write_moments(store: Store, block: Block, law: Moments, diagnostics: Array | None) -> None:
@@ -59,9 +59,9 @@ def write_moments(store: Store, block: Block, law: Moments, diagnostics: Array |
         write_summary(store, block, name, statistics)
     sd = np.maximum(np.sqrt(law.variance), 1e-12)
     correlations = [law.cov[..., a, b] / (sd[..., a] * sd[..., b]) for a, b in PAIRS.values()]
-    store.array("correlation", "r+", "moments")[:, *block] = np.clip(correlations, -1, 1)
+    store.put("moments", "correlation", (slice(None), *block), np.clip(correlations, -1, 1))
     if law.skewness:
-        store.array("skewness", "r+", "moments")[:, *block] = np.array([*law.skewness.values()])
+        store.put("moments", "skewness", (slice(None), *block), np.array([*law.skewness.values()]))
 
 
 @dataclass(frozen=True, eq=False)

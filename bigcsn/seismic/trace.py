@@ -38,7 +38,8 @@ class TraceModel:
     def noise_cov(self) -> Array:
         """N, which includes what leaks in from reflectors outside the window."""
         own = self.noise.trace_covariance(self.forward.wavelets, self.forward.samples)
-        return own + self.forward.leakage(self.prior.cov, self.prior.range_samples)
+        leaking = self.forward.leakage_root(self.prior.cov, self.prior.range_samples)
+        return own + leaking @ leaking.T
 
     @cached_property
     def _factors(self) -> tuple[Array, Array]:

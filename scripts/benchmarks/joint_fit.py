@@ -12,7 +12,7 @@ from bigcsn.seismic.fitting.maximum_likelihood import JointFit
 from bigcsn.seismic.fitting.section import Section
 from bigcsn.seismic.prior.parameters import Prior
 from bigcsn.seismic.survey import Survey
-from bigcsn.seismic.ties.match import fit_noise
+from bigcsn.seismic.ties.residuals import fit_noise
 from bigcsn.seismic.wells.statistics import LogMoments
 from common.measuring import Targets, dense_genz, dense_latent_covariance, timed
 from common.surveys import NOISE, synthetic_survey

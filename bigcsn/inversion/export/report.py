@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from bigcsn import checks
+from bigcsn import checks, parallel
 from bigcsn.errors import InputError
 from bigcsn.inversion.checkpoint.folder import REPORT
 from bigcsn.inversion.export.results import Results
@@ -17,7 +17,10 @@ _WELL_VALUES = 600_000  # In the charts of all wells, which take some 8 bytes ea
 
 def write_report(results: str | Path) -> Path:
     """Write report.html into a folder of results, from what is stored there, and return its path."""
-    run = Results.open(results)
+    return report_of(Results.open(results), parallel.THREADS)
+
+
+def report_of(run: Results, execution: parallel.Execution) -> Path:
     path = run.folder / REPORT
     groups, sizes = run.groups, run.groups["observed_data"].sizes
     curves_a_well = (
@@ -25,7 +28,7 @@ def write_report(results: str | Path) -> Path:
     )
     values = {"run": run.summary, "groups": groups, "curves": curves, "scored": SCORED}
     drawn_wells = _WELL_VALUES // (curves_a_well * sizes["time"])
-    render(path, "inversion.html", cube_of(groups), drawn_wells=drawn_wells, **values)
+    render(path, "inversion.html", cube_of(groups, execution), drawn_wells=drawn_wells, **values)
     return path
 
 

@@ -2,10 +2,10 @@
 
 import json
 
-from bigcsn import parallel
 from bigcsn.inversion.assess.summary import Summary
 from bigcsn.inversion.checkpoint.folder import SUMMARY
-from bigcsn.inversion.export.report import write_report
+from bigcsn.inversion.export.report import report_of
+from bigcsn.inversion.export.results import Results
 from bigcsn.inversion.plan.job import Job
 
 
@@ -14,5 +14,4 @@ def export(job: Job, summary: Summary) -> None:
     text = json.dumps(summary.as_dict(), indent=2, allow_nan=False)
     (folder.path / SUMMARY).write_text(text + "\n", encoding="utf-8")
     folder.store.finish({"seed": summary.settings.seed, "synthetic": summary.synthetic})
-    report = parallel.task(write_report, folder.path)
-    parallel.run([report], job.execution.here, "Report")
+    report_of(Results.open(folder.path), job.execution.here)

@@ -15,7 +15,7 @@ from bigcsn.seismic.run import LARGEST_HOLE, Plan
 from bigcsn.seismic.stacks import hole_sizes
 from bigcsn.seismic.tiles import Tiling
 from bigcsn.seismic.variables import VARIABLES
-from bigcsn.store import Layout
+from bigcsn.store import HUGE_CELLS, HUGE_SHARE, Layout
 from bigcsn.unsaid import Unsaid
 from bigcsn.volumes import BLOCK_TRACES
 
@@ -26,7 +26,7 @@ _BLOCK_BYTES_PER_CELL = 600  # While layers are tracked.
 _SKEW_VECTORS, _GAUSSIAN_VECTORS, _SUMS_VECTORS = 34, 24, 8
 _TRACE_MATRICES = 15  # Square ones, with a row for each unknown of a trace.
 # In draws: the store's other groups; the input, layers and background; a chain's checkpoint; its sums.
-_SUMMARY_GRIDS, _MOMENT_GRIDS, _INPUT_GRIDS, _CHECKPOINT_GRIDS, _SUMS_GRIDS = 17, 3, 8, 8, 17
+_SUMMARY_GRIDS, _MOMENT_GRIDS, _INPUT_GRIDS, _CHECKPOINT_GRIDS, _SUMS_GRIDS = 17, 3, 6, 8, 17
 _OVERLAP_RANGES, _LEAST_OVERLAP = 2, 2  # Around a tile, in ranges and in traces.
 # Of "auto": what its draws may take; how many a chain stores; and over how many they are spread.
 _STORED_BYTES, _FEWEST_STORED, _MOST_STORED, _SPREAD = 2e9, 2, 60, 40
@@ -131,7 +131,8 @@ class Budget:
         grids = _SUMMARY_GRIDS + _MOMENT_GRIDS * plan.by_moments
         grids += math.ceil(len(self.inputs.facies) / len(VARIABLES))
         draws = self.options.chains * plan.draws
-        return self.inputs.axes.layout.draw_bytes * (draws + grids)
+        share = HUGE_SHARE if math.prod(self.inputs.survey.geometry.grid) > HUGE_CELLS else 1
+        return round(self.inputs.axes.layout.draw_bytes * (draws + share * grids))
 
     def disk_bytes(self, plan: Plan) -> int:
         chains = self.options.chains * plan.tiling.count if self.skew else 0

@@ -4,26 +4,26 @@ Each cell takes the wells' logs at its own age, by ordinary kriging. A well coun
 is unlike the cell's, and where all do, the background falls back to one that is flat in time.
 """
 
-import operator
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, reduce
+from functools import cached_property
+from itertools import cycle
 
 import numpy as np
 from scipy import spatial
 
 from bigcsn.arrays import Array
-from bigcsn.kernels.kriging import read_logs, well_weights
+from bigcsn.seismic.background.weights import well_weights
 from bigcsn.seismic.geometry import Geometry
 from bigcsn.seismic.layers import traces as on
 from bigcsn.seismic.layers.volume import Layers
-from bigcsn.seismic.layers.wells import LayeredWell
+from bigcsn.seismic.layers.wells import LayeredWell, corrections, doubts_at
 from bigcsn.seismic.variables import VP
 from bigcsn.seismic.wells.filters import LOW_CUT_HZ
 from bigcsn.seismic.wells.well import LongLogs
 from bigcsn.volumes import traces_of
 
-_BLOCK_VALUES = 1_000_000  # Traces times samples times wells, kriged at a time.
+_BLOCK_VALUES = 200_000  # Traces times samples times wells, kriged at a time, within the cache.
 _LOST_DOUBT = 0.7  # Here the layers and flat time count alike.
 _NEAR_TRACES = 2.0  # So near a well, only noise can make the seismic unlike its own.
 _NO_TRUST = 1.05  # The doubt at which a well's nugget would be infinite: just out of reach.
@@ -48,34 +48,53 @@ class Interpolation:
 
 
 @dataclass(frozen=True, eq=False)
-class _Kriged:
-    """Each well's part in some (trace, time) cells: the place in its logs, and each variable's weight."""
+class LogPlaces:
+    """Fractional `places` in each well's logs, over (well, trace, time). Logs have so many `samples`."""
 
     places: Array
+    samples: int
+
+    @cached_property
+    def _between(self) -> tuple[Array, Array]:
+        places = np.clip(self.places, 0, self.samples - 1)
+        below, firsts = np.floor(places), self.samples * np.arange(len(places))[:, None, None]
+        return below.astype(np.intp) + firsts, (places - below).astype(np.float32)
+
+    def read(self, logs: Array) -> Array:
+        """Read one curve of every well, over (well, sample), held level beyond its ends."""
+        (index, share), logs = self._between, logs.astype(np.float32)
+        return logs.take(index) + share * np.diff(logs, append=logs[:, -1:]).take(index)
+
+
+@dataclass(frozen=True, eq=False)
+class _Kriged:
+    """Each well's part in some cells. One variable of the `weights` may stand for all.
+
+    They are (variable, well, trace, time), and the kriging `variance` is (trace, time, variable).
+    """
+
+    at: LogPlaces
     weights: Array
     variance: Array
     _low_passed: dict[float, Array] = field(default_factory=dict)
 
-    def mean(self, logs: Sequence[Array]) -> Array:
-        rows = zip(logs, self.places, self.weights, strict=True)
-        return reduce(
-            operator.iadd, (weights * logs_at(log, places) for log, places, weights in rows)
-        )
+    def weighted(self, values: Array) -> Array:
+        """Average (well, trace, time) values as each variable counts them, over (trace, time, variable)."""
+        return np.moveaxis(np.einsum("vw...,w...->v...", self.weights, values), 0, -1)
+
+    def mean(self, logs: Array) -> Array:
+        """Krige (well, sample, variable) logs, to (trace, time, variable)."""
+        level = logs.mean(axis=(0, 1))  # Single precision is then enough for the rest.
+        rows = zip(cycle(self.weights), np.moveaxis(logs - level, -1, 0), level, strict=False)
+        found = [np.einsum("w...,w...->...", w, self.at.read(log)) + own for w, log, own in rows]
+        return np.moveaxis(np.array(found), 0, -1)
 
     def low_passed(self, kriging: "LayerKriging", cut_hz: float) -> Array:
         """Krige the filtered logs, once: choosing an interpolation asks for them many times."""
         if cut_hz not in self._low_passed:
-            self._low_passed[cut_hz] = self.mean(
-                [one.well.low_passed(cut_hz) for one in kriging.wells]
-            )
+            logs = np.array([one.well.low_passed(cut_hz) for one in kriging.wells])
+            self._low_passed[cut_hz] = self.mean(logs)
         return self._low_passed[cut_hz]
-
-
-def logs_at(logs: Array, places: Array) -> Array:
-    """Read (sample, variable) logs at fractional places, held level beyond their ends."""
-    values = np.empty((places.size, logs.shape[1]))
-    read_logs(np.ascontiguousarray(logs, float), np.asarray(places, float).ravel(), values)
-    return values.reshape(*places.shape, -1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,8 +142,20 @@ class LayerKriging:
         return self.stated_range or min(self.range_along, self.flat_range)
 
     @cached_property
-    def corrections(self) -> list[Array]:
-        return [one.correction(self.wells) for one in self.wells]
+    def corrections(self) -> Array:
+        return corrections(self.wells)
+
+    @cached_property
+    def _paths(self) -> Array:
+        """Each well's trace at each sample, or just once if all are upright."""
+        paths = np.array([one.well.path for one in self.wells])
+        return paths if np.ptp(paths, axis=1).any() else paths[:, :1]
+
+    @cached_property
+    def presence(self) -> Array:
+        """Over (well, sample, variable), or with one variable for all if they have the same gaps."""
+        presence = np.array([one.well.presence for one in self.wells])
+        return presence if np.ptp(presence, axis=-1).any() else presence[..., :1]
 
     @cached_property
     def slope(self) -> Array:
@@ -141,50 +172,55 @@ class LayerKriging:
         """Krige these flat traces. The work and the memory go as their number times the wells'."""
         layers, first = self.wells[0].layers, self.wells[0].well
         ages, seismic = (traces_of(v, v.shape[:2], traces) for v in (layers.ages, layers.seismic))
-        doubts = np.array([one.doubt_at(ages, seismic)[:, layers.window] for one in self.wells])
-        ages, samples = ages[:, layers.window], np.arange(len(first.logs))
-        places = np.array([np.interp(ages, one.ages, samples) for one in self.wells])
-        offsets = self._offsets(traces, places)
-        apart = np.sqrt(offsets[..., 0] ** 2 + offsets[..., 1] ** 2)
-        doubts = doubts * -np.expm1(-apart / _NEAR_TRACES)
-        along = self._krige(traces, places, (doubts / (_NO_TRUST - doubts)) ** 2, self.range_traces)
+        doubts = doubts_at(self.wells, ages, seismic)
+        ages, samples = (
+            ages[:, layers.window].astype(float),
+            np.arange(len(first.logs), dtype=float),
+        )
+
+        def places_of(wanted: Array, wells: Array) -> LogPlaces:
+            return LogPlaces(
+                np.array([np.interp(wanted, own, samples) for own in wells]), len(samples)
+            )
+
+        own = np.array([one.ages for one in self.wells])
+        at = places_of(ages, own)
+        apart = np.abs(self._points(self.crossed(at)) - self._points(traces[:, None]))
+        apart = apart.astype(np.float32)
+        doubts *= -np.expm1(-apart / _NEAR_TRACES)
+        along = self._krige(traces, at, (doubts / (_NO_TRUST - doubts)) ** 2, self.range_traces)
         if len(self.wells) > 1:
-            ages = on.rising(ages + along.mean([c[:, None] for c in self.corrections])[..., 0])
-            moved = (
-                on.rising(one.ages + c) for one, c in zip(self.wells, self.corrections, strict=True)
-            )
-            along = replace(
-                along, places=np.array([np.interp(ages, own, samples) for own in moved])
-            )
-        level = np.broadcast_to(samples[first.window], places.shape)
-        flat = self._krige(traces, level, 0 * doubts, self.flat_range)
-        return KrigedTraces(self, traces, ages, along, flat, doubts, apart)
+            ages = on.rising(ages + along.weighted(at.read(self.corrections))[..., VP])
+            along = replace(along, at=places_of(ages, on.rising(own + self.corrections)))
+        level = LogPlaces(np.tile(samples[first.window], (len(own), 1, 1)), len(samples))
+        flat = self._krige(traces, level, np.zeros(1), self.flat_range)
+        return KrigedTraces(
+            self, traces, ages, along, flat, doubts, np.broadcast_to(apart, doubts.shape)
+        )
 
-    def crossed(self, places: Array) -> Array:
+    def crossed(self, at: LogPlaces) -> Array:
         """Find the trace in which each well is, at these places in its logs."""
-        rows = np.rint(places).astype(int)
-        return np.array([one.well.path[own] for one, own in zip(self.wells, rows, strict=True)])
+        if self._paths.shape[1] == 1:
+            return self._paths[..., None]
+        return self._paths[
+            np.arange(len(self.wells))[:, None, None], np.rint(at.places).astype(int)
+        ]
 
-    def _offsets(self, traces: Array, places: Array) -> Array:
-        return self.places.take(self.crossed(places), axis=0) - self.places[traces, None]
+    def _points(self, traces: Array) -> Array:
+        return self.places[traces] @ [1, 1j]
 
-    def _krige(self, traces: Array, places: Array, nuggets: Array, length: float) -> _Kriged:
-        count = len(self.wells)
-        offsets = np.moveaxis(self._offsets(traces, places) / length, 0, 2)
-        offsets = offsets.reshape(-1, count, 2).copy()
-        presence = np.array(list(map(logs_at, (one.well.presence for one in self.wells), places)))
-        total = nuggets[..., None] + (1 - presence) / (presence + 1e-4)
-        total = total.reshape(
-            count, -1, presence.shape[-1]
-        ).T.copy()  # Over (variable, cell, well).
-        weights, variance = np.empty(total.shape), np.empty(total.shape[:-1])
-        for variable in range(len(total)):
-            if variable and np.array_equal(total[variable], total[0]):
-                weights[variable], variance[variable] = weights[0], variance[0]
-            else:
-                well_weights(offsets, total[variable], weights[variable], variance[variable])
-        weights = np.ascontiguousarray(weights.T).reshape(presence.shape)
-        return _Kriged(places, weights, variance.T.reshape(presence.shape[1:]))
+    def _krige(self, traces: Array, at: LogPlaces, nuggets: Array, length: float) -> _Kriged:
+        wells, cells = (self._points(one) / length for one in (self.crossed(at), traces[:, None]))
+        found: list[tuple[Array, Array]] = []
+        for presence in map(at.read, np.moveaxis(self.presence, -1, 0)):
+            total = nuggets + (1 - presence) / (presence + 1e-4)
+            # Down a trace, upright wells stay in their places, and in flat time often keep their nuggets.
+            steady = total.shape[1] == 1 and not np.ptp(total, axis=-1).any()
+            found.append(well_weights(wells, cells, total[..., :1] if steady else total))
+        weights, variance = (
+            np.array(np.broadcast_arrays(*one), np.float32) for one in zip(*found, strict=True)
+        )
+        return _Kriged(at, weights, np.moveaxis(variance, 0, -1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -205,34 +241,41 @@ class KrigedTraces:
     @cached_property
     def doubt(self) -> Array:
         """The wells' doubts, weighted as they count in each cell and variable."""
-        return np.clip((self.along.weights * self.doubts[..., None]).sum(axis=0), 0, 1)
+        return np.clip(self.along.weighted(self.doubts), 0, 1)
 
     @cached_property
     def _trust(self) -> Array:
-        return 1 / (1 + (self.doubt[..., :1] / _LOST_DOUBT) ** 4)
+        return 1 / (1 + np.square(self.doubt[..., [VP]] / _LOST_DOUBT) ** 2)
 
     @cached_property
     def _relief(self) -> Array:
         """The number of samples by which each cell is later than its layer is at the wells."""
-        geometry, crossed = self.kriging.geometry, self.kriging.crossed(self.along.places)
+        geometry, crossed = self.kriging.geometry, self.kriging.crossed(self.along.at)
         delays_ms = geometry.delays_ms.ravel()
         flattened = (delays_ms[self.traces, None] - delays_ms[crossed]) / geometry.interval_ms
-        later = self.flat.places - self.along.places + flattened
-        return (self.along.weights * later[..., None]).sum(axis=0)
+        later = self.flat.at.places + flattened - self.along.at.places
+        return self.along.weighted(later.astype(np.float32))
+
+    @cached_property
+    def _burial(self) -> Array:
+        """What the logs' straight trend adds over that relief."""
+        return np.moveaxis(
+            self.kriging.slope[:, None, None] * np.moveaxis(self._relief, -1, 0), 0, -1
+        )
 
     def background(self, interpolation: Interpolation) -> Array:
         """Give the background, over (trace, time, variable)."""
         flat = self.flat.low_passed(self.kriging, interpolation.flat_cut_hz)
         layered = self.along.low_passed(self.kriging, interpolation.cut_hz)
-        layered = layered + interpolation.compaction * self.kriging.slope * self._relief
+        layered = layered + interpolation.compaction * self._burial
         return flat + interpolation.blend * self._trust * (layered - flat)
 
     def detail(self, index: int, rest: Array) -> Array:
         """Spread what the background leaves of one well's logs along the layers, as far as it holds."""
         fading = np.exp(-self.apart[index] / self.kriging.range_along) * (1 - self.doubts[index])
-        return (
-            self.along.weights[index] * fading[..., None] * logs_at(rest, self.along.places[index])
-        )
+        at = LogPlaces(self.along.at.places[index : index + 1], len(rest))
+        values = np.concatenate([at.read(log[None]) for log in rest.T])
+        return np.moveaxis(self.along.weights[:, index] * fading * values, 0, -1)
 
     def relative_error(self) -> Array:
         """Give the error's default sd, over that of the logs about a straight line.
@@ -241,12 +284,14 @@ class KrigedTraces:
         may have changed with burial.
         """
         kriging = self.kriging
-        absence = 1 - self.along.mean([one.well.presence for one in kriging.wells])
+        absence = 1 - self.along.mean(kriging.presence).astype(np.float32)
         relief_ms = np.abs(self._relief) * kriging.geometry.interval_ms
-        return np.sqrt(
+        burial = np.minimum(relief_ms / _GREAT_RELIEF_MS, _MOST_RELIEF)
+        error = np.sqrt(
             # The kriging's range may be shorter than the rock's, which is what counts here.
             _BY_DISTANCE * self.along.variance * min(1, kriging.range_traces / kriging.range_along)
-            + self.doubt**3
-            + np.minimum(relief_ms / _GREAT_RELIEF_MS, _MOST_RELIEF) ** 3
+            + self.doubt * self.doubt**2
+            + burial * burial**2
             + _BY_ABSENCE * np.clip(absence, 0, 1)
         )
+        return np.broadcast_to(error, (*error.shape[:-1], len(kriging.slope)))

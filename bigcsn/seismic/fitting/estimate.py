@@ -14,7 +14,7 @@ from bigcsn.seismic.noise import Noise
 from bigcsn.seismic.prior.moments import PriorMoments, match_moments
 from bigcsn.seismic.prior.parameters import Prior
 from bigcsn.seismic.survey import Survey
-from bigcsn.seismic.ties.match import fit_noise
+from bigcsn.seismic.ties.residuals import fit_noise
 from bigcsn.seismic.wells.statistics import LogMoments
 
 Parameters: TypeAlias = tuple[Prior, PriorMoments, Noise]

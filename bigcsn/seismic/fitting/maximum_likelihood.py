@@ -26,7 +26,7 @@ from bigcsn.seismic.fitting.section import Section
 from bigcsn.seismic.noise import Noise
 from bigcsn.seismic.prior.moments import PriorMoments
 from bigcsn.seismic.prior.parameters import Prior
-from bigcsn.seismic.ties.match import NOISE_LIMITS
+from bigcsn.seismic.ties.residuals import NOISE_LIMITS
 from bigcsn.seismic.wells.statistics import STRONGEST_GAMMA
 
 _TOLERANCE, _STEP = 2e-4, 0.03  # Of expectation propagation, and of finite differences.

@@ -86,7 +86,8 @@ class Section:
 
     @cached_property
     def _leakage(self) -> Array:
-        return self.forward.leakage(self.moments.cov, self.moments.range_samples)
+        root = self.forward.leakage_root(self.moments.cov, self.moments.range_samples)
+        return root @ root.T
 
     @cached_property
     def _logs(self) -> Points:

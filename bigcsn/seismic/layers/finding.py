@@ -14,7 +14,14 @@ from bigcsn.seismic.stacks import Stacks
 from bigcsn.volumes import Block, BlockCache, extent, flat_traces, spread_over
 
 _SAMPLED_TRACES = 4096  # They give the stacks' weights and their period.
-SCRATCH = ("stack", "tracked", "seen", "unpicked")  # Of no use once the layers are found.
+SCRATCH = (
+    "stack",
+    "nodes",
+    "seen_nodes",
+    "tracked",
+    "seen",
+    "unpicked",
+)  # Of no use once the layers are found.
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,8 @@ from functools import partial
 from itertools import combinations
 
 import numpy as np
-from scipy import interpolate, ndimage, spatial
+import scipy
+from scipy import ndimage, spatial
 
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
@@ -14,7 +15,6 @@ from bigcsn.seismic.layers.traces import continued
 from bigcsn.volumes import Block, BlockCache, Cube, blocks
 
 _TOUCHING_SAMPLES = 1.0  # Horizons that cross by less are taken to pinch out.
-_MANY_PICKS = 50_000  # Triangulating more takes seconds, so those that do not matter are dropped.
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +74,6 @@ def _moved(ages: Cube, knots: Array, anchors: Array, block: Block) -> tuple[Arra
 
 def interpolated(places: Array, values: Array, cells: Array) -> Array:
     """Interpolate picks to some cells by triangles, held level beyond the outermost picks."""
-    if len(places) <= _MANY_PICKS:
-        return _between(places, values, cells)
     # Triangles are slow to find, and a pick among picked neighbours has none that reaches a gap.
     distances, nearest = spatial.KDTree(places).query(cells)
     result, gaps = values[nearest], distances > 1e-6
@@ -91,13 +89,13 @@ def interpolated(places: Array, values: Array, cells: Array) -> Array:
 
 
 def _between(places: Array, values: Array, cells: Array) -> Array:
-    nearest = interpolate.griddata(places, values, cells, method="nearest")
+    nearest = values[spatial.KDTree(places).query(cells)[1]]
     for axis in range(2):
         if np.ptp(places[:, 1 - axis]) < 1e-9:  # All picks are on one line.
             order = np.argsort(places[:, axis])
             return np.interp(cells[:, axis], places[order, axis], values[order])
     try:
-        linear = interpolate.griddata(places, values, cells)
+        linear = scipy.interpolate.griddata(places, values, cells)
     except spatial.QhullError:
         return nearest
     return np.where(np.isnan(linear), nearest, linear)

@@ -1,55 +1,62 @@
-"""A whole survey's ages, from overlapping blocks of traces that are tracked apart and joined."""
+"""A whole survey's ages, from overlapping windows of a lattice that are tracked apart and joined."""
 
 import math
 from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
-from scipy import signal
 
 from bigcsn.arrays import Array
 from bigcsn.seismic.layers import traces as on
-from bigcsn.seismic.layers.tracking import track
+from bigcsn.seismic.layers.lattice import Lattice
+from bigcsn.seismic.layers.tracking import ROUNDS, SAMPLES_PER_PERIOD, track
+from bigcsn.seismic.signals import resampler
 from bigcsn.seismic.tiles import Tiling
-from bigcsn.volumes import Block, BlockCache, Cube, Part, extent, opened, within
+from bigcsn.volumes import Block, BlockCache, Cube, Part, Volume, extent, opened, traces_of, within
 
-_BLOCK_TRACES = 4096  # Tracked in one task, which bounds its memory.
-_OVERLAP = 6  # Traces on each side that a window shares with the next, to be joined by.
-_SAMPLES_PER_PERIOD = 8  # Finer sampling costs time, and finds no better layers.
+_WINDOW_NODES = 4096  # Tracked in one task, which bounds its memory.
+_OVERLAP = 6  # Nodes on each side that a window shares with the next, to be joined by.
 
 
 def ages_of(cube: Cube, period: float, cache: BlockCache, name: str = "ages") -> Cube:
     """Find each cell's age in (inline, crossline, time) seismic, whose `period` is in samples."""
     lateral, samples = cube.shape[:2], cube.shape[-1]
-    step = max(1, min(round(period / _SAMPLES_PER_PERIOD - 0.2), samples // 10))
-    windows, joined = _windows(lateral), _Joined(step, samples)
-    parts = cache.parts(("tracked", "seen"), partial(_track, cube, step), windows, "Layers")
+    stride = max(1, min(round(period / SAMPLES_PER_PERIOD - 0.2), samples // 10))
+    if stride > 1:
+        coarse = partial(_coarse, cube, stride)
+        cube = Volume(lateral, resampler(samples, down=stride).shape[1:], coarse)
+    lattice, joined = Lattice.of(lateral), _Joined()
+    windows, tracked = _windows(lattice.shape), partial(track, cube, lattice)
+    parts = cache.parts(("nodes", "seen_nodes"), tracked, windows, "Tracking layers", ROUNDS)
     for window, (ages, seen) in zip(windows, parts, strict=True):
         joined.add(window, ages, opened(seen))
-    return cache.fill((name,), joined.ages, lateral, "Joining layers")[0]
+    filled = partial(_filled, joined, lattice, cube, stride, samples)
+    return cache.fill((name,), filled, lateral, "Filling layers")[0]
+
+
+def _coarse(cube: Cube, stride: int, traces: Array) -> Array:
+    return traces_of(cube, cube.shape[:2], traces) @ resampler(cube.shape[-1], down=stride)
+
+
+def _filled(
+    joined: "_Joined", lattice: Lattice, cube: Cube, stride: int, samples: int, block: Block
+) -> tuple[Array]:
+    ages = lattice.filled(block, joined.ages(lattice.around(block)), cube)
+    if stride > 1:
+        ages = stride * on.continued(ages, np.arange(samples, dtype=np.float32) / stride)
+    return (ages,)
 
 
 def _windows(shape: tuple[int, ...]) -> list[Block]:
     options = Tiling.options(shape, (_OVERLAP, _OVERLAP))
-    tiling = next(one for one in options if math.prod(one.window) <= _BLOCK_TRACES)
+    tiling = next(one for one in options if math.prod(one.window) <= _WINDOW_NODES)
     return [tile.window for tile in tiling.tiles]
-
-
-def _track(cube: Cube, step: int, window: Block) -> tuple[Array, Array]:
-    """Track one window on every `step`th sample. Give its ages, and which traces it has."""
-    traces = cube[window]
-    coarse = traces if step == 1 else signal.resample_poly(traces, 1, step, axis=-1)
-    seen = np.asarray(coarse.any(axis=-1))
-    ages = track(coarse) if seen.any() else 0 * coarse + np.arange(coarse.shape[-1])
-    return ages.astype(np.float32), seen
 
 
 @dataclass(eq=False)
 class _Joined:
     """Tracked windows, each with the curve that turns its ages into those of the ones before it."""
 
-    step: int
-    samples: int
     windows: list[tuple[Block, Part, tuple[Array, Array]]] = field(default_factory=list)
     leads: list[float] = field(default_factory=list)  # Of each window's ages over time.
 
@@ -61,11 +68,9 @@ class _Joined:
         sample = _relabelled(own.reshape(-1, own.shape[-1])[::7], *curve)
         self.leads.append(float(np.mean(sample - np.arange(own.shape[-1]))))
 
-    def ages(self, block: Block) -> tuple[Array]:
+    def ages(self, block: Block) -> Array:
         ages = self._blend(block, opened(self.windows[0][1]).shape[-1])[0] - np.mean(self.leads)
-        if self.step > 1:
-            ages = self.step * on.continued(ages, np.arange(self.samples)[None, None] / self.step)
-        return (ages.astype(np.float32),)
+        return ages.astype(np.float32)
 
     def _blend(self, block: Block, samples: int) -> tuple[Array, Array]:
         total, weights = np.zeros((*extent(block), samples)), np.zeros(extent(block))

@@ -1,17 +1,16 @@
 """The ages that agree best with all matches between traces, by robust Gauss-Newton steps."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft
-from scipy.sparse import linalg as iterative
+import scipy
+from scipy import sparse
 
 from bigcsn.arrays import Array
 from bigcsn.gaussian import kronecker
-from bigcsn.kernels import levels
-from bigcsn.seismic.layers.traces import rising
+from bigcsn.seismic.layers import traces as on
 
 _LEVEL_SAMPLES = 4.0  # The step is solved on levels of age this far apart: half a period.
 _UPRIGHT = 1.0  # How firmly layers keep their thickness, against a good match's weight of about 1.
@@ -31,7 +30,7 @@ class Matches:
 
 
 def improve(
-    ages: Array, shape: tuple[int, int], matches: Sequence[Matches], tolerances: Sequence[float]
+    ages: Array, shape: tuple[int, ...], matches: Sequence[Matches], tolerances: Sequence[float]
 ) -> Array:
     """Take one Gauss-Newton step. A match that misses by over its tolerance, in samples, counts little.
 
@@ -40,18 +39,16 @@ def improve(
     """
     in_levels = (ages - ages.min()) / _LEVEL_SAMPLES
     count = int(in_levels.max()) + 3
-    forces, springs = np.zeros((len(ages), count), np.float32), []
-    for one, tolerance in zip(matches, tolerances, strict=True):
-        springs.append(np.zeros((len(one.pairs), count), np.float32))
-        levels.gather_misfits(
-            in_levels,
-            one.pairs,
-            one.places,
-            one.weights,
-            tolerance / _LEVEL_SAMPLES,
-            springs[-1],
-            forces,
-        )
+    pairs = np.concatenate([one.pairs for one in matches])
+    rows = np.repeat(np.arange(len(pairs)), 2)
+    signs = np.tile(np.array([1, -1], np.float32), len(pairs))
+    differences = sparse.csr_array((signs, (rows, pairs.ravel())), shape=(len(pairs), len(ages)))
+    pulls, springs = zip(
+        *(_springs(in_levels, count, *pair) for pair in zip(matches, tolerances, strict=True)),
+        strict=True,
+    )
+    to_traces, joined = differences.T.tocsr(), np.concatenate(springs)
+    forces = to_traces @ np.concatenate(pulls)
     upright, slack = _upright_springs(ages, count)
     forces[:, :-1] -= upright * slack
     forces[:, 1:] += upright * slack
@@ -62,48 +59,87 @@ def improve(
         spectrum += np.expand_dims(along, (1 - one.axis, 2))
     spectrum[0, 0, 0] = np.inf  # Nothing fixes a common shift.
     inverse = (1 / spectrum).astype(np.float32)
-    pairs, joined = np.concatenate([one.pairs for one in matches]), np.concatenate(springs)
 
     def multiply(change: Array) -> Array:
-        out = np.empty_like(forces)
-        levels.stiffness_times(change.reshape(out.shape), pairs, joined, upright, out)
+        out, pull = to_traces @ (joined * (differences @ change)), upright * np.diff(change)
+        out[:, :-1] -= pull
+        out[:, 1:] += pull
         return out
 
     def precondition(force: Array) -> Array:
         if max(shape) > _LONGEST_PRODUCT:
-            modes = fft.dctn(force.reshape(inverse.shape), norm="ortho")
-            return fft.idctn(inverse * modes, norm="ortho")
+            modes = scipy.fft.dctn(force.reshape(inverse.shape), norm="ortho")
+            return scipy.fft.idctn(inverse * modes, norm="ortho").reshape(force.shape)
         cosines = list(map(_cosines, inverse.shape))
         modes = inverse.ravel() * kronecker.multiply(cosines, force)
-        return kronecker.multiply([matrix.T for matrix in cosines], modes)
+        return kronecker.multiply([matrix.T for matrix in cosines], modes).reshape(force.shape)
 
-    system, guess = (
-        iterative.LinearOperator((forces.size,) * 2, call, dtype=np.float32)
-        for call in (multiply, precondition)
-    )
-    change = iterative.cg(
-        system, forces.ravel(), M=guess, rtol=1e-3, atol=1e-4, maxiter=_ITERATIONS
-    )[0]
-    moved = ages.copy()
-    levels.add_at_levels(moved, in_levels, change.reshape(forces.shape), _LEVEL_SAMPLES)
-    return rising(moved)
+    change = _conjugate_gradients(multiply, precondition, forces)
+    return on.rising(ages + _LEVEL_SAMPLES * on.read_at(change, in_levels))
+
+
+def _springs(ages: Array, count: int, matches: Matches, tolerance: float) -> tuple[Array, Array]:
+    """Give each pair's pull and stiffness at `count` levels, from ages that are in levels.
+
+    A match that misses by over the `tolerance` counts for little, as under Cauchy errors.
+    """
+    found = np.empty((2, len(matches.pairs), count), np.float32)
+    for some in on.batches(*matches.places.shape):
+        (first, second), places = matches.pairs[some].T, matches.places[some]
+        own, inside = ages[first], (places >= 0) & (places <= ages.shape[1] - 1)
+        misfits = (on.read_at(ages, places, second) - own) * inside
+        shares = (
+            matches.weights[some] * inside / (1 + (misfits * (_LEVEL_SAMPLES / tolerance)) ** 2)
+        )
+        # A match is shared between the two levels beside it, and summed in runs of one level.
+        middle = np.maximum(own + misfits / 2, 0)
+        below = np.floor(middle)
+        index = (below.astype(np.intp) + count * np.arange(len(own))[:, None]).ravel()
+        for sums, values in zip(found, (shares * misfits, shares), strict=True):
+            total, upper = (
+                np.bincount(index, one.ravel(), count * len(own))
+                for one in (values, values * (middle - below))
+            )
+            sums[some] = (total - np.diff(upper, prepend=0)).reshape(-1, count)
+    return found[0], found[1]
+
+
+def _conjugate_gradients(
+    multiply: Callable[[Array], Array], precondition: Callable[[Array], Array], residual: Array
+) -> Array:
+    """Solve roughly, in the shape and the precision of the right-hand side."""
+    solution, direction, before = np.zeros_like(residual), np.zeros_like(residual), 1.0
+    enough = max(1e-6 * np.vdot(residual, residual), 1e-8)
+    for _ in range(_ITERATIONS):
+        if np.vdot(residual, residual) < enough:
+            break
+        guess = precondition(residual)
+        size = float(np.vdot(residual, guess))
+        direction, before = guess + size / before * direction, size
+        product = multiply(direction)
+        length = size / float(np.vdot(direction, product))
+        solution += length * direction
+        residual = residual - length * product
+    return solution
 
 
 def _upright_springs(ages: Array, count: int) -> tuple[Array, Array]:
     """Give the stiffness between neighbouring levels, and by how much they are too far apart."""
-    times = np.empty((len(ages), count))
-    levels.level_times(ages.min() + _LEVEL_SAMPLES * np.arange(count), ages, times)
+    times = on.located(float(ages.min()) + _LEVEL_SAMPLES * np.arange(count), ages).astype(
+        np.float32
+    )
     samples = np.diff(times)
     recorded = np.diff(np.clip(times, 0, ages.shape[1] - 1)) / samples
     stiffness = _UPRIGHT * np.maximum(recorded, 0.3) / np.maximum(samples, 1)
     # A spring gives way where a fault or an unconformity has cut layers out.
     stiffness /= 1 + (2 * (1 - _LEVEL_SAMPLES / samples)) ** 2
-    return stiffness.astype(np.float32), samples / _LEVEL_SAMPLES - 1
+    return stiffness, samples / _LEVEL_SAMPLES - 1
 
 
 @lru_cache(maxsize=16)
 def _cosines(size: int) -> Array:
-    return fft.dct(np.eye(size, dtype=np.float32), axis=0, norm="ortho")
+    waves = np.cos(np.pi * np.outer(np.arange(size), np.arange(size) + 0.5) / size)
+    return (waves / np.linalg.norm(waves, axis=1, keepdims=True)).astype(np.float32)
 
 
 def _chain_spectrum(size: int, lag: int) -> Array:

@@ -1,43 +1,51 @@
-"""Operations on (trace, time) arrays that the steps of layer tracking share."""
+"""Operations on (trace, time) arrays that the steps of layer tracking share.
+
+A trace's ages rise along it, and equal ages are one layer. Times and places count samples.
+"""
 
 from functools import lru_cache
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from bigcsn.arrays import Array
-from bigcsn.kernels import levels, warping
+from bigcsn.seismic.signals import resampler
 
+FINE = 4  # Values to a sample, at which a trace can be read between them by straight lines.
 _THINNEST = 0.2  # The least rise of age in a sample.
 _GAIN_SAMPLES = 12  # The sd of the window in which power is measured: over a period.
 _GAIN_FLOOR = 0.3  # Of the median power. It is added, so that quiet zones are not made loud.
+_CACHED_VALUES = 40_000  # Worked on at a time, so that every pass over them stays in the cache.
 
 
-@lru_cache(maxsize=4)
-def _refiner(samples: int) -> Array:
-    fine = signal.resample_poly(np.eye(samples, dtype=np.float32), warping.FINE, 1, axis=1)
-    return np.ascontiguousarray(fine[:, : warping.FINE * (samples - 1) + 1])
+def batches(count: int, values_each: int) -> list[slice]:
+    """Cut so many rows into runs that fit the processor's cache."""
+    step = max(1, _CACHED_VALUES // values_each)
+    return [slice(first, first + step) for first in range(0, count, step)]
 
 
 def finely(traces: Array) -> Array:
-    """Resample traces finely enough to be read between samples by straight lines."""
-    return traces.astype(np.float32, copy=False) @ _refiner(traces.shape[1])
+    """Resample traces to `FINE` values a sample."""
+    return traces.astype(np.float32, copy=False) @ resampler(traces.shape[1], FINE)
 
 
-@lru_cache(maxsize=8)
-def _smoother(samples: int, sd: float) -> Array:
+@lru_cache(maxsize=32)
+def smoother(samples: int, sd: float) -> Array:
+    """Give the matrix that smooths traces in time, by a Gaussian with this sd in samples."""
     return ndimage.gaussian_filter1d(np.eye(samples, dtype=np.float32), sd)
 
 
-def smoothed(traces: Array, sd: float) -> Array:
-    """Smooth in time by a Gaussian with this sd in samples, as a matrix product for speed."""
-    return traces.astype(np.float32, copy=False) @ _smoother(traces.shape[-1], sd)
+def smoothed(traces: Array, sd: float, kept: slice = slice(None)) -> Array:
+    """Smooth in time, and give the samples that are `kept`. A product beats so wide a convolution."""
+    rows = traces.astype(np.float32, copy=False).reshape(-1, traces.shape[-1])
+    return (rows @ smoother(traces.shape[-1], sd)[:, kept]).reshape(*traces.shape[:-1], -1)
 
 
 def balanced(traces: Array) -> Array:
     """Scale traces to a local power near 1, but less where they are weak and so mostly noise."""
     power = smoothed(traces**2, _GAIN_SAMPLES)
-    typical = np.median(power[power > 0]) if power.any() else 1
+    some = power[:: 1 + len(power) // 500]
+    typical = float(np.median(some[some > 0])) if some.any() else 1.0
     return traces / np.sqrt(power + _GAIN_FLOOR * typical)
 
 
@@ -47,46 +55,51 @@ def pairs_apart(shape: tuple[int, ...], axis: int, lag: int) -> Array:
     return np.column_stack([index[:-lag].ravel(), index[lag:].ravel()])
 
 
+def read_at(values: Array, places: Array, rows: Array | None = None) -> Array:
+    """Read each row, or these `rows`, at its own fractional places, held level beyond its ends."""
+    *leading, length = values.shape
+    rows = np.arange(np.prod(leading, dtype=int)).reshape(leading) if rows is None else rows
+    places = np.clip(places, 0, length - 1)
+    below = np.minimum(np.floor(places), length - 2)
+    index, flat = below.astype(np.intp) + length * rows[..., None], values.ravel()
+    before = flat.take(index)
+    return before + (places - below) * (flat[1:].take(index) - before)
+
+
+def read_fine(fine: Array, places: Array, rows: Array | None = None) -> Array:
+    """Read traces that are sampled `finely` at these places, and 0 beyond their ends."""
+    places = FINE * places.astype(np.float32, copy=False)
+    return read_at(fine, places, rows) * ((places >= 0) & (places < fine.shape[-1] - 1))
+
+
+def continued(ages: Array, places: Array, rows: Array | None = None) -> Array:
+    """Read ages as `read_at` does, but let them go on as time does beyond a trace's ends."""
+    return read_at(ages, places, rows) + places - np.clip(places, 0, ages.shape[-1] - 1)
+
+
+def located(wanted: Array, ages: Array) -> Array:
+    """Find where each trace has the rising ages `wanted`. It is the inverse of `continued`."""
+    inside = np.clip(wanted, ages[:, :1], ages[:, -1:])
+    # One interpolation serves all traces, each in a range of its own.
+    apart = (float(ages[:, -1].max() - ages[:, 0].min()) + 1) * np.arange(len(ages))[:, None]
+    times = np.tile(np.arange(ages.shape[1], dtype=float), len(ages))
+    return np.interp(inside + apart, (ages + apart).ravel(), times) + (wanted - inside)
+
+
 def followed(fine: Array, ages: Array, pairs: Array) -> Array:
     """Read each pair's second trace at the first one's ages; 0 where it does not reach them."""
-    values = np.empty((len(pairs), ages.shape[1]), np.float32)
-    warping.follow(fine, ages, np.ascontiguousarray(pairs), values)
-    return values
-
-
-def smoothed_along(traces: Array, ages: Array, shape: tuple[int, ...], sd: float) -> Array:
-    """Smooth along the layers, by a Gaussian with this sd in traces."""
-    for axis in (axis for axis, size in enumerate(shape) if size > 1):
-        fine, total = finely(traces), traces.astype(np.float32)
-        count = (total != 0).astype(np.float32)
-        for lag in range(1, min(int(2 * sd) + 1, shape[axis])):
-            forward, weight = (
-                pairs_apart(shape, axis, lag),
-                np.float32(np.exp(-((lag / sd) ** 2) / 2)),
-            )
-            for pairs in (forward, forward[:, ::-1]):
-                values = followed(fine, ages, pairs)
-                total[pairs[:, 0]] += weight * values
-                count[pairs[:, 0]] += weight * (values != 0)
-        traces = total / np.maximum(count, 1e-3)
-    return traces
-
-
-def read_at(values: Array, places: Array) -> Array:
-    """Read each row at its own fractional places, held level beyond its ends."""
-    places = np.clip(places, 0, values.shape[-1] - 1)
-    index = np.minimum(places.astype(int), values.shape[-1] - 2)
-    before, after = (np.take_along_axis(values, index + step, -1) for step in (0, 1))
-    return before + (places - index) * (after - before)
-
-
-def continued(ages: Array, places: Array) -> Array:
-    """Read ages as `read_at` does, but let them go on as time does beyond a trace's ends."""
-    return read_at(ages, places) + places - np.clip(places, 0, ages.shape[-1] - 1)
+    return read_fine(fine, located(ages[pairs[:, 0]], ages[pairs[:, 1]]), pairs[:, 1])
 
 
 def rising(ages: Array) -> Array:
-    """Mend ages so that no layer is upside down, or squeezed to nothing."""
-    risen = np.array(ages, dtype=float, order="C")
-    levels.make_rising(risen.reshape(-1, ages.shape[-1]), _THINNEST)
+    """Mend ages so that no layer is upside down, or squeezed to nothing.
+
+    That is the mean of pushing the later ones down and the earlier ones up.
+    """
+    least = _THINNEST * np.arange(ages.shape[-1], dtype=ages.dtype)
+    risen, bad = ages.copy(), (np.diff(ages) < _THINNEST).any(axis=-1)
+    spare = ages[bad] - least
+    pushed = np.maximum.accumulate(spare, axis=-1)
+    lifted = np.minimum.accumulate(spare[..., ::-1], axis=-1)[..., ::-1]
+    risen[bad] = least + (pushed + lifted) / 2
     return risen

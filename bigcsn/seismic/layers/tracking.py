@@ -1,62 +1,106 @@
-"""The ages of one block of traces, from local dips and then from traces ever further apart.
+"""The ages of one block of nodes, from local dips and then from nodes ever further apart.
 
 Errors in dips add up along a line, and dips know nothing of a fault's throw. Matches over long
 lags mend both, and the shorter ones tell each where to search.
 """
 
+import math
+
 import numpy as np
 
+from bigcsn import parallel
 from bigcsn.arrays import Array
-from bigcsn.kernels import warping
+from bigcsn.seismic.layers import traces as on
+from bigcsn.seismic.layers.flattened import Flattened
+from bigcsn.seismic.layers.lattice import Lattice
+from bigcsn.seismic.layers.matching import scan_dips, warp
 from bigcsn.seismic.layers.solving import Matches, improve
-from bigcsn.seismic.layers.traces import balanced, finely, pairs_apart, smoothed_along
+from bigcsn.volumes import Block, Cube, extent, traces_of
 
-# Up to 5 samples a trace, and finer near 0.
-_DIPS = np.sinh(np.linspace(-1, 1, 41) * np.arcsinh(7.5)) / 1.5
+SAMPLES_PER_PERIOD = 8  # Finer sampling costs time, and finds no better layers.
 _DIP_TRACES = 5  # Traces on each side over which a dip is scanned, to average out the noise.
 _LAGS = (4, 8, 16, 32, 64)  # In traces. Each doubles the last, whose ages guide its search.
+_STACKING_TRACES = 2.0  # The sd of the average along the layers that quiets the noise, at most.
 _LARGEST_THROW = 30  # In samples. A wider search finds false matches.
 # In samples, the misfit that is forgiven: in the newest matches at each step, and in the older ones.
 _TOLERANCES, _SETTLED = (30.0, 14.0, 6.5, 3.0), 1.5
+ROUNDS = 1 + len(_LAGS)  # That `track` counts for a progress bar.
 
 
-def track(cube: Array) -> Array:
-    """Find the ages of (inline, crossline, time) seismic with some 8 samples a period, 0 if missing."""
-    shape, traces = (len(cube), cube.shape[1]), cube.reshape(-1, cube.shape[-1])
-    ages = np.tile(np.arange(cube.shape[-1], dtype=float), (len(traces), 1))
-    fine = finely(balanced(traces))
-    matches = [_dips(fine, shape, axis) for axis in range(2) if shape[axis] > 1]
-    for _ in range(4 if matches else 0):
+def track(cube: Cube, lattice: Lattice, nodes: Block) -> tuple[Array, Array]:
+    """Find the nodes' ages, and which nodes have seismic.
+
+    The `cube` is (inline, crossline, time), with some 8 samples a period and 0 where missing.
+    """
+    shape, traces = extent(nodes), traces_of(cube, lattice.lateral, lattice.traces(nodes))
+    ages, matches = np.tile(np.arange(cube.shape[-1], dtype=np.float32), (len(traces), 1)), []
+    axes, stacks = [axis for axis in range(2) if shape[axis] > 1], []
+    for axis in axes:
+        found, stack = _dips(cube, lattice, nodes, axis)
+        matches.append(found)
+        stacks += [stack] * (lattice.steps[axis] > 1)
+    traces = np.mean(stacks, axis=0) if stacks else traces
+    seen = traces.any(axis=1)
+    for _ in range(4 if matches and seen.any() else 0):
         ages = improve(ages, shape, matches, [1e3] * len(matches))
-    for lag in (lag for lag in _LAGS if lag < 0.6 * max(shape)):
-        fine = finely(balanced(smoothed_along(traces, ages, shape, min(2, lag / 4))))
-        fine[~traces.any(axis=1)] = 0
-        matches += [_warps(fine, ages, shape, axis, lag) for axis in range(2) if shape[axis] > lag]
-        for tolerance in _TOLERANCES:
-            tolerances = [tolerance if one.lag == lag else _SETTLED for one in matches]
-            ages = improve(ages, shape, matches, tolerances)
-    return ages.reshape(cube.shape)
+    parallel.advance()
+    for lag in _LAGS:
+        apart = [max(round(lag / step), 1) for step in lattice.steps]
+        if seen.any() and any(apart[axis] < 0.6 * shape[axis] for axis in axes):
+            sds = tuple(min(_STACKING_TRACES, lag / 4) / step for step in lattice.steps)
+            fine = _quiet(traces.reshape(*shape, -1), ages.reshape(*shape, -1), sds) * seen[:, None]
+            reach = min(_LARGEST_THROW, 4 * lag)
+            new = [
+                _warps(fine, ages, shape, a, apart[a], reach) for a in axes if shape[a] > apart[a]
+            ]
+            for tolerance in _TOLERANCES:
+                tolerances = [_SETTLED] * len(matches) + [tolerance] * len(new)
+                ages = improve(ages, shape, matches + new, tolerances)
+            matches += new
+        parallel.advance()
+    return ages.reshape(*shape, -1), seen.reshape(shape)
 
 
-def _dips(fine: Array, shape: tuple[int, int], axis: int) -> Matches:
-    """Match neighbouring traces by scanning for the dip along which they stack best."""
-    pairs = pairs_apart(shape, axis, 1)
-    steps = np.arange(1 - _DIP_TRACES, _DIP_TRACES + 1)
-    along = np.unravel_index(pairs[:, :1], shape)[axis] + steps
-    rows = pairs[:, :1] + steps * np.diff(pairs)
-    rows[(along < 0) | (along >= shape[axis])] = -1
-    places, likeness = np.empty((2, len(pairs), fine.shape[1] // warping.FINE + 1), np.float32)
-    warping.scan_dips(fine, rows, _DIPS, places, likeness)
-    return Matches(axis, 1, pairs, places, 3 * np.clip(likeness, 0.05, 1) ** 2)
+def _quiet(cube: Array, ages: Array, sds: tuple[float, ...]) -> Array:
+    """Average nodes along the layers, where they are near enough, and give them balanced and finely."""
+    if max(sds) > 0.5:
+        cube = Flattened.of(cube, ages, SAMPLES_PER_PERIOD).smoothed(sds).in_time()
+    return on.finely(on.balanced(cube.reshape(-1, cube.shape[-1])))
 
 
-def _warps(fine: Array, ages: Array, shape: tuple[int, int], axis: int, lag: int) -> Matches:
-    """Match traces `lag` apart by dynamic time warping, around where the ages put them."""
-    pairs = pairs_apart(shape, axis, lag)
+def _dips(cube: Cube, lattice: Lattice, nodes: Block, axis: int) -> tuple[Matches, Array]:
+    """Match neighbouring nodes by their dips, and stack the traces beside each node along those."""
+    step, offsets = lattice.steps[axis], np.arange(1 - _DIP_TRACES, _DIP_TRACES + 1)
+    centres = lattice.traces(nodes)[:, None]
+    along = np.unravel_index(centres, lattice.lateral)[axis] + offsets
+    inside = (along >= 0) & (along < lattice.lateral[axis])
+    rows = centres + inside * offsets * math.prod(lattice.lateral[axis + 1 :])
+    used, rows = np.unique(rows, return_inverse=True)
+    rows = np.where(inside, rows.reshape(inside.shape), -1)
+    fine = on.finely(on.balanced(traces_of(cube, lattice.lateral, used)))
+    dips, likeness = scan_dips(fine, rows, _DIP_TRACES - 1)
+
+    times, stack = np.arange(dips.shape[1], dtype=np.float32), np.zeros_like(dips)
+    for offset, column in zip(offsets.tolist(), rows.T, strict=True):
+        if abs(offset) < step:
+            weights = (column >= 0) * np.float32(math.exp(-2 * (offset / step) ** 2))
+            stack += weights[:, None] * on.read_fine(fine, times + offset * dips, column.clip(0))
+    pairs = on.pairs_apart(extent(nodes), axis, 1)
+    first, weights = dips[pairs[:, 0]], 3 * np.clip(likeness[pairs[:, 0]], 0.05, 1) ** 2
+    # A scan is centred half a trace after its node, so the next node's has that much less say.
+    second, share = on.read_at(dips, times + step * first, pairs[:, 1]), (step - 1) / step / 2
+    places = times + step * (first + share * (second - first))
+    return Matches(axis, 1, pairs, places, weights / step), stack
+
+
+def _warps(
+    fine: Array, ages: Array, shape: tuple[int, ...], axis: int, lag: int, reach: int
+) -> Matches:
+    """Match nodes `lag` apart by dynamic time warping, around where the ages put them."""
+    pairs = on.pairs_apart(shape, axis, lag)
     # A cube has so many pairs that a diagonal pattern of them will do.
     every = 3 if min(shape) > 2 * _DIP_TRACES else 1
     pairs = pairs[sum(np.unravel_index(pairs[:, 0], shape)) % every == lag.bit_length() % every]
-    places, likeness = np.empty((2, len(pairs), ages.shape[1]), np.float32)
-    warping.warp(fine, ages, pairs, min(_LARGEST_THROW, 4 * lag), places, likeness)
+    places, likeness = warp(fine, ages, pairs, reach)
     # Warping makes any two traces look fairly alike, so only a close match has much weight.
     return Matches(axis, lag, pairs, places, 0.3 * every * likeness**8 / (1.05 - likeness))

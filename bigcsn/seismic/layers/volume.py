@@ -8,11 +8,13 @@ import numpy as np
 from bigcsn.arrays import Array
 from bigcsn.gaussian.correlation import exponential_range
 from bigcsn.seismic.layers import traces as on
+from bigcsn.seismic.layers.flattened import Flattened
 from bigcsn.volumes import Block, BlockCache, Cube, traces_of, widened, within
 
 _UNRELATED = 0.1  # Below this correlation, two traces have nothing in common.
 _STACKING_TRACES = 2.5  # The reach of the smoothing along the layers, which quiets the noise.
 _DOUBT_LAG = 5  # Traces so far apart are compared, since their noise is no longer shared.
+_DOUBT_LEVELS = 4  # Summed before they are smoothed over a period, which is far longer.
 _REACH = 6  # Traces read around a block, so that its edge is judged as its middle is.
 _LAGS = (4, 8, 16, 32, 64, 128)  # In traces. The noise's correlation is taken to end by the first.
 _MOST_PAIRS = 500  # Of traces at each lag: enough for a correlation to about 0.01.
@@ -81,25 +83,34 @@ def measure(
 
 def _measure(cube: Cube, ages: Cube, period: float, block: Block) -> list[Array]:
     window = widened(block, (_REACH, _REACH), cube.shape[:2])
-    traces = cube[window]
-    found = _stack_and_doubt(traces, ages[window], period) if traces.any() else (traces, 1 + traces)
-    return [values[within(block, window)] for values in found]
+    traces, kept = cube[window], within(block, window)
+    if not traces.any():
+        return [traces[kept], 1 + traces[kept]]
+    flat = Flattened.of(traces, ages[window], period).smoothed((_STACKING_TRACES,) * 2)
+    dead = ~traces[kept].any(axis=-1, keepdims=True)
+    return [flat.in_time(kept), np.maximum(flat.in_time(kept, _doubt(flat, period)), dead)]
 
 
-def _stack_and_doubt(cube: Array, ages: Array, period: float) -> tuple[Array, Array]:
-    shape, ages = cube.shape[:2], ages.reshape(-1, cube.shape[-1]).astype(float)
-    smooth = on.smoothed_along(cube.reshape(ages.shape), ages, shape, _STACKING_TRACES)
-    fine, (products, powers) = on.finely(smooth), np.zeros((2, *ages.shape), np.float32)
-    for axis in (axis for axis in range(2) if shape[axis] > 1):
-        forward = on.pairs_apart(shape, axis, min(_DOUBT_LAG, shape[axis] // 2))
-        for pairs in (forward, forward[:, ::-1]):
-            own, theirs = smooth[pairs[:, 0]], on.followed(fine, ages, pairs)
-            products[pairs[:, 0]] += 2 * own * theirs
-            powers[pairs[:, 0]] += own**2 * (theirs != 0) + theirs**2
-    products, powers = (on.smoothed(each, period) for each in (products, powers))
-    doubt = np.clip(1 - products / np.maximum(powers, 1e-20), 0, 1)
-    doubt[~cube.reshape(ages.shape).any(axis=1)] = 1
-    return smooth.reshape(cube.shape), doubt.reshape(cube.shape)
+def _doubt(flat: Flattened, period: float) -> Array:
+    """Compare each trace with those beside it on either side, in runs of a few levels."""
+    values = flat.values[..., : flat.values.shape[-1] // _DOUBT_LEVELS * _DOUBT_LEVELS]
+    runs = np.ones(_DOUBT_LEVELS, np.float32)
+
+    def summed(levels: Array) -> Array:
+        return (levels.reshape(-1, _DOUBT_LEVELS) @ runs).reshape(*levels.shape[:2], -1)
+
+    squares = summed(values**2)
+    products, powers = np.zeros((2, *squares.shape), np.float32)
+    for axis in (axis for axis in range(2) if values.shape[axis] > 1):
+        lag = min(_DOUBT_LAG, values.shape[axis] // 2)
+        one, other = ((slice(None),) * axis + (span,) for span in (slice(lag, None), slice(-lag)))
+        product = 2 * summed(values[one] * values[other])
+        power = (squares[one] + squares[other]) * (product != 0)
+        for side in (one, other):
+            products[side] += product
+            powers[side] += power
+    sd = period / flat.step / _DOUBT_LEVELS
+    return np.clip(1 - on.smoothed(products, sd) / np.maximum(on.smoothed(powers, sd), 1e-20), 0, 1)
 
 
 def _range_along(cube: Cube, ages: Cube, axis: int) -> float:
@@ -112,7 +123,7 @@ def _range_along(cube: Cube, ages: Cube, axis: int) -> float:
         traces, labels = (traces_of(one, cube.shape[:2], used) for one in (cube, ages))
         # Balanced, so that one bright lens does not set the range of all layers.
         even, rows = on.balanced(traces), rows.reshape(pairs.shape)
-        theirs = on.followed(on.finely(even), labels.astype(float), rows)
+        theirs = on.followed(on.finely(even), labels, rows)
         own = even[rows[:, 0]] * (theirs != 0)
         correlations[lag] = 2 * np.vdot(own, theirs) / max(np.sum(own**2 + theirs**2), 1e-20)
         if correlations[lag] <= correlations[first] / 2 or correlations[first] < _UNRELATED:

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import permutations
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from bigcsn.arrays import Array
-from bigcsn.kernels import warping
 from bigcsn.seismic.layers import traces as on
+from bigcsn.seismic.layers.matching import warp
 from bigcsn.seismic.layers.volume import Layers
 from bigcsn.seismic.variables import VP
 from bigcsn.seismic.wells.filters import LOW_CUT_HZ
@@ -57,50 +58,59 @@ class LayeredWell:
         trace = rows[inside, self._samples[inside]]
         fine = on.finely(trace[None])[0]
         return np.interp(
-            np.arange(len(fine)) / warping.FINE, np.arange(len(trace)), self.ages[inside]
+            np.arange(len(fine)) / on.FINE, np.arange(len(trace)), self.ages[inside]
         ), fine
 
-    def doubt_at(self, ages: Array, seismic: Array) -> Array:
-        """Measure from 0 to 1 how unlike the well's own seismic these traces are, layer by layer.
-
-        Rock that has changed, layers that were followed wrongly, and noise all raise it.
-        """
-        theirs = np.interp(ages, *self._seismic, left=0, right=0)
-        seen, sd = (theirs != 0) & (seismic != 0), _LIKENESS_PERIODS * self.layers.period_samples
-        unlike = on.smoothed(seen * (seismic - theirs) ** 2, sd) / (
-            on.smoothed(seen * (seismic**2 + theirs**2 + _QUIET_POWER), sd) + 1e-6
-        )
-        share = on.smoothed(seen, sd / _LIKENESS_PERIODS)
-        return share * np.minimum(unlike, 1) + (1 - share) * _UNSEEN_DOUBT
+    def seismic_at(self, ages: Array) -> Array:
+        """Read the well's own seismic at these ages, and 0 where it has none."""
+        return np.interp(ages, *self._seismic, left=0, right=0).astype(np.float32)
 
     @cached_property
     def _detail(self) -> Array:
         detail = (self.well.logs - self.well.low_passed(LOW_CUT_HZ))[None, :, VP]
         return on.finely(on.balanced(np.nan_to_num(detail)))[0]
 
-    def _misfit(self, other: "LayeredWell") -> tuple[Array, Array]:
-        """Find how much older the other well's matching beds are, and the weight of each match."""
-        known = _MISFITS.setdefault(self, WeakKeyDictionary())
-        if other not in known:
-            fine, ages = np.array([self._detail, other._detail]), np.array([self.ages, other.ages])
-            places, likeness = np.empty((2, 1, len(self.ages)), np.float32)
-            warping.warp(
-                fine, ages, np.array([[0, 1]]), round(self.layers.period_samples), places, likeness
-            )
-            older = on.continued(ages[1:], places)[0] - self.ages
-            known[other] = older, likeness[0] ** _LIKENESS_POWER
-        return known[other]
 
-    def correction(self, wells: list["LayeredWell"]) -> Array:
-        """Give what to add to its ages, to meet the other wells half way where their logs match."""
-        found = [self._misfit(other) for other in wells if other is not self]
-        if not found:
-            return 0 * self.ages
-        (misfits, weights), period = np.swapaxes(found, 0, 1), self.layers.period_samples
-        pull = on.smoothed((misfits * weights).sum(axis=0), 2 * period)
-        pull /= (
-            on.smoothed(weights.sum(axis=0) + weights.max(axis=0), 2 * period) + _LEAST_PULL_WEIGHT
-        )
-        for anchor in self.layers.anchors:  # A picked horizon has the last word.
-            pull *= 1 - np.exp(-(((self.ages - anchor) / (2 * period)) ** 2))
-        return pull
+def corrections(wells: list[LayeredWell]) -> Array:
+    """Give what to add to each well's ages, to meet the others half way where their logs match."""
+    ages, layers = np.array([well.ages for well in wells]), wells[0].layers
+    if len(wells) == 1:
+        return 0 * ages
+    _match(wells)
+    found = np.array(
+        [[_MISFITS[one][other] for other in wells if other is not one] for one in wells]
+    )
+    misfits, weights, sd = found[:, :, 0], found[:, :, 1], 2 * layers.period_samples
+    pull = on.smoothed((misfits * weights).sum(axis=1), sd)
+    pull /= on.smoothed(weights.sum(axis=1) + weights.max(axis=1), sd) + _LEAST_PULL_WEIGHT
+    for anchor in layers.anchors:  # A picked horizon has the last word.
+        pull *= 1 - np.exp(-(((ages - anchor) / sd) ** 2))
+    return pull
+
+
+def _match(wells: list[LayeredWell]) -> None:
+    """Find for each pair of wells how much older the second's matching beds are, and each match's weight."""
+    known = [_MISFITS.setdefault(well, WeakKeyDictionary()) for well in wells]
+    if pairs := [(i, j) for i, j in permutations(range(len(wells)), 2) if wells[j] not in known[i]]:
+        fine, ages = np.array([one._detail for one in wells]), np.array([one.ages for one in wells])
+        places, likeness = warp(fine, ages, np.array(pairs), round(wells[0].layers.period_samples))
+        for (one, other), own, alike in zip(pairs, places, likeness, strict=True):
+            known[one][wells[other]] = (
+                on.continued(ages[other], own) - ages[one],
+                alike**_LIKENESS_POWER,
+            )
+
+
+def doubts_at(wells: list[LayeredWell], ages: Array, seismic: Array) -> Array:
+    """Measure from 0 to 1 how unlike each well's seismic these traces are, over (well, trace, window).
+
+    Rock that has changed, layers that were followed wrongly, and noise all raise it.
+    """
+    layers, theirs = wells[0].layers, np.array([well.seismic_at(ages) for well in wells])
+    seen = ((theirs != 0) & (seismic != 0)).astype(np.float32)
+    sd, window = _LIKENESS_PERIODS * layers.period_samples, layers.window
+    unlike = on.smoothed(seen * (seismic - theirs) ** 2, sd, window) / (
+        on.smoothed(seen * (theirs**2 + (seismic**2 + _QUIET_POWER)), sd, window) + 1e-6
+    )
+    share = on.smoothed(seen, layers.period_samples, window)
+    return _UNSEEN_DOUBT + share * (np.minimum(unlike, 1) - _UNSEEN_DOUBT)

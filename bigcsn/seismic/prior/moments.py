@@ -10,13 +10,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from bigcsn.arrays import Array
 from bigcsn.fields.standard import standard_field
 from bigcsn.gaussian.correlation import correlation_of, exponential_correlation, exponential_range
 from bigcsn.parallel import THREADS, Execution
 from bigcsn.sampling.moments import mean_and_draws
+from bigcsn.sampling.skew_normal import skewness_of
 from bigcsn.sampling.summary import QUANTILES
 from bigcsn.seismic.prior.parameters import Prior
 
@@ -68,7 +69,9 @@ class PriorMoments:
         if not prior.is_skew:
             normal = np.outer(special.ndtri(levels), np.ones(variables))
             correlation = correlation_of(prior.cov)
-            density = np.outer(stats.norm.pdf(DENSITY_POINTS), np.ones(variables))
+            density = np.outer(
+                np.exp(-(DENSITY_POINTS**2) / 2) / np.sqrt(2 * np.pi), np.ones(variables)
+            )
             mean = np.zeros((*[1] * len(grid), variables))
             return cls(mean, correlation, np.zeros(variables), normal, prior.ranges, density)
 
@@ -90,7 +93,7 @@ class PriorMoments:
         counts = [np.histogram(values / values.std(), edges)[0] for values in spread.T]
         density = np.transpose(counts) / (len(spread) * step)
         mean = mean[np.ix_(*folds)]
-        return cls(mean, np.cov(spread.T), stats.skew(spread), quantiles, ranges, density)
+        return cls(mean, np.cov(spread.T), skewness_of(spread), quantiles, ranges, density)
 
     def offset(self, prior: Prior) -> Array:
         """Give the prior's mean less the background, on average over the cells."""

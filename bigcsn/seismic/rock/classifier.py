@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from bigcsn.arrays import Array
-from bigcsn.seismic.background.kriging import LayerKriging, logs_at
+from bigcsn.seismic.background.kriging import LayerKriging
 from bigcsn.seismic.problem import Problem
 from bigcsn.seismic.rock.contrasts import BACKGROUND_MS, Contrasts, smoothed
 from bigcsn.seismic.trace import TraceModel
@@ -129,22 +129,21 @@ class Classifier:
         return Contrasts.of([one.well for one in self.kriging.wells], self.trace)
 
     @cached_property
-    def _blurred(self) -> list[Array]:
-        """Each well's shares, over (sample, blur and facies). Beside a gap they sum to under 1."""
+    def _blurred(self) -> Array:
+        """Each well's shares, over (well, sample, blur and facies). Beside a gap they sum to under 1."""
         wells = (one.well for one in self.kriging.wells)
-        return [
-            np.hstack(
-                [smoothed(np.asarray(well.facies), ms / well.interval_ms) for ms in _BLURS_MS]
-            )
+        blurred = [
+            [smoothed(np.asarray(well.facies), ms / well.interval_ms) for ms in _BLURS_MS]
             for well in wells
         ]
+        return np.array(list(map(np.hstack, blurred)))
 
     def evidence(self, traces: Array, moves: Array) -> Evidence:
         """Gather what the wells and the `seismic_moves` say of these flat traces."""
         carried, contrasts = self.kriging.at(traces), self.contrasts
-        weights = np.maximum(carried.along.weights[..., [VP]], 0)
-        rows = zip(weights / weights.sum(axis=0), self._blurred, carried.along.places, strict=True)
-        shares = np.sum([weight * logs_at(log, places) for weight, log, places in rows], axis=0)
+        weights = np.maximum(carried.along.weights[[VP]], 0)
+        positive = replace(carried.along, weights=weights / weights.sum(axis=1))
+        shares = np.maximum(positive.mean(self._blurred), 0)
         shares = shares.reshape(*shares.shape[:2], len(_BLURS_MS), -1)
         level = shares[..., np.searchsorted(_BLURS_MS, BACKGROUND_MS), :]
         level = level + np.maximum(1 - level.sum(axis=-1, keepdims=True), 0) * contrasts.proportions

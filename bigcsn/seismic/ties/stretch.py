@@ -9,17 +9,16 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import interpolate, ndimage
+from scipy import ndimage
 
 from bigcsn.arrays import Array
 from bigcsn.gaussian.correlation import gaussian_root
-from bigcsn.kernels.warping import best_path
+from bigcsn.seismic.paths import best_paths
 from bigcsn.seismic.ties.site import (
     GOOD_TIE,
     SHIFTS_PER_SAMPLE,
     Site,
     TieOptions,
-    correlation,
     synthetic_of,
 )
 from bigcsn.seismic.ties.wavelets import PHASES, phase_prior
@@ -60,16 +59,17 @@ def find_stretches(
         return (NO_STRETCH,) * len(wells), [well.site for well in wells]
     prior = phase_prior(options)
 
-    def odds(index: int) -> float:
-        return prior[index] + sum(well.at(index)[0] for well in wells)
+    def best_of(phases: Array) -> int:
+        return int(phases[np.argmax(prior[phases] + sum(well.odds(phases) for well in wells))])
 
     allowed = np.flatnonzero(np.isfinite(prior))
     if all(len(basis) == 1 for basis in wells[0].bases):
         allowed = allowed[:1]
     coarse = allowed[:: -(-len(allowed) // _COARSE_PHASES)]
-    near = np.cos(PHASES[allowed] - PHASES[max(coarse, key=odds)]) > np.cos(_FINE_REACH)
-    best = max([*coarse, *allowed[near][::3]], key=odds)
-    return tuple(well.at(best)[1] for well in wells), [well.at(best)[2] for well in wells]
+    near = np.cos(PHASES[allowed] - PHASES[best_of(coarse)]) > np.cos(_FINE_REACH)
+    best = best_of(np.r_[coarse, allowed[near][::3]])
+    stretches, sites = zip(*(well.stretched(best) for well in wells), strict=True)
+    return stretches, list(sites)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +80,8 @@ class StretchSearch:
     count: float
     bases: Sequence[Array]
     options: TieOptions
-    _found: dict[int, tuple[float, Stretch, Site]] = field(default_factory=dict, init=False)
+    _found: dict[int, tuple[float, Stretch]] = field(default_factory=dict, init=False)
+    _sites: dict[Stretch, Site] = field(default_factory=dict, init=False)
 
     @property
     def bound_ms(self) -> float:
@@ -89,18 +90,19 @@ class StretchSearch:
             return self.options.max_stretch_ms
         return _MOST_MS if self._reach_ms else 0.0
 
-    def at(self, phase: int) -> tuple[float, Stretch, Site]:
-        """Give the log odds of the better of a shift and a stretch, at an index into `PHASES`.
+    def odds(self, phases: Array) -> Array:
+        """Give the log odds of the better of a shift and a stretch, at these indices into `PHASES`."""
+        if new := sorted(set(phases.tolist()) - set(self._found)):
+            self._found.update(zip(new, self._search(PHASES[new]), strict=True))
+        return np.array([self._found[phase][0] for phase in phases.tolist()])
 
-        The stretch comes with them, and the site after it.
-        """
-        if phase not in self._found:
-            (odds, stretch), site = self._search(PHASES[phase]), self.site
-            if stretch is not NO_STRETCH:
-                logs = TimedLogs(stretch.applied(site.logs.times_ms), site.logs.values)
-                site = replace(site, logs=logs)
-            self._found[phase] = odds, stretch, site
-        return self._found[phase]
+    def stretched(self, phase: int) -> tuple[Stretch, Site]:
+        """Give the stretch at a phase whose `odds` are known, and the site after it."""
+        stretch, site = self._found[phase][1], self.site
+        if stretch is NO_STRETCH:
+            return stretch, site
+        logs = TimedLogs(stretch.applied(site.logs.times_ms), site.logs.values)
+        return stretch, self._sites.setdefault(stretch, replace(site, logs=logs))
 
     @property
     def _reach_ms(self) -> float:
@@ -126,43 +128,43 @@ class StretchSearch:
             for stack, basis in enumerate(self.bases)
         ]
 
-    def _search(self, phase: float) -> tuple[float, Stretch]:
-        turn = np.array([np.cos(phase), np.sin(phase)])
-        fine = np.column_stack(
-            [turn @ two if len(two) == 2 else two[0] for two in self._synthetics]
+    def _search(self, phases: Array) -> list[tuple[float, Stretch]]:
+        """Search at all these phases side by side. They are the first axis of each array."""
+        turns = np.column_stack([np.cos(phases), np.sin(phases)])
+        fine = np.stack(
+            [turns @ two if len(two) == 2 else two[[0] * len(turns)] for two in self._synthetics], 1
         )
-        fine = fine / np.maximum(fine.std(axis=0), 1e-300)
-        (samples, stacks), steps = (
-            self._scored,
+        fine /= np.maximum(fine.std(axis=-1, keepdims=True), 1e-300)
+        steps, (samples, stacks) = (
             int((self._reach_ms + self.bound_ms) / self._step_ms),
+            self._scored,
         )
         lags = np.arange(-steps, steps + 1, 2)
-        rows = np.clip(SHIFTS_PER_SAMPLE * samples[:, None] - lags, 0, len(fine) - 1)
-        shifted, seismic = fine.sum(axis=1)[rows], stacks.sum(axis=1)
-        sizes = np.linalg.norm(seismic) * np.linalg.norm(shifted, axis=0)
-        alike = seismic @ shifted / np.maximum(sizes, 1e-300)
-        rigid = self._odds(alike[np.abs(lags) <= self._reach_ms / self._step_ms + 1].max())
+        rows = np.clip(SHIFTS_PER_SAMPLE * samples[:, None] - lags, 0, fine.shape[-1] - 1)
+        shifted, seismic = fine.sum(axis=1)[:, rows], stacks.sum(axis=1)
+        alike = _correlations(seismic, np.swapaxes(shifted, 1, 2))
+        rigid = self._odds(alike[:, np.abs(lags) <= self._reach_ms / self._step_ms + 1].max(axis=1))
+        found = [[(odds, NO_STRETCH) for odds in rigid.tolist()]]
         if not self.bound_ms or not shifted.any():
-            return rigid, NO_STRETCH
+            return found[0]
 
         # Dynamic warping (Hale, 2013) finds the right cycle, with half the power taken as noise.
-        gain = np.sqrt(0.5) * seismic.std() / shifted[:, len(lags) // 2].std().clip(1e-300)
-        misfits = (seismic[:, None] - gain * shifted) ** 2 / seismic.var()
-        path = np.empty(len(samples), np.int64)
-        best_path(-misfits * self.count / len(seismic), _BEND_PER_MS * 2 * self._step_ms, 1e9, path)
+        gain = np.sqrt(0.5) * seismic.std() / shifted[..., len(lags) // 2].std(axis=1).clip(1e-300)
+        misfits = (seismic[:, None, None] - gain * shifted.transpose(1, 2, 0)) ** 2 / seismic.var()
+        scores = np.ascontiguousarray(-misfits * self.count / len(seismic))
+        rough_ms = (
+            self._step_ms * lags[best_paths(scores, _BEND_PER_MS * 2 * self._step_ms, np.inf)]
+        )
         # Warping may lose its way among weak reflectors. Growing from the strong ones is another start.
         power = ndimage.gaussian_filter1d(seismic**2, len(seismic) / 8)
         growing = [power >= level for level in np.quantile(power, np.linspace(0.6, 0, 7))]
-        curve = interpolate.make_interp_spline(self._step_ms * np.arange(len(fine)), fine, k=1)
-        starts = (
-            self._refined(curve, self._step_ms * lags[path], masks)
-            for masks in ([growing[-1]] * _STEPS, growing)
-        )
-        odds, stretch = max(starts, key=lambda pair: pair[0])
-        return max((rigid, NO_STRETCH), (odds - _CLEAR_ODDS, stretch), key=lambda pair: pair[0])
+        found += [
+            self._refined(fine, rough_ms, masks) for masks in ([growing[-1]] * _STEPS, growing)
+        ]
+        return [max(each, key=lambda pair: pair[0]) for each in zip(*found, strict=True)]
 
-    def _odds(self, alike: float) -> float:
-        return float(-self.count / 2 * np.log1p(-(np.clip(alike, 0, 0.999) ** 2)))
+    def _odds(self, alike: Array) -> Array:
+        return -self.count / 2 * np.log1p(-(np.clip(alike, 0, 0.999) ** 2))
 
     @cached_property
     def _design(self) -> Array:
@@ -171,31 +173,44 @@ class StretchSearch:
         return np.column_stack([np.full(len(root), self._reach_ms), self.bound_ms / 2 * root])
 
     def _refined(
-        self, curve: interpolate.BSpline, rough_ms: Array, masks: list[Array]
-    ) -> tuple[float, Stretch]:
-        """Take Gauss-Newton steps from a rough stretch, and weigh the end by Laplace's approximation."""
+        self, fine: Array, rough_ms: Array, masks: list[Array]
+    ) -> list[tuple[float, Stretch]]:
+        """Take Gauss-Newton steps from rough stretches, and weigh the ends by Laplace's approximation."""
         (samples, stacks), design = self._scored, self._design
         rows, identity, seismic = design[samples], np.eye(design.shape[1]), stacks.sum(axis=1)
         first = (rows * masks[0][:, None]).T / _WARPING_VARIANCE_MS2
-        weights = np.linalg.solve(first @ rows + identity, first @ rough_ms)
+        weights = np.linalg.solve(first @ rows + identity, first @ rough_ms.T).T
+        curve, last, every = fine.sum(axis=1), fine.shape[-1] - 1, np.arange(len(fine))[:, None]
         for step, mask in enumerate([*masks, masks[-1]]):
-            places_ms = np.clip(self.site.interval_ms * samples - rows @ weights, 0, curve.t[-1])
-            synthetics = curve(places_ms)
-            synthetic = synthetics.sum(axis=1)
-            gain = seismic @ synthetic / max(synthetic @ synthetic, 1e-300)
+            places = np.clip(
+                SHIFTS_PER_SAMPLE * samples - weights @ rows.T / self._step_ms, 0, last
+            )
+            below = np.minimum(places.astype(int), last - 1)
+            rise = curve[every, below + 1] - curve[every, below]
+            synthetic = curve[every, below] + (places - below) * rise
+            gain = (synthetic @ seismic / np.sum(synthetic**2, axis=1).clip(1e-300))[:, None]
             residual = seismic - gain * synthetic
-            slopes = -gain * curve(places_ms, 1).sum(axis=1)[:, None] * rows * mask[:, None]
-            noise = max(residual @ residual, _LEAST_NOISE * seismic @ seismic) / self.count
-            curvature = slopes.T @ slopes / noise + identity
+            noise = np.sum(residual**2, axis=1).clip(_LEAST_NOISE * seismic @ seismic) / self.count
+            slopes = -gain * rise * mask / self._step_ms
+            curvature = (rows.T * (slopes**2 / noise[:, None])[:, None]) @ rows + identity
             if step < len(masks):
-                weights += np.linalg.solve(curvature, slopes.T @ residual / noise - weights)
-        if np.mean(list(map(correlation, stacks.T, synthetics.T))) < GOOD_TIE:
-            return -np.inf, NO_STRETCH
-        added_ms = design @ weights
-        stretch_ms = np.clip(added_ms - added_ms[samples].mean(), -self.bound_ms, self.bound_ms)
+                pull = (slopes * residual / noise[:, None]) @ rows - weights
+                weights += np.linalg.solve(curvature, pull[..., None])[..., 0]
+        before, after = (np.take_along_axis(fine, below[:, None] + more, 2) for more in (0, 1))
+        alike = _correlations(stacks.T, before + (places - below)[:, None] * (after - before))
         # A plain shift pays for its own freedom too.
-        freedom = np.linalg.slogdet(curvature)[1] - np.log(curvature[0, 0])
-        odds = (
-            self._odds(correlation(seismic, synthetic)) - (weights[1:] @ weights[1:] + freedom) / 2
+        freedom = np.linalg.slogdet(curvature)[1] - np.log(curvature[:, 0, 0])
+        odds = self._odds(_correlations(seismic, synthetic)) - _CLEAR_ODDS
+        odds -= (np.sum(weights[:, 1:] ** 2, axis=1) + freedom) / 2
+        odds[alike.mean(axis=1) < GOOD_TIE] = -np.inf
+        added_ms, own_ms = weights @ design.T, self.site.times_ms - (self.site.shift_ms or 0)
+        centred_ms = added_ms - added_ms[:, samples].mean(axis=1, keepdims=True)
+        stretches = map(
+            Stretch, own_ms - added_ms, np.clip(centred_ms, -self.bound_ms, self.bound_ms)
         )
-        return odds, Stretch(self.site.times_ms - (self.site.shift_ms or 0) - added_ms, stretch_ms)
+        return list(zip(odds.tolist(), stretches, strict=True))
+
+
+def _correlations(seismic: Array, synthetics: Array) -> Array:
+    sizes = np.linalg.norm(seismic, axis=-1) * np.linalg.norm(synthetics, axis=-1)
+    return np.einsum("...t,...t->...", seismic, synthetics) / np.maximum(sizes, 1e-300)

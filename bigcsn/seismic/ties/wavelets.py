@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import signal
 
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
+from bigcsn.seismic.signals import analytic, parzen, tukey
 from bigcsn.seismic.ties.site import Site, TieOptions
 from bigcsn.seismic.wells.well import FEWEST_SAMPLES
 
@@ -21,8 +21,8 @@ _SERIES_TAPER, _WAVELET_TAPER = 0.25, 0.7  # Shares of the length. Abrupt ends w
 
 def rotated(wavelet: Array, radians: float) -> Array:
     """Add an angle to the phase of every positive frequency."""
-    analytic = signal.hilbert(wavelet, _FREQUENCIES + len(wavelet))[: len(wavelet)]
-    return np.real(analytic * np.exp(1j * radians))
+    whole = analytic(wavelet, _FREQUENCIES + len(wavelet))
+    return np.real(whole[: len(wavelet)] * np.exp(1j * radians))
 
 
 def polarity_and_phases(wavelets: Sequence[Array]) -> tuple[int, list[float]]:
@@ -32,8 +32,7 @@ def polarity_and_phases(wavelets: Sequence[Array]) -> tuple[int, list[float]]:
     """
     peaks = []
     for wavelet in wavelets:
-        analytic = signal.hilbert(np.pad(wavelet, len(wavelet)))
-        fine = signal.resample(analytic, 16 * len(analytic))
+        fine = analytic(wavelet, 3 * len(wavelet), finer=16)
         peaks.append(np.exp(1j * np.angle(fine[np.abs(fine).argmax()])))
     polarity = 1 if np.sum(peaks).real >= 0 else -1
     return polarity, np.angle(polarity * np.array(peaks), deg=True).tolist()
@@ -85,7 +84,7 @@ def independent_samples(seismic: Array, half: int) -> float:
 
 def _autocorrelation(series: Sequence[Array], half: int) -> Array:
     """Pool that of several series, at lags from -half to half."""
-    tapered = [(one - one.mean()) * signal.windows.tukey(len(one), _SERIES_TAPER) for one in series]
+    tapered = [(one - one.mean()) * tukey(len(one), _SERIES_TAPER) for one in series]
     total = sum(np.correlate(np.pad(part, half), part) for part in tapered)
     return np.asarray(total) / max(np.max(total), np.finfo(float).tiny)
 
@@ -95,10 +94,10 @@ def _zero_phase(seismic: Sequence[Array], half: int) -> Array:
 
     That takes the reflectivity to be white within the band.
     """
-    smoothed = _autocorrelation(seismic, 2 * half) * signal.windows.parzen(4 * half + 1)
+    smoothed = _autocorrelation(seismic, 2 * half) * parzen(4 * half + 1)
     power = np.abs(np.fft.rfft(smoothed, _FREQUENCIES + 4 * half))
     spectrum = np.sqrt(np.maximum(power - np.quantile(power, _NOISE_QUANTILE), 0))
-    taper = signal.windows.tukey(2 * half + 3, _WAVELET_TAPER)[1:-1]
+    taper = tukey(2 * half + 3, _WAVELET_TAPER)[1:-1]
     wavelet = np.roll(np.fft.irfft(spectrum), half)[: 2 * half + 1] * taper
     wavelet -= taper * wavelet.sum() / taper.sum()  # Seismic has no zero frequency.
     return wavelet / wavelet[half]

@@ -1,18 +1,16 @@
 """Filters and trends of (time, variable) logs, which may have gaps."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
-from scipy import signal
 
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
+from bigcsn.seismic.signals import butterworth
 from bigcsn.seismic.variables import DENSITY, VP, VS
 
 LOW_CUT_HZ = 6.0  # Seismic has next to nothing below this.
 _FILTER_ORDER = 2  # Run both ways, so 24 dB per octave; steeper filters ring at layer boundaries.
-_SETTLING_PERIODS = 4  # Of mirrored log beyond each end, in which the filter settles.
 
 
 def _pooled(logs: Sequence[Array]) -> Array:
@@ -60,11 +58,6 @@ def linear_trend(logs: Sequence[Array]) -> Array:
     return np.column_stack([np.polyval(line, index) for line in lines])
 
 
-@lru_cache(maxsize=16)
-def _butterworth(share_of_nyquist: float) -> Array:
-    return signal.butter(_FILTER_ORDER, share_of_nyquist, output="sos")
-
-
 def low_pass(logs: Sequence[Array], interval_ms: float, high_cut_hz: float) -> Array:
     """Pass the wells' mean through a zero-phase Butterworth filter, and hold it level beyond its ends."""
     nyquist_hz = 500 / interval_ms
@@ -72,13 +65,14 @@ def low_pass(logs: Sequence[Array], interval_ms: float, high_cut_hz: float) -> A
         raise InputError(
             f"high_cut_hz is {high_cut_hz:g}; give less than {nyquist_hz:g}, the Nyquist"
         )
-    pooled, sections = _with_shear(_pooled(logs)), _butterworth(high_cut_hz / nyquist_hz)
-    margin = int(np.ceil(2 * _SETTLING_PERIODS * nyquist_hz / high_cut_hz))
+    pooled = _with_shear(_pooled(logs))
     smooth = np.full_like(pooled, np.nan)
     for variable, log in enumerate(pooled.T):
         first, last = np.flatnonzero(np.isfinite(log))[[0, -1]]
-        mirrored = np.pad(_bridged(log[first : last + 1]), margin, mode="symmetric")
-        smooth[first : last + 1, variable] = signal.sosfiltfilt(sections, mirrored)[margin:-margin]
+        whole = _bridged(log[first : last + 1])
+        smooth[first : last + 1, variable] = butterworth(
+            whole, high_cut_hz / nyquist_hz, _FILTER_ORDER
+        )
     return np.column_stack([_bridged(log) for log in smooth.T])
 
 

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.gaussian.correlation import exponential_range
+from bigcsn.sampling.skew_normal import skewness_of
 from bigcsn.seismic.variables import VARIABLES, VP
 from bigcsn.seismic.wells.well import FEWEST_SAMPLES
 
@@ -58,7 +58,7 @@ class LogMoments:
         cubed = np.clip(neighbour, 0, 0.99) ** 3
         return cls(
             correlation * np.outer(sd, sd),
-            np.array([stats.skew(np.ma.compressed(log)) if known else 0.0 for log, known in logs]),
+            np.array([skewness_of(np.ma.compressed(log)) if known else 0.0 for log, known in logs]),
             exponential_range(float(neighbour)),
             tuple(np.array(VARIABLES)[~measured].tolist()),
             np.sqrt(6 * (1 + cubed) / (1 - cubed) / np.maximum(pooled.count(axis=0), 1)),

@@ -1,7 +1,7 @@
 """A well's path through depth and time."""
 
 import numpy as np
-from scipy import integrate
+import scipy
 
 from bigcsn.arrays import Array
 
@@ -35,7 +35,7 @@ def offsets(stations: Array, depths_m: Array, start: Array | None = None) -> Arr
     )
     weights = [part * np.sinc(part * turn) / np.sinc(turn) for part in (1 - share, share)]
     directions = weights[0] * tangents[leg] + weights[1] * tangents[leg + 1]
-    path = integrate.cumulative_trapezoid(directions, fine, axis=0, initial=0)
+    path = scipy.integrate.cumulative_trapezoid(directions, fine, axis=0, initial=0)
     path += [0, 0, along[0]] if start is None else start
     return between_positions(np.column_stack([fine, path]), depths_m)
 
@@ -55,7 +55,7 @@ def sonic_times_ms(vertical_m: Array, vp_m_s: Array) -> Array:
     """Integrate the sonic log to two-way time below its first row, bridging its gaps."""
     known = np.flatnonzero(np.isfinite(vp_m_s))
     slowness = np.interp(np.arange(len(vp_m_s)), known, 2000 / vp_m_s[known])
-    return integrate.cumulative_trapezoid(slowness, vertical_m, initial=0)
+    return scipy.integrate.cumulative_trapezoid(slowness, vertical_m, initial=0)
 
 
 def time_over_sonic(
