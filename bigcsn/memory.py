@@ -1,11 +1,15 @@
 """How much more memory this process may take."""
 
+import ctypes
 import math
 import sys
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import psutil
+
+_TRIM_THRESHOLD, _TOP_PAD, _MMAP_THRESHOLD = -1, -2, -3  # From malloc.h.
 
 _MEMBERSHIP, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 # By version of cgroups: the files of the limit and of the use, and the key of reclaimable cache.
@@ -61,3 +65,11 @@ def _left_in(group: Path, limit: str, use: str, cache: str) -> float:
         words = (group / "memory.stat").read_text().split()
         left += int(words[words.index(cache) + 1])
     return max(left, 0)
+
+
+@cache
+def reuse_freed() -> None:
+    """Have glibc keep freed arrays for the next ones. Faulting their pages in again costs more than using them."""
+    if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "gnu_get_libc_version"):
+        for option, megabytes in ((_TRIM_THRESHOLD, 128), (_TOP_PAD, 64), (_MMAP_THRESHOLD, 32)):
+            library.mallopt(option, megabytes << 20)

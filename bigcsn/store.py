@@ -1,10 +1,12 @@
 """Everything that touches Zarr: the store of draws. docs/outputs.md describes the format."""
 
+import json
 import math
 import shutil
 import warnings
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +14,7 @@ import numpy as np
 import xarray as xr
 import zarr
 from zarr.codecs import BloscCodec
-from zarr.storage import LocalStore
+from zarr.storage import LocalStore, MemoryStore
 
 from bigcsn import checks
 from bigcsn.arrays import Array
@@ -29,6 +31,7 @@ _LIKELY_DRAWS = 500  # A short run may be extended, and keeps its chunks.
 _SHORT_SEGMENT, _LARGEST_SEGMENT_BYTES = 10, 160e6
 # With more cells, results keep 16 significant bits, and then compress to under this share of their size.
 HUGE_CELLS, HUGE_SHARE = 10_000_000, 0.55
+_LONGEST_CHUNK, _KEPT_BYTES = 1024, 100_000  # Of an array that is written whole; and of one that is cached.
 _GRID_AXES = ("inline", "crossline", "cdp", "time")
 
 
@@ -138,17 +141,9 @@ class Store:
         scalars: Collection[str] = (),
     ) -> None:
         """An empty one, in a group that has its coordinates."""
-        zarr.create_array(
-            _Files(self.path / group / name),
-            shape=tuple(sizes.values()),
-            chunks=chunks,
-            dtype=dtype,
-            # A chunk that was never written cannot pass for results.
-            fill_value=np.nan if dtype.startswith("float") else 0,
-            compressors=BloscCodec(cname="lz4", shuffle="shuffle"),
-            dimension_names=tuple(sizes),
-            attributes={"coordinates": " ".join(scalars)} if scalars else None,
-        )
+        attributes = {"coordinates": " ".join(scalars)} if scalars else {}
+        files = _array_files(tuple(sizes.items()), chunks, dtype, json.dumps(attributes))
+        _write_files(self.path / group / name, files)
 
     def add_statistics(
         self, group: str, layout: Layout, statistics: Collection[str], block: tuple[int, ...]
@@ -208,8 +203,21 @@ class Store:
             self.array(name, "r+")[chain, first : first + len(values), *cells] = values
 
     def add_group(self, name: str, dataset: xr.Dataset) -> None:
-        files: Any = _Files(self.path)
-        dataset.to_zarr(files, group=name, mode="w", consolidated=False, zarr_format=3)
+        """Write a group whole, as xarray reads it, in place of any of that name."""
+        folder, scalars = self.path / name, [str(k) for k, v in dataset.coords.items() if not v.ndim]
+        shutil.rmtree(folder, ignore_errors=True)
+        named = {"coordinates": " ".join(scalars)} if scalars else {}
+        attributes = dataset.attrs | ({} if dataset.data_vars else named)
+        group = {"attributes": attributes, "zarr_format": 3, "node_type": "group"}
+        _write_files(folder, {"zarr.json": json.dumps(group).encode()})
+        for key, array in dataset.variables.items():
+            values, own = array.values, array.attrs | (named if key in dataset.data_vars else {})
+            text = values.dtype.kind in "OUT"
+            content = tuple(values.ravel().tolist()) if text else values.tobytes()
+            layout = tuple(array.sizes.items()), tuple(min(max(n, 1), _LONGEST_CHUNK) for n in array.shape)
+            make = _array_files if values.nbytes < _KEPT_BYTES else _array_files.__wrapped__
+            files = make(*layout, "str" if text else values.dtype.name, json.dumps(own), content)
+            _write_files(folder / str(key), files)
 
     def set_coordinates(self, group: str, coordinates: Mapping[Any, Array]) -> None:
         for name, values in coordinates.items():
@@ -226,6 +234,39 @@ class Store:
     def open(self, group: str) -> xr.Dataset:
         """One group, read lazily."""
         return xr.open_zarr(self.path, group=group, consolidated=False, chunks=None)
+
+
+@lru_cache(maxsize=64)  # Groups share their coordinates, and a copy is far quicker than Zarr.
+def _array_files(
+    sizes: tuple[tuple[Any, int], ...],
+    chunks: tuple[int, ...],
+    dtype: str,
+    attributes: str,
+    content: bytes | tuple[str, ...] | None = None,
+) -> dict[str, bytes]:
+    """Give the files of one array, which is empty if it has no `content`. `attributes` are JSON."""
+    files: dict[str, Any] = {}
+    array = zarr.create_array(
+        MemoryStore(files),
+        shape=tuple(size for _, size in sizes),
+        chunks=chunks,
+        dtype=str if dtype == "str" else dtype,
+        # A chunk that was never written cannot pass for results.
+        fill_value=np.nan if dtype.startswith("float") else None,
+        compressors=BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"),
+        dimension_names=tuple(axis for axis, _ in sizes),
+        attributes=json.loads(attributes),
+    )
+    if content is not None:
+        values = np.frombuffer(content, dtype) if isinstance(content, bytes) else np.array(content, object)
+        array[...] = values.reshape(array.shape)
+    return {key: buffer.to_bytes() for key, buffer in files.items()}
+
+
+def _write_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    for key, content in files.items():
+        (folder / key).parent.mkdir(parents=True, exist_ok=True)
+        (folder / key).write_bytes(content)
 
 
 def _occupied(path: Path) -> bool:

@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Sequence
 
 import bigcsn
+from bigcsn import memory
 from bigcsn.cli import results, seismic, spatial
 from bigcsn.errors import InputError
 
@@ -37,6 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _run(arguments)
     # Dask owns the cores, and BLAS's idle threads would spin from the moment that it loads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    memory.reuse_freed()
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     if (code := _run(None)) == _INTERRUPTED:
         sys.stdout.flush()

@@ -96,11 +96,11 @@ def to_numbers(
 
     Without `thousands`, a lone comma or point is always a decimal mark.
     """
-    if not thousands:
-        rows = [[cell.replace(",", ".") for cell in row] for row in rows]
-    columns = list(zip(*rows, strict=True))
-    marks = {"."}
-    if any("," in "".join(column) for column in columns):
+    columns: list[Sequence[str]] = list(zip(*rows, strict=True))
+    marks, commas = {"."}, any("," in "".join(column) for column in columns)
+    if commas and not thousands:
+        columns = [[cell.replace(",", ".") for cell in column] for column in columns]
+    elif commas:
         marks = {
             mark for column in columns for cell in column if (mark := _decimal_mark(_tidy(cell)))
         }

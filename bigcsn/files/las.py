@@ -5,6 +5,7 @@ import logging
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import groupby, islice
 from pathlib import Path
 
@@ -55,11 +56,15 @@ def read_curves(path: Path, well: str | None = None, subject: str = "log") -> Ta
 
     Of a LAS 3.0 file's sets of data it takes the `subject`, if that is there, and else the logs.
     """
-    text = read_text(path)
+    table = _parsed(path, read_text(path), subject)
+    return table if well is None else rows_of(table, well)
+
+
+@lru_cache(maxsize=1)  # One file often has a well's logs and its times, or the logs of many wells.
+def _parsed(path: Path, text: str, subject: str) -> Table:
     sections = _sections(path, text)
     is_las = any(section.kind == "c" for section in sections)
-    table = _parse_las(path, sections, subject) if is_las else parse_table(path, text)
-    return table if well is None else rows_of(table, well)
+    return _parse_las(path, sections, subject) if is_las else parse_table(path, text)
 
 
 def _sections(path: Path, text: str) -> list[_Section]:

@@ -10,6 +10,18 @@ from bigcsn.gaussian import kronecker
 from bigcsn.gaussian.frame import Frame
 from bigcsn.kernels import recursions
 
+_LONG_ROW = 200  # Over so many values, NumPy is as fast as the kernel, and needs no compiling.
+
+
+def _autoregress(values: Array, carry: Array, spread: Array) -> None:
+    """Set x[k] = carry[k] * x[k - 1] + spread[k] * x[k] in place, along the middle of three axes."""
+    if values.shape[-1] < _LONG_ROW:
+        recursions.autoregress(values, carry, spread)
+        return
+    values *= spread[:, None]
+    for step in range(1, len(carry)):
+        values[:, step] += carry[step] * values[:, step - 1]
+
 
 class _MarkovRoot:
     """The lower Cholesky factor of an axis's covariance, as a recursion: linear in its length."""
@@ -23,10 +35,10 @@ class _MarkovRoot:
 
     def apply(self, values: Array, *, transposed: bool) -> Array:
         if not transposed:
-            recursions.autoregress(values, self.carry, self.spread)
+            _autoregress(values, self.carry, self.spread)
             return values
         backwards = values[:, ::-1].copy()
-        recursions.autoregress(backwards, np.roll(self.carry[::-1], 1), np.ones_like(self.spread))
+        _autoregress(backwards, np.roll(self.carry[::-1], 1), np.ones_like(self.spread))
         return backwards[:, ::-1] * self.spread[:, None]
 
     def variance(self) -> Array:
@@ -46,7 +58,7 @@ class _DenseRoot:
 
     def apply(self, values: Array, *, transposed: bool) -> Array:
         root = self._root.T if transposed else self._root
-        return np.moveaxis(np.tensordot(values, root, axes=(1, 1)), 2, 1)
+        return (values[..., 0] @ root.T)[..., None] if values.shape[-1] == 1 else root @ values
 
     def variance(self) -> Array:
         return (self._root**2).sum(axis=1)

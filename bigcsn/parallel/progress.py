@@ -61,12 +61,13 @@ def receive(key: str, steps: int) -> None:
 
 @contextmanager
 def within_task(key: str) -> Iterator[None]:
+    outer = getattr(_task, "key", None)
     _task.key, _task.unsent, _task.sent = key, 0, time.monotonic()
     try:
         yield
         _send()
     finally:
-        _task.key = None
+        _task.key = outer
 
 
 @contextmanager

@@ -1,42 +1,30 @@
 """Deferred calls, their random numbers, and running them with a progress bar."""
 
-import ctypes
 import os
-import platform
 import uuid
 import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import dask
 import numpy as np
 from dask.callbacks import Callback
 
+from bigcsn import memory
 from bigcsn.errors import Interruption
 from bigcsn.parallel import progress
 from bigcsn.parallel.execution import THREADS, Execution
 from bigcsn.parallel.threads import one_thread
 
 Task = Any  # A dask.delayed.Delayed, whose operators are not annotated.
-_TRIM_THRESHOLD, _TOP_PAD, _MMAP_THRESHOLD = -1, -2, -3  # From malloc.h.
-
-
-@cache
-def _reuse_freed_memory() -> None:
-    """Undo Dask's default for glibc, which returns every temporary array to the kernel.
-
-    Faulting the pages back in costs more than the matrix products that fill them.
-    """
-    if os.environ.get("MALLOC_TRIM_THRESHOLD_") == "65536" and platform.libc_ver()[0] == "glibc":
-        for option, megabytes in ((_TRIM_THRESHOLD, 128), (_TOP_PAD, 64), (_MMAP_THRESHOLD, 32)):
-            ctypes.CDLL(None).mallopt(option, megabytes << 20)
 
 
 def _serially(key: str, function: Callable[..., Any], *arguments: Any) -> Any:
-    _reuse_freed_memory()
+    if os.environ.get("MALLOC_TRIM_THRESHOLD_") == "65536":  # Dask's default for its workers.
+        memory.reuse_freed()
     with one_thread(), progress.within_task(key):
         return function(*arguments)
 
@@ -75,11 +63,13 @@ def run(
     execution: Execution = THREADS,
     label: str | None = None,
     steps: int | None = None,
+    *,
+    serial: bool = False,
 ) -> list[Any]:
     """The tasks' results: from the client's cluster, or else from threads of this process.
 
     `label` is for a bar on standard error. It counts tasks, or else so many `steps`, which the
-    tasks count with `advance`.
+    tasks count with `advance`. Without a cluster, `serial` tasks run one after another.
     """
     if not tasks:
         return []
@@ -91,7 +81,8 @@ def run(
         if execution.client is not None:
             return _run_on_cluster(tasks, execution.client, tick, execution.progress)
         with Callback(posttask=lambda key, *_: key in keys and tick()):
-            return list(dask.compute(*tasks, scheduler="threads", optimize_graph=False))
+            scheduler = "synchronous" if serial else "threads"
+            return list(dask.compute(*tasks, scheduler=scheduler, optimize_graph=False))
 
 
 def _run_on_cluster(

@@ -1,6 +1,7 @@
 """Line charts for the reports, as the plain data from which Plotly draws them in the browser."""
 
 import html
+import math
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ def numbers(values: Any) -> list[float | None]:
     known = array[np.isfinite(array)]
     spread = (np.ptp(known) or np.abs(known).max()) if len(known) else 0
     digits = int(np.clip(5 - np.log10(spread), -300, 300)) if spread else 0
-    return [round(value, digits) if np.isfinite(value) else None for value in array.tolist()]
+    return [round(value, digits) if math.isfinite(value) else None for value in array.tolist()]
 
 
 def line(x: Any, y: Any, name: str = "", colour: str = BLUE, **style: Any) -> Chart:

@@ -53,17 +53,17 @@ def tie(groups: Groups, well: int) -> list[Chart]:
 def well_trace(groups: Groups, well: int) -> list[Chart]:
     times, charts = groups["summary"]["time"].values, []
     path = {axis: index.values for axis, index in well_path(groups, well).items()}
-    cells = {
-        a: xr.Variable("sample", i) for a, i in (path | {"time": np.arange(len(times))}).items()
-    }
+    block = {axis: slice(index.min(), index.max() + 1) for axis, index in path.items()}
+    cells = *(index - index.min() for index in path.values()), np.arange(len(times))
     for name, label in LABELS.items():
         traces = []
         for group, kind, colour in (
             ("prior_summary", "Prior", GREY),
             ("summary", "Posterior", BLUE),
         ):
-            bands = groups[group][name].sel(statistic=["p10", "median", "p90"]).isel(cells)
-            low, median, high = np.exp(bands.transpose("statistic", ...).values)
+            first = groups[group].indexes["statistic"].get_loc("p10")
+            bands = groups[group].variables[name].isel({"statistic": slice(first, first + 3), **block})
+            low, median, high = np.exp(bands.values[:, *cells])
             traces += [band(times, low, high, f"{kind} 80% band", colour, upright=True)]
             traces += [line(median, times, f"{kind} median", colour)]
         traces.append(line(np.exp(groups["wells"][name].values[well]), times, "Log", BLACK))

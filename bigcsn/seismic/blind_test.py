@@ -68,6 +68,5 @@ def blind_test(
         return [None] * count
     shared = parallel.shared(problem)
     tasks = [parallel.task(predict, shared, index, names) for index in range(count)]
-    # A joint fit takes all the cores, and much memory, by itself.
-    rounds = [[task] for task in tasks] if problem.survey.stated.fit == "joint" else [tasks]
-    return [one for some in rounds for one in parallel.run(some, execution.here, "Blind test")]
+    # One at a time: the steps are short ones in Python, for which threads would only contend.
+    return parallel.run(tasks, execution.here, "Blind test", serial=True)

@@ -102,8 +102,12 @@ class Moments:
     def summary(self, name: str) -> Array:
         """Give the mean, the sd and the `QUANTILES` of a property's logarithm."""
         mean, sd, skewness = self._logarithm(name)
-        bands = (mean + sd * skew_normal.quantile(level, skewness) for level in QUANTILES.values())
-        return np.array([mean, sd, *bands])
+        found = np.empty((2 + len(QUANTILES), *mean.shape))
+        found[0], found[1] = mean, sd
+        for row, level in zip(found[2:], QUANTILES.values(), strict=True):
+            np.multiply(sd, skew_normal.quantile(level, skewness), out=row)
+            row += mean
+        return found
 
     def mean(self, name: str) -> Array:
         mean, sd, skewness = self._logarithm(name)

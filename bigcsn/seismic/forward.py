@@ -67,9 +67,16 @@ class Forward:
         """G."""
         return self._reflected(self.vs_over_vp, _differences(self.samples))
 
+    @cached_property
+    def _single(self) -> Array:
+        return self.matrix.astype(np.float32)
+
     def synthetic(self, model: Array) -> Array:
-        """Turn (..., time, variable) into its seismic, over (..., time, stack)."""
-        flat = model.reshape(-1, self.matrix.shape[1]) @ self.matrix.T
+        """Turn (..., time, variable) into its seismic, over (..., time, stack) and in its precision."""
+        matrix = self.matrix
+        if model.dtype == np.float32:  # A constant reflects nothing, and would swamp the rounding.
+            model, matrix = model - model[..., :1, :], self._single
+        flat = model.reshape(-1, matrix.shape[1]) @ matrix.T
         return flat.reshape(*model.shape[:-1], len(self.wavelets))
 
     def leakage_root(self, cov: Array, range_samples: float) -> Array:

@@ -76,9 +76,15 @@ class TraceModel:
     def _gain(self) -> Array:
         return linalg.solve_triangular(*self._factors, lower=True, trans="T", check_finite=False)
 
+    @cached_property
+    def _single_gain(self) -> Array:
+        """The gain in single precision, less entries whose products would be subnormal, and so slow."""
+        return (self._gain * (np.abs(self._gain) > 1e-12 * np.abs(self._gain).max())).astype(np.float32)
+
     def update(self, residuals: Array) -> Array:
         """Turn (..., time, stack) residuals d - G m0 into the posterior mean less m0."""
-        moves = residuals.reshape(-1, len(self._gain)) @ self._gain
+        gain = self._single_gain if residuals.dtype == np.float32 else self._gain
+        moves = residuals.reshape(-1, len(gain)) @ gain
         return moves.reshape(*residuals.shape[:-1], -1)
 
     def mean(self, prior_mean: Array, amplitudes: Array | float) -> Array:

@@ -33,5 +33,5 @@ PAIRS = {
 
 def logarithm_of(name: str, variables: Array) -> Array:
     """Add up (..., variable) to a property's logarithm. A gap in another variable does no harm."""
-    used = np.flatnonzero(POWERS[name])
-    return variables[..., used] @ POWERS[name][used].astype(variables.dtype)
+    terms = [power * variables[..., at] for at, power in enumerate(POWERS[name].tolist()) if power]
+    return sum(terms[1:], terms[0])

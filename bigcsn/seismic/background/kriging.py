@@ -166,12 +166,18 @@ class LayerKriging:
     def batches(self, traces: Array) -> Iterator["KrigedTraces"]:
         """Krige these flat traces in order, few enough at a time to bound the memory."""
         step = max(1, _BLOCK_VALUES // sum(len(one.well.logs) for one in self.wells))
-        return map(self.at, np.split(traces, range(step, len(traces), step)))
+        layers = self.wells[0].layers
+        ages, seismic = (traces_of(v, v.shape[:2], traces) for v in (layers.ages, layers.seismic))
+        for some in (slice(first, first + step) for first in range(0, len(traces), step)):
+            yield self._at(traces[some], ages[some], seismic[some])
 
     def at(self, traces: Array) -> "KrigedTraces":
         """Krige these flat traces. The work and the memory go as their number times the wells'."""
+        layers = self.wells[0].layers
+        return self._at(traces, *(traces_of(v, v.shape[:2], traces) for v in (layers.ages, layers.seismic)))
+
+    def _at(self, traces: Array, ages: Array, seismic: Array) -> "KrigedTraces":
         layers, first = self.wells[0].layers, self.wells[0].well
-        ages, seismic = (traces_of(v, v.shape[:2], traces) for v in (layers.ages, layers.seismic))
         doubts = doubts_at(self.wells, ages, seismic)
         ages, samples = (
             ages[:, layers.window].astype(float),

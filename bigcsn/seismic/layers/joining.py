@@ -14,7 +14,7 @@ from bigcsn.seismic.signals import resampler
 from bigcsn.seismic.tiles import Tiling
 from bigcsn.volumes import Block, BlockCache, Cube, Part, Volume, extent, opened, traces_of, within
 
-_WINDOW_NODES = 4096  # Tracked in one task, which bounds its memory.
+_WINDOW_NODES = 2500  # Tracked in one task, which bounds its memory.
 _OVERLAP = 6  # Nodes on each side that a window shares with the next, to be joined by.
 
 

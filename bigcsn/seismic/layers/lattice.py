@@ -15,11 +15,9 @@ from bigcsn.seismic.layers import traces as on
 from bigcsn.seismic.layers.matching import warp
 from bigcsn.volumes import Block, Cube, extent, flat_traces, traces_of
 
-_STEPS = (1, 2, 4)  # In traces. The dips' scan spans two of the longest.
-_WANTED_NODES, _FEWEST_LINES = (
-    1200,
-    12,
-)  # The step is the shortest with so few nodes, if lines remain.
+# Each step, in traces, serves up to so many nodes. A scan of the dips spans the longest.
+_STEPS = {1: 1200, 2: 1200, 4: 2500, 8: math.inf}
+_FEWEST_LINES = 12  # That a step leaves on an axis.
 _SHARP_BEND = 2.0  # In samples, between three nodes. A straight line would miss by an eighth of it.
 _BEND_SAMPLES, _REACH = (
     4.0,
@@ -36,9 +34,9 @@ class Lattice:
 
     @classmethod
     def of(cls, lateral: tuple[int, ...]) -> "Lattice":
-        for step in _STEPS:
+        for step, most in _STEPS.items():
             lattice = cls(lateral, tuple(min(step, max(n // _FEWEST_LINES, 1)) for n in lateral))
-            if math.prod(lattice.shape) <= _WANTED_NODES:
+            if math.prod(lattice.shape) <= most:
                 break
         return lattice
 
@@ -77,10 +75,9 @@ class Lattice:
             bends = np.maximum(bends, np.pad(np.abs(np.diff(ages, 2, axis)), ends, "edge"))
         found = on.rising(_between(ages, places)).reshape(-1, ages.shape[-1])
         sharp = (on.smoothed(bends, _BEND_SAMPLES) > _SHARP_BEND).astype(np.float32)
-        if sharp.any():
-            sharp = ndimage.maximum_filter1d(sharp, int(4 * _BEND_SAMPLES))
-            share = np.clip(2 * _between(sharp, places), 0, 1).reshape(found.shape)
-            rows = np.flatnonzero(share.any(axis=1))
+        sharp = ndimage.maximum_filter1d(sharp, int(4 * _BEND_SAMPLES))
+        share = np.clip(2 * _between(sharp, places), 0, 1).reshape(found.shape)
+        if len(rows := np.flatnonzero(share.any(axis=1))):
             nearest = np.ix_(*(np.rint(at).astype(int) for at in places))
             own = np.ravel_multi_index(nearest, extent(nodes), mode="clip").ravel()[rows]
             traces = np.r_[flat_traces(block, self.lateral)[rows], self.traces(nodes)]

@@ -94,12 +94,13 @@ class ExactPosterior(Posterior):
             mean[cells], cov = exact.values, cov.copy()
             cov[cells] = np.swapaxes(cov, -1, -2)[cells] = 0
         if (error := self.problem.background.error) is not None:
-            cov = cov + error.field.covariance(volumes.traces_of(error.sd, self._lateral, traces))
+            added = error.field.covariance(volumes.traces_of(error.sd, self._lateral, traces))
+            cov = np.add(added, cov, out=np.empty_like(added, mean.dtype))
         return mean, cov
 
     def _prior_mean(self, traces: Array) -> Array:
         background = volumes.traces_of(self.problem.background.mean, self._lateral, traces)
-        return background + self.problem.offset
+        return background + self.problem.offset.astype(background.dtype)
 
     def _by_traces(
         self, traces: Array, residuals: Array | None = None, unseen: Array | None = None

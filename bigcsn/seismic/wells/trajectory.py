@@ -1,7 +1,6 @@
 """A well's path through depth and time."""
 
 import numpy as np
-import scipy
 
 from bigcsn.arrays import Array
 
@@ -35,7 +34,7 @@ def offsets(stations: Array, depths_m: Array, start: Array | None = None) -> Arr
     )
     weights = [part * np.sinc(part * turn) / np.sinc(turn) for part in (1 - share, share)]
     directions = weights[0] * tangents[leg] + weights[1] * tangents[leg + 1]
-    path = scipy.integrate.cumulative_trapezoid(directions, fine, axis=0, initial=0)
+    path = _integrated(directions.T, fine).T
     path += [0, 0, along[0]] if start is None else start
     return between_positions(np.column_stack([fine, path]), depths_m)
 
@@ -55,7 +54,13 @@ def sonic_times_ms(vertical_m: Array, vp_m_s: Array) -> Array:
     """Integrate the sonic log to two-way time below its first row, bridging its gaps."""
     known = np.flatnonzero(np.isfinite(vp_m_s))
     slowness = np.interp(np.arange(len(vp_m_s)), known, 2000 / vp_m_s[known])
-    return scipy.integrate.cumulative_trapezoid(slowness, vertical_m, initial=0)
+    return _integrated(slowness, vertical_m)
+
+
+def _integrated(values: Array, places: Array) -> Array:
+    """Integrate along the last axis by trapezoids, from the first place to each."""
+    areas = np.diff(places) * (values[..., 1:] + values[..., :-1]) / 2
+    return np.cumsum(np.insert(areas, 0, 0, axis=-1), axis=-1)
 
 
 def time_over_sonic(
