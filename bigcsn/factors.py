@@ -167,6 +167,12 @@ def _log_cdf_derivatives(x: Array) -> tuple[Array, Array, Array]:
     return first, second, -first - second * (x + 2 * first)
 
 
+def log_cdf_skew(x: Array) -> Array:
+    """Give the third derivative of ln Phi, from which a tilted law has its skewness."""
+    flat = np.maximum(x, _FAR_TAIL, dtype=float).ravel()
+    return _log_cdf_derivatives(flat)[2].reshape(x.shape).astype(x.dtype)
+
+
 def _truncated_variance(limit: Array) -> Array:
     """Of a standard normal below `limit`; far out by a series, as the direct form cancels."""
     variance = 1 + _log_cdf_derivatives(np.maximum(limit, _FAR_TAIL))[1]

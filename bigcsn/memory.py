@@ -69,7 +69,7 @@ def _left_in(group: Path, limit: str, use: str, cache: str) -> float:
 
 @cache
 def reuse_freed() -> None:
-    """Have glibc keep freed arrays for the next ones. Faulting their pages in again costs more than using them."""
+    """Have glibc keep freed arrays for the next ones. Faulting their pages in again is slow."""
     if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "gnu_get_libc_version"):
         for option, megabytes in ((_TRIM_THRESHOLD, 128), (_TOP_PAD, 64), (_MMAP_THRESHOLD, 32)):
             library.mallopt(option, megabytes << 20)

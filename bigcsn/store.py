@@ -31,7 +31,10 @@ _LIKELY_DRAWS = 500  # A short run may be extended, and keeps its chunks.
 _SHORT_SEGMENT, _LARGEST_SEGMENT_BYTES = 10, 160e6
 # With more cells, results keep 16 significant bits, and then compress to under this share of their size.
 HUGE_CELLS, HUGE_SHARE = 10_000_000, 0.55
-_LONGEST_CHUNK, _KEPT_BYTES = 1024, 100_000  # Of an array that is written whole; and of one that is cached.
+_LONGEST_CHUNK, _KEPT_BYTES = (
+    1024,
+    100_000,
+)  # Of an array that is written whole; and of one that is cached.
 _GRID_AXES = ("inline", "crossline", "cdp", "time")
 
 
@@ -204,7 +207,10 @@ class Store:
 
     def add_group(self, name: str, dataset: xr.Dataset) -> None:
         """Write a group whole, as xarray reads it, in place of any of that name."""
-        folder, scalars = self.path / name, [str(k) for k, v in dataset.coords.items() if not v.ndim]
+        folder, scalars = (
+            self.path / name,
+            [str(k) for k, v in dataset.coords.items() if not v.ndim],
+        )
         shutil.rmtree(folder, ignore_errors=True)
         named = {"coordinates": " ".join(scalars)} if scalars else {}
         attributes = dataset.attrs | ({} if dataset.data_vars else named)
@@ -214,7 +220,10 @@ class Store:
             values, own = array.values, array.attrs | (named if key in dataset.data_vars else {})
             text = values.dtype.kind in "OUT"
             content = tuple(values.ravel().tolist()) if text else values.tobytes()
-            layout = tuple(array.sizes.items()), tuple(min(max(n, 1), _LONGEST_CHUNK) for n in array.shape)
+            layout = (
+                tuple(array.sizes.items()),
+                tuple(min(max(n, 1), _LONGEST_CHUNK) for n in array.shape),
+            )
             make = _array_files if values.nbytes < _KEPT_BYTES else _array_files.__wrapped__
             files = make(*layout, "str" if text else values.dtype.name, json.dumps(own), content)
             _write_files(folder / str(key), files)
@@ -258,7 +267,11 @@ def _array_files(
         attributes=json.loads(attributes),
     )
     if content is not None:
-        values = np.frombuffer(content, dtype) if isinstance(content, bytes) else np.array(content, object)
+        values = (
+            np.frombuffer(content, dtype)
+            if isinstance(content, bytes)
+            else np.array(content, object)
+        )
         array[...] = values.reshape(array.shape)
     return {key: buffer.to_bytes() for key, buffer in files.items()}
 

@@ -233,9 +233,10 @@ class BlockCache:
         work: Callable[[Block], object],
         wanted: Sequence[Block],
         label: str | None = None,
+        steps: int = 0,
     ) -> list[Array]:
         """Do some work on each block that is not marked as done. It may give a few numbers to keep."""
-        parts = self.parts((name,), partial(_marked, work), wanted, label)
+        parts = self.parts((name,), partial(_marked, work), wanted, label, steps)
         return [np.array(opened(part)) for (part,) in parts]
 
     def discard(self, *patterns: str, but: str | None = None) -> None:

@@ -96,7 +96,7 @@ def _add_inversions(commands: Any) -> None:
             type=_draws,
             default=DRAWS,
             metavar="N",
-            help="per chain; auto, to stop at a stated precision; or 0, for the Gaussian prior's exact "
+            help="per chain; auto, to stop at a stated precision; or 0, for each cell's "
             "summary alone (default: the project's, or else %(default)s)",
         )
         add("--chains", type=int, default=chains, metavar="N", help="default: %(default)s")

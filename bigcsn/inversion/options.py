@@ -34,11 +34,6 @@ class RunOptions:
                 raise InputError(f"draws is {self.draws!r}; give a whole number, or 'auto'")
         elif not isinstance(self.draws, Unsaid):
             object.__setattr__(self, "draws", checks.whole_number("draws", self.draws, least=0))
-        if self.draws == 0 and self.skew:
-            raise InputError(
-                "draws is 0, and only a Gaussian posterior is known without draws; add --prior "
-                "gaussian, or give 'auto'"
-            )
 
     def of_project(self, given: Sampling) -> "RunOptions":
         draws = self.draws

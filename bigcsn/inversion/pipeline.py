@@ -46,8 +46,8 @@ def invert(
         prior: "skew", or "gaussian" for gamma = 0, whose draws are exact.
         method: The sampler: "hmc", or "mh" for the paper's block Metropolis-Hastings.
         draws: Draws per chain; by default the project's `sampling.draws`, or else 500. "auto"
-            samples until the project's `sampling.precision` is reached, and stores few draws. With
-            the Gaussian prior, 0 gives the exact summary alone.
+            samples until the project's `sampling.precision` is reached, and stores few draws. 0 gives
+            the summary alone: exact with the Gaussian prior, and approximate with the skew one.
         chains: Independent chains.
         seed: The same seed gives the same draws, whatever runs the chains.
         resume: Whether to continue the run in `out`, if there is one, or extend it to `draws`.

@@ -12,7 +12,7 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from bigcsn import parallel
+from bigcsn import kernels, parallel
 from bigcsn.arrays import Array
 from bigcsn.factors import Band
 from bigcsn.gaussian.slices import Slicing
@@ -97,7 +97,7 @@ class Plan:
         real = self.regressions.dtype
         window, weights = np.zeros((width, particles), real), np.empty(particles, real)
         places = random.integers(_POOL, size=(count, size, 2), dtype=np.uint32)
-        log_weight = particles.sweep(
+        log_weight = kernels.particles.sweep(
             self.regressions,
             self.reach,
             self.terms,

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from bigcsn.report.charts import (
     BLACK,
@@ -62,7 +61,9 @@ def well_trace(groups: Groups, well: int) -> list[Chart]:
             ("summary", "Posterior", BLUE),
         ):
             first = groups[group].indexes["statistic"].get_loc("p10")
-            bands = groups[group].variables[name].isel({"statistic": slice(first, first + 3), **block})
+            bands = (
+                groups[group].variables[name].isel({"statistic": slice(first, first + 3), **block})
+            )
             low, median, high = np.exp(bands.values[:, *cells])
             traces += [band(times, low, high, f"{kind} 80% band", colour, upright=True)]
             traces += [line(median, times, f"{kind} median", colour)]

@@ -120,7 +120,7 @@ def _parts(array: xr.DataArray, axes: list[str], choices: list[Indices]) -> list
                 inside = [
                     own[row] - s.start for own, row, s in zip(indices, rows, block, strict=False)
                 ]
-                before = (slice(None),) * first
+                before: Any = (slice(None),) * first
                 part[*before, *rows] = values[*before, *np.ix_(*inside, indices[-1])]
         parallel.advance()
     labels = {axis: array[axis].values for axis in array.dims if axis not in axes}

@@ -9,6 +9,7 @@ from scipy import special
 
 from bigcsn import parallel
 from bigcsn.arrays import Array
+from bigcsn.kernels import ranks
 from bigcsn.parallel import THREADS, Execution
 from bigcsn.store import Layout
 
@@ -23,8 +24,8 @@ def summarise_block(draws: Array, *, diagnosed: bool = True) -> Array:
     chains, length, *grid = draws.shape
     cells = np.asarray(draws).reshape(chains, length, -1)
     half = length // 2
-    ranks = np.arange(2, 4 * chains * half + 1) / 2
-    scores = special.ndtri((ranks - 3 / 8) / (2 * chains * half + 1 / 4))
+    places = np.arange(2, 4 * chains * half + 1) / 2
+    scores = special.ndtri((places - 3 / 8) / (2 * chains * half + 1 / 4))
     out = np.full((len(STATISTICS), cells.shape[-1]), np.nan, dtype=draws.dtype)
     batch = max(16, _BATCH_VALUES // (chains * length))
     for first in range(0, cells.shape[-1], batch):

@@ -21,13 +21,16 @@ class Quality:
     """How well a problem was solved. `notes` name each approximation, in sentences for the user.
 
     Where moments come from running sums, those are over `summed_draws` a chain, and give p10, median
-    and p90 to a `monte_carlo_error` in sds.
+    and p90 to a `monte_carlo_error` in sds. Expectation propagation has its most `sweeps` in a tile;
+    and if those did not converge, how far the last few moved the means, as `unsettled_sd`.
     """
 
     convergence: Convergence = field(default_factory=lambda: Convergence(True, 1.0, 0.0))
     notes: tuple[str, ...] = ()
     summed_draws: int = 0
     monte_carlo_error: float = 0.0
+    sweeps: int = 0
+    unsettled_sd: float = 0.0
 
 
 class Posterior(ABC):

@@ -15,6 +15,7 @@ from bigcsn.seismic.solvers.chains import Chains
 from bigcsn.seismic.solvers.exact import ExactPosterior
 from bigcsn.seismic.solvers.missing import gaps_among
 from bigcsn.seismic.solvers.summaries import Summaries
+from bigcsn.seismic.solvers.sweeps import SETTLED_SD
 from bigcsn.seismic.solvers.window import WindowPosterior
 from bigcsn.seismic.stored import StoredPosterior
 from bigcsn.store import Store
@@ -25,8 +26,9 @@ def solve(problem: Problem, run: Run | None = None, execution: Execution = THREA
     """Give a problem's posterior.
 
     With a `run`, it is drawn and summarised into that run's store: by exact draws under a Gaussian
-    prior, and by Markov chains under a skew one, in as many tiles as the plan has. A run that was cut
-    short goes on. Without one nothing is drawn or written, and a block is solved in closed form when
+    prior, and by Markov chains under a skew one, or with no draws by expectation propagation. It has as
+    many tiles as the plan, and goes on if it was cut short.
+    Without one nothing is drawn or written, and a block is solved in closed form when
     it is asked for. A skew prior then gives way to the Gaussian one with the same moments.
     """
     if run is None:
@@ -37,9 +39,16 @@ def solve(problem: Problem, run: Run | None = None, execution: Execution = THREA
     moves, acceptance, steps = chains.moves()
     summaries = Summaries(chains)
     done.once("created", lambda: summaries.create(moves))
+    digests, notes = summaries.fill(done), _approximations(problem, run.plan)
+    if summaries.is_propagated:
+        sweeps, moved = np.max([one for one in digests if len(one)], axis=0)
+        unsettled = 0.0 if moved <= SETTLED_SD else float(moved)
+        return StoredPosterior(
+            run.store, Quality(notes=notes, sweeps=int(sweeps), unsettled_sd=unsettled)
+        )
     quality = Quality(
-        Convergence.of(summaries.fill(done), acceptance, steps, exact=not steps),
-        _approximations(problem, run.plan),
+        Convergence.of(digests, acceptance, steps, exact=not steps),
+        notes,
         max((verdict.length for verdict in verdicts), default=0),
         max((verdict.error for verdict in verdicts), default=0.0),
     )
@@ -81,6 +90,11 @@ def _approximations(problem: Problem, plan: Plan | None) -> tuple[str, ...]:
     found, live = [], problem.stacks.live
     if plan is None and problem.prior.is_skew:
         found.append("The Gaussian prior with the same moments stands in for the skew one.")
+    elif plan is not None and problem.prior.is_skew and not plan.draws:
+        found.append(
+            "With no draws, the skew posterior is an approximation, by expectation propagation. "
+            "--draws auto gives chains, and realizations."
+        )
     if missing := np.sum(~live):
         how = "This is exact."
         if problem.noise.range_traces != problem.prior.range_traces:

@@ -79,7 +79,9 @@ class TraceModel:
     @cached_property
     def _single_gain(self) -> Array:
         """The gain in single precision, less entries whose products would be subnormal, and so slow."""
-        return (self._gain * (np.abs(self._gain) > 1e-12 * np.abs(self._gain).max())).astype(np.float32)
+        return (self._gain * (np.abs(self._gain) > 1e-12 * np.abs(self._gain).max())).astype(
+            np.float32
+        )
 
     def update(self, residuals: Array) -> Array:
         """Turn (..., time, stack) residuals d - G m0 into the posterior mean less m0."""

@@ -31,7 +31,7 @@ def test_the_demo_and_its_project_on_a_scheduler(tmp_path, client, capsys, monke
     scores = json.loads((first / "summary.json").read_text())["wells"]["Demo-1"]["log_vp"]
     assert scores["mae"] < scores["background_mae"]
 
-    monkeypatch.setattr("bigcsn.inversion.export.stage.write_report", lambda _: None)
+    monkeypatch.setattr("bigcsn.inversion.export.stage.report_of", lambda *_: None)
     where = ["--out", str(second), "--scheduler", client.scheduler.address]
     assert main(["invert", str(first / "project.toml"), *where, *QUICK]) == 0
     stores = (xr.open_datatree(out / "posterior.zarr", engine="zarr") for out in (first, second))

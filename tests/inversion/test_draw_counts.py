@@ -80,8 +80,6 @@ def test_the_project_sets_the_draws_unless_the_caller_does(made, tmp_path):
         == 0
     )
     assert group(tmp_path / "500", "posterior").sizes["draw"] == 500
-    with pytest.raises(InputError, match="only a Gaussian posterior"):
-        bigcsn.invert(project, tmp_path / "skew")
     with pytest.raises(InputError, match="this run has none"):
         bigcsn.export(tmp_path / "none", realizations=[0])
     with pytest.raises(InputError, match="the run began with 0"):

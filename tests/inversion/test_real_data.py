@@ -15,7 +15,7 @@ from bigcsn.inversion.read.from_files import read_files
 
 @pytest.mark.filterwarnings("ignore::bigcsn.ConvergenceWarning")
 def test_torosa_from_the_minimal_project(data, tmp_path, monkeypatch):
-    monkeypatch.setattr("bigcsn.inversion.export.stage.write_report", lambda _: None)
+    monkeypatch.setattr("bigcsn.inversion.export.stage.report_of", lambda *_: None)
     folder = shutil.copytree(data / "torosa1", tmp_path / "torosa1", copy_function=shutil.copyfile)
     folder.chmod(0o755)
     crop = "[seismic]\ninlines = [1195, 1195]\ncrosslines = [2511, 2519]\n"

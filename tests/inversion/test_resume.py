@@ -53,7 +53,7 @@ def project(tmp_path_factory):
 @pytest.fixture(scope="module")
 def undisturbed(project):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("bigcsn.inversion.export.stage.write_report", lambda _: None)
+        patch.setattr("bigcsn.inversion.export.stage.report_of", lambda *_: None)
         bigcsn.invert(project, project.parent / "undisturbed", **LONG)
     return project.parent / "undisturbed"
 

@@ -99,7 +99,7 @@ class Cut(BaseException):
 
 @pytest.mark.usefixtures("streamed")
 def test_a_run_cut_short_at_any_block_does_no_block_twice(made, tmp_path, monkeypatch):
-    monkeypatch.setattr(joining, "_BLOCK_TRACES", 140)
+    monkeypatch.setattr(joining, "_WINDOW_NODES", 140)
     monkeypatch.setattr(joining, "_OVERLAP", 2)
     project, write, written, allowed = project_of(made), volumes._write, [], [np.inf]
 

@@ -17,7 +17,7 @@ import segyio
 import bigcsn
 from bigcsn.cli import main
 from point_files import columns
-from results import tree
+from results import statistic, tree
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SETTINGS = {"prior": "gaussian", "chains": 1}
@@ -69,17 +69,18 @@ def test_its_report_is_drawn():
 
 @pytest.mark.usefixtures("no_report")
 @pytest.mark.parametrize("resume", [False, True])
-def test_its_project_gives_the_same_exact_answers(resume):
+def test_its_run_resumes_as_it_was_and_its_project_gives_nearly_the_same(resume):
     if resume:
         shutil.copytree("run", "now")
     summary = bigcsn.invert("project.toml", "now", resume=resume, **SETTINGS)
     before, after = tree(Path("run")), tree(Path("now"))
-    # New draws have another lateral range of the background's error. Facies are tuned on a blind test.
-    mended = {"/facies"} | (set() if resume else {"/posterior"})
+    # A new run estimates its layers and its noise anew. Facies are tuned on a new blind test in either.
+    (mean, sd), now = (statistic(Path(out), ["mean", "sd"]) for out in ("run", "now"))
+    assert (np.abs(now - [mean, sd]).mean(axis=(1, 2, 3)) < 0.02 * sd.mean()).all()
     for path in before.groups:
         for name, values in before[path].data_vars.items():
             assert after[path][name].sizes == values.sizes
-            if path not in mended:
+            if resume and path != "/facies":
                 size = float(np.abs(values).max())
                 np.testing.assert_allclose(after[path][name], values, 0, 1e-4 * size, err_msg=name)
     assert keys(json.loads(Path("run/summary.json").read_bytes())) <= keys(summary)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import spatial
 
-from bigcsn.kernels.kriging import well_weights
 from bigcsn.seismic.background.between_wells import covering_scale
+from bigcsn.seismic.background.weights import well_weights
 from bigcsn.seismic.layers.field import LayerField
 from synthetic_files import COV, SD
 
@@ -15,8 +15,8 @@ def test_the_weights_are_those_of_dense_kriging(wells):
     random = np.random.default_rng(wells)
     offsets, nuggets = random.standard_normal((6, wells, 2)), random.random((6, wells))
     offsets[0, 0], nuggets[0, 0] = 0, 0
-    weights, variances = np.empty((6, wells)), np.empty(6)
-    well_weights(offsets, nuggets, weights, variances)
+    weights, variances = well_weights((offsets @ [1, 1j]).T, np.zeros(6), nuggets.T)
+    weights = weights.T
     for offset, nugget, found, variance in zip(offsets, nuggets, weights, variances, strict=True):
         between, towards = (
             np.exp(-spatial.distance.cdist(offset, offset)),
@@ -33,8 +33,7 @@ def test_the_weights_are_those_of_dense_kriging(wells):
 
 def test_of_many_wells_the_nearest_count():
     offsets = np.random.default_rng(0).standard_normal((1, 30, 2))
-    weights = np.empty((1, 30))
-    well_weights(offsets, np.zeros((1, 30)), weights, np.empty(1))
+    weights = well_weights((offsets @ [1, 1j]).T, np.zeros(1), np.zeros((30, 1)))[0]
     assert weights.sum() == pytest.approx(1)
     assert set(np.flatnonzero(weights)) == set(np.argsort(np.hypot(*offsets[0].T))[:12])
 

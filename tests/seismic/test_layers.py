@@ -1,4 +1,4 @@
-"""Layers against earths in which they are known, and their kernels against brute force."""
+"""Layers against earths in which they are known, and their parts against brute force."""
 
 import itertools
 
@@ -7,11 +7,11 @@ import pytest
 from scipy import signal
 
 from bigcsn import parallel
-from bigcsn.kernels import warping
-from bigcsn.seismic.layers import joining, volume
+from bigcsn.seismic.layers import joining, lattice, traces, volume
 from bigcsn.seismic.layers.horizons import Horizon, honour, interpolated
 from bigcsn.seismic.layers.traces import read_at
-from bigcsn.seismic.layers.wells import LayeredWell
+from bigcsn.seismic.layers.wells import LayeredWell, corrections
+from bigcsn.seismic.paths import best_paths
 from bigcsn.seismic.wells.well import LongLogs
 from bigcsn.volumes import BlockCache
 from layered_earth import SAMPLES, folded, misplacement, survey_of
@@ -34,21 +34,26 @@ def cube_of(ages, **keys):
     return leading(survey_of(ages, **keys).seismic)
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_the_best_path_is_the_best_of_all(seed):
-    scores, path = np.random.default_rng(seed).standard_normal((5, 5)), np.empty(5, np.int64)
+@pytest.mark.parametrize("jump", [0.4, 1.2, np.inf])
+def test_the_best_path_is_the_best_of_all(jump):
+    scores = np.random.default_rng(0).standard_normal((5, 6, 20))
+    every = np.array(list(itertools.product(range(6), repeat=5)))
+    for row, path in enumerate(best_paths(scores.copy(), 0.5, jump)):
+        tolls = np.minimum(0.5 * abs(np.diff(every)), jump).sum(axis=1)
+        best = (scores[np.arange(5), every, row].sum(axis=1) - tolls).argmax()
+        np.testing.assert_array_equal(path, every[best])
 
-    def worth(steps):
-        return scores[np.arange(5), steps].sum() - np.minimum(0.5 * abs(np.diff(steps)), 1.2).sum()
 
-    warping.best_path(scores.copy(), 0.5, 1.2, path)
-    assert worth(path) == pytest.approx(max(map(worth, itertools.product(range(5), repeat=5))))
-
-
-def test_the_recursive_filter_has_the_stated_width():
-    values = np.eye(201)[100]
-    warping.smooth(values, 6.0)
-    assert (values.sum(), values @ (np.arange(201) - 100) ** 2) == pytest.approx((1, 36))
+def test_ages_are_located_where_each_trace_has_them_and_go_on_as_time_beyond():
+    random = np.random.default_rng(0)
+    ages = np.cumsum(random.uniform(0.2, 3, (7, 20)), axis=1) + random.uniform(-30, 30, (7, 1))
+    places = np.sort(random.uniform(-5, 25, (7, 40)))
+    wanted = [
+        np.interp(own, [-9, *range(20), 29], [a[0] - 9, *a, a[-1] + 10])
+        for own, a in zip(places, ages, strict=True)
+    ]
+    np.testing.assert_allclose(traces.continued(ages, places), wanted)
+    np.testing.assert_allclose(traces.located(np.array(wanted), ages), places)
 
 
 @pytest.mark.parametrize(
@@ -69,9 +74,29 @@ def test_layers_follow_folds_and_cross_faults(shape, keys):
     assert np.median(misplacement(0 * true + SAMPLES, true)) > 3
 
 
+@pytest.mark.parametrize(
+    ("shape", "step"), [((1, 200), 4), ((30, 100), 2), ((50, 100), 4), ((1, 200), 8)]
+)
+def test_a_lattice_finds_the_layers_of_every_trace_and_keeps_a_fault_sharp(
+    shape, step, monkeypatch
+):
+    monkeypatch.setattr(lattice, "_STEPS", {step: np.inf})
+    assert lattice.Lattice.of(shape).steps[1] == step
+    true = folded(shape, throw=9)
+    cube = cube_of(true)
+    if step == 2:  # The lattice's own lines are dead, and their neighbours stand in.
+        cube[::2] = 0
+    found = ages_of(cube)
+    assert (np.diff(found) > 0).all()
+    assert np.mean(misplacement(found, true) < 1.5) > 0.9
+    # Straight lines between nodes would spread the throw of 9 over a whole step.
+    steepest = np.diff(found[..., 30:100], axis=1).min(axis=1)
+    assert step == 2 or np.median(steepest[-1]) < -6
+
+
 @pytest.mark.parametrize("shape", [(1, 200), (30, 30)])
 def test_blocks_join_without_a_seam_on_any_workers(shape, monkeypatch, client, tmp_path):
-    monkeypatch.setattr(joining, "_BLOCK_TRACES", 70 if shape[0] == 1 else 500)
+    monkeypatch.setattr(joining, "_WINDOW_NODES", 70 if shape[0] == 1 else 500)
     true = folded(shape)
     cube = cube_of(true)
     assert len(joining._windows(shape)) >= 3
@@ -132,7 +157,7 @@ def test_logs_take_the_drift_out_of_the_layers():
     wells = [
         LayeredWell(LongLogs(made.earth[0, x], np.full(130, x), 0, 4.0), layers) for x in (0, 59)
     ]
-    first, last = (well.correction(wells)[30:100] for well in wells)
+    first, last = corrections(wells)[:, 30:100]
     np.testing.assert_allclose(first - last, 4, atol=0.6)
 
 

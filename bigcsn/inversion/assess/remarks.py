@@ -70,7 +70,7 @@ def well_notes(problem: Problem, doubt: WaveletDoubt | None) -> list[str]:
 
 def plan_notes(job: Job) -> list[str]:
     found, plan, tiling = [], job.plan, job.plan.tiling
-    if tiling.count > 1:
+    if tiling.count > 1 and plan.draws:
         core, window = (" x ".join(map(str, shape)) for shape in (tiling.core, tiling.window))
         found.append(
             f"The joint posterior does not fit a worker's memory, so its draws are an approximation: "

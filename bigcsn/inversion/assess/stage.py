@@ -87,6 +87,13 @@ def _diagnostics(job: Job, quality: Quality) -> summary.Diagnostics:
     figures["warning"] = quality.convergence.warning or warning
     if job.plan.by_moments:
         figures |= {"monte_carlo_error": error, "summed_draws": quality.summed_draws}
+    if quality.sweeps:
+        figures |= {"exact": False, "sweeps": quality.sweeps, "converged": not quality.unsettled_sd}
+    if quality.unsettled_sd:
+        figures["warning"] = (
+            f"Expectation propagation has not converged: after {quality.sweeps} sweeps the means still "
+            f"moved by {quality.unsettled_sd:.2g} sd. Use --draws auto, or a weaker gamma."
+        )
     return summary.Diagnostics(**figures)
 
 

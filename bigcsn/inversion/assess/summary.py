@@ -48,6 +48,7 @@ class Diagnostics(Record):
     warning: str | None
     monte_carlo_error: float | None = None
     summed_draws: int | None = None
+    sweeps: int | None = None
 
 
 class Tie(Record):

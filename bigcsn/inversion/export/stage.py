@@ -13,5 +13,11 @@ def export(job: Job, summary: Summary) -> None:
     folder = job.folder
     text = json.dumps(summary.as_dict(), indent=2, allow_nan=False)
     (folder.path / SUMMARY).write_text(text + "\n", encoding="utf-8")
-    folder.store.finish({"seed": summary.settings.seed, "synthetic": summary.synthetic})
+    attributes: dict[str, object] = {"seed": summary.settings.seed, "synthetic": summary.synthetic}
+    if (diagnostics := summary.diagnostics).sweeps:
+        attributes |= {
+            "approximation": "expectation propagation",
+            "converged": diagnostics.converged,
+        }
+    folder.store.finish(attributes)
     report_of(Results.open(folder.path), job.execution.here)

@@ -24,6 +24,10 @@ _BYTES_PER_TRACE = 600  # In the main process: headers, coordinates and horizons
 _BLOCK_BYTES_PER_CELL = 600  # While layers are tracked.
 # In double-precision arrays the size of a tile.
 _SKEW_VECTORS, _GAUSSIAN_VECTORS, _SUMS_VECTORS = 34, 24, 8
+_SWEEP_VECTORS, _MOST_SWEPT = (
+    20,
+    8e6,
+)  # The second is of unknowns in a tile; more only idle the workers.
 _TRACE_MATRICES = 15  # Square ones, with a row for each unknown of a trace.
 # In draws: the store's other groups; the input, layers and background; a chain's checkpoint; its sums.
 _SUMMARY_GRIDS, _MOMENT_GRIDS, _INPUT_GRIDS, _CHECKPOINT_GRIDS, _SUMS_GRIDS = 17, 3, 6, 8, 17
@@ -70,7 +74,8 @@ class Budget:
     def _choose(self, disk_bytes: float) -> Plan:
         draws = self.options.draws
         if draws == 0:
-            return Plan(Tiling.whole(self._lateral), 0, by_moments=True)
+            tiling = self._choose_tiling(summed=False) if self.skew else Tiling.whole(self._lateral)
+            return Plan(tiling, 0, by_moments=True)
         if draws != AUTO:
             thin = self._choose_thin()
             plan = Plan(self._choose_tiling(summed=False), self.options.count // thin, thin)
@@ -108,10 +113,11 @@ class Budget:
         """Estimate a worker's memory while it samples."""
         layout = self.layout(tiling)
         vectors = _SKEW_VECTORS + summed * _SUMS_VECTORS if self.skew else _GAUSSIAN_VECTORS
+        vectors = _SWEEP_VECTORS if self._sweeping else vectors
         hole = min(self._largest_hole, largest_hole or self._largest_hole, math.prod(tiling.window))
         matrices = _TRACE_MATRICES * self.trace**2 + 6 * sum(n**2 for n in tiling.window)
         matrices += 3 * self.observed**2 + 5 * hole**2
-        buffer = layout.segment * layout.tile_bytes
+        buffer = layout.segment * layout.tile_bytes * (not self._sweeping)
         return _PROCESS_BYTES + buffer + 8.0 * (matrices + vectors * self.unknowns(tiling))
 
     def peak_bytes(self, plan: Plan) -> float:
@@ -121,7 +127,7 @@ class Budget:
         sampling = self.worker_bytes(
             plan.tiling, summed=plan.by_moments, largest_hole=plan.largest_hole
         )
-        return max(_PROCESS_BYTES + block, sampling if plan.draws else 0)
+        return max(_PROCESS_BYTES + block, sampling if plan.draws or self._sweeping else 0)
 
     @property
     def main_bytes(self) -> float:
@@ -135,7 +141,7 @@ class Budget:
         return round(self.inputs.axes.layout.draw_bytes * (draws + share * grids))
 
     def disk_bytes(self, plan: Plan) -> int:
-        chains = self.options.chains * plan.tiling.count if self.skew else 0
+        chains = self.options.chains * plan.tiling.count if self.skew and plan.draws else 0
         grids = _CHECKPOINT_GRIDS + _SUMS_GRIDS * plan.by_moments
         checkpoints = 4 * grids * chains * self.unknowns(plan.tiling)
         copy = _INPUT_GRIDS * self.inputs.axes.layout.draw_bytes
@@ -146,11 +152,12 @@ class Budget:
 
         def fits(tiling: Tiling) -> bool:
             allowed = min(1e9 * (self.execution.memory_gb or math.inf), self._bytes_at_hand(tiling))
-            return self.worker_bytes(tiling, summed=summed) <= allowed
+            small = not self._sweeping or self.unknowns(tiling) <= _MOST_SWEPT
+            return small and self.worker_bytes(tiling, summed=summed) <= allowed
 
         if fits(whole := Tiling.whole(self._lateral)):
             return whole
-        ranges = 0.0 if self._traces_stand_alone else _OVERLAP_RANGES
+        ranges = 0.0 if self._traces_stand_alone else _OVERLAP_RANGES / (1 + self._sweeping)
         while True:
             overlap = tuple(max(_LEAST_OVERLAP, math.ceil(ranges * r)) for r in self.reach)
             options = Tiling.options(whole.lateral, overlap)
@@ -159,6 +166,11 @@ class Budget:
             if max(overlap) == _LEAST_OVERLAP:
                 return min(options, key=self.worker_bytes)
             ranges /= 2
+
+    @property
+    def _sweeping(self) -> bool:
+        """Whether expectation propagation gives the summary. Its tiles need half a chain's overlap."""
+        return bool(self.skew) and self.options.draws == 0
 
     @property
     def _traces_stand_alone(self) -> bool:

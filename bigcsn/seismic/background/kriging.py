@@ -174,7 +174,9 @@ class LayerKriging:
     def at(self, traces: Array) -> "KrigedTraces":
         """Krige these flat traces. The work and the memory go as their number times the wells'."""
         layers = self.wells[0].layers
-        return self._at(traces, *(traces_of(v, v.shape[:2], traces) for v in (layers.ages, layers.seismic)))
+        return self._at(
+            traces, *(traces_of(v, v.shape[:2], traces) for v in (layers.ages, layers.seismic))
+        )
 
     def _at(self, traces: Array, ages: Array, seismic: Array) -> "KrigedTraces":
         layers, first = self.wells[0].layers, self.wells[0].well

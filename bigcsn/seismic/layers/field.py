@@ -36,7 +36,9 @@ class LayerField:
         """Give that between the variables, in cells that have these sds."""
         # Each pair's cells lie together in memory, which is how they are read.
         own = np.ascontiguousarray(np.moveaxis(sd, -1, 0))
-        pairs = self.correlation.reshape(*self.correlation.shape, *[1] * (sd.ndim - 1)).astype(sd.dtype)
+        pairs = self.correlation.reshape(*self.correlation.shape, *[1] * (sd.ndim - 1)).astype(
+            sd.dtype
+        )
         return np.moveaxis(own[:, None] * own * pairs, (0, 1), (-2, -1))
 
     def sampler(

@@ -7,7 +7,6 @@ lags mend both, and the shorter ones tell each where to search.
 import math
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from bigcsn import parallel
 from bigcsn.arrays import Array
@@ -25,7 +24,6 @@ _STACKING_TRACES = 2.0  # The sd of the average along the layers that quiets the
 _LARGEST_THROW = 30  # In samples. A wider search finds false matches.
 # In samples, the misfit that is forgiven: in the newest matches at each step, and in the older ones.
 _TOLERANCES, _SETTLED = (30.0, 14.0, 6.5, 3.0), 1.5
-_SPIKE_SAMPLES = 0.75  # A node that is further from the median of those around it is moved there.
 ROUNDS = 1 + len(_LAGS)  # That `track` counts for a progress bar.
 
 
@@ -42,13 +40,13 @@ def track(cube: Cube, lattice: Lattice, nodes: Block) -> tuple[Array, Array]:
         matches.append(found)
         stacks += [stack] * (lattice.steps[axis] > 1)
     traces = np.mean(stacks, axis=0) if stacks else traces
-    seen = traces.any(axis=1)
+    seen = np.asarray(traces.any(axis=1))
     for _ in range(4 if matches and seen.any() else 0):
         ages = improve(ages, shape, matches, [1e3] * len(matches))
     parallel.advance()
     for lag in _LAGS:
-        apart = [max(round(lag / step), 1) for step in lattice.steps]
-        if seen.any() and lag >= min(lattice.steps[axis] for axis in axes or [0]) and any(apart[axis] < 0.6 * shape[axis] for axis in axes):
+        apart = [max(lag // step, 1) for step in lattice.steps]
+        if seen.any() and any(lattice.steps[a] <= lag and apart[a] < 0.6 * shape[a] for a in axes):
             sds = tuple(min(_STACKING_TRACES, lag / 4) / step for step in lattice.steps)
             fine = _quiet(traces.reshape(*shape, -1), ages.reshape(*shape, -1), sds) * seen[:, None]
             reach = min(_LARGEST_THROW, 4 * lag)
@@ -60,16 +58,7 @@ def track(cube: Cube, lattice: Lattice, nodes: Block) -> tuple[Array, Array]:
                 ages = improve(ages, shape, matches + new, tolerances)
             matches += new
         parallel.advance()
-    ages = ages.reshape(*shape, -1)
-    return _without_spikes(ages) if min(lattice.steps) > 1 else ages, seen.reshape(shape)
-
-
-def _without_spikes(ages: Array) -> Array:
-    """Mend lone nodes that are a cycle off, which sparse ones can be. A median keeps planes and faults."""
-    padded = np.pad(ages, ((1, 1), (1, 1), (0, 0)), "reflect", reflect_type="odd")
-    around = sliding_window_view(padded, (3, 3), (0, 1)).reshape(*ages.shape, -1)
-    change = np.sort(around)[..., around.shape[-1] // 2] - ages
-    return on.rising(ages + change * np.clip(np.abs(change) - _SPIKE_SAMPLES, 0, 1))
+    return ages.reshape(*shape, -1), seen.reshape(shape)
 
 
 def _quiet(cube: Array, ages: Array, sds: tuple[float, ...]) -> Array:
@@ -94,7 +83,9 @@ def _dips(cube: Cube, lattice: Lattice, nodes: Block, axis: int) -> tuple[Matche
     times, stack = np.arange(dips.shape[1], dtype=np.float32), np.zeros_like(dips)
     for offset, column in zip(offsets.tolist(), rows.T, strict=True):
         if abs(offset) < min(step, _DIP_TRACES):
-            weights = (column >= 0) * np.float32(math.exp(-((offset / min(step / 2, _STACKING_TRACES)) ** 2) / 2))
+            weights = (column >= 0) * np.float32(
+                math.exp(-((offset / min(step / 2, _STACKING_TRACES)) ** 2) / 2)
+            )
             stack += weights[:, None] * on.read_fine(fine, times + offset * dips, column.clip(0))
     pairs = on.pairs_apart(extent(nodes), axis, 1)
     first, weights = dips[pairs[:, 0]], 3 * np.clip(likeness[pairs[:, 0]], 0.05, 1) ** 2

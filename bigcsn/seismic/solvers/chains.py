@@ -40,7 +40,7 @@ class Chains:
 
     def is_summed(self, number: int) -> bool:
         """Tell if a tile's summary comes from running sums."""
-        return self.run.plan.by_moments and self.is_skew(number)
+        return self.run.plan.by_moments and self.run.plan.draws > 0 and self.is_skew(number)
 
     def of(self, number: int) -> list[Chain]:
         """List a tile's chains. Where there are running sums, every transition is a draw to them."""
@@ -75,7 +75,7 @@ class Chains:
         tasks: dict[tuple[int, int], parallel.Task] = {}
         for number, length in lengths.items():
             chains, skew, warmed = self.of(number), self.is_skew(number), []
-            if skew and any(chain.is_cold for chain in chains):
+            if skew and length and any(chain.is_cold for chain in chains):
                 warmed = [parallel.task(Chains._warm_up, shared, number)]
                 tasks[number, -1], steps = warmed[0], steps + WARM_UP_DRAWS
             for index, chain in enumerate(chains):

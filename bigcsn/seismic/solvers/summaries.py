@@ -19,6 +19,8 @@ from bigcsn.seismic.solvers import stopping
 from bigcsn.seismic.solvers.chains import Chains
 from bigcsn.seismic.solvers.exact import ExactPosterior
 from bigcsn.seismic.solvers.missing import gaps_among
+from bigcsn.seismic.solvers.propagation import Propagation, errors_in_the_prior
+from bigcsn.seismic.solvers.sweeps import USUAL_ROUNDS
 from bigcsn.seismic.solvers.tile_draws import error_stream
 from bigcsn.seismic.solvers.window import gaps_in
 from bigcsn.seismic.variables import POWERS, UNKNOWNS
@@ -38,6 +40,11 @@ class Summaries:
     @property
     def _is_exact(self) -> bool:
         return self.chains.run.plan.by_moments and not self.chains.problem.prior.is_skew
+
+    @property
+    def is_propagated(self) -> bool:
+        """Whether a skew posterior is summarised with no draws. Each digest is then (sweeps, last move)."""
+        return not self.chains.run.plan.draws and self.chains.problem.prior.is_skew
 
     @property
     def _chunk(self) -> tuple[int, ...]:
@@ -76,6 +83,14 @@ class Summaries:
         elif self._is_exact:
             work, blocks = self._of_law, volumes.blocks(shape[:-1])
             _ = self._exact.problem.trace.resolved  # Once, and not on every worker.
+        elif self.is_propagated:
+            cores = [tile.core for tile in self.chains.tiles]
+            (errors,) = done.each(
+                "prior", self._errors, cores[:1], "Sweeping the prior", USUAL_ROUNDS
+            )
+            return done.each(
+                "summary", partial(self._of_sweeps, errors), cores, "Sweeping", USUAL_ROUNDS
+            )
         else:
             work = partial(self._of_sums, stopping.wanted_lengths(self.chains))
             blocks = [tile.core for tile in self.chains.tiles]
@@ -123,6 +138,26 @@ class Summaries:
         if self.chains.problem.prior.is_skew:  # It stands in for a tile with no seismic.
             law = Moments(law.centre, law.cov, dict.fromkeys(POWERS, 0 * law.centre[..., 0]))
         stored.write_moments(self.chains.run.store, block, law, None)
+
+    def _errors(self, _: Block) -> Array:
+        return errors_in_the_prior(self.chains.problem, self.chains.run.plan.tiling.window)
+
+    def _of_sweeps(self, errors: Array, core: Block) -> Array | None:
+        chains, problem = self.chains, self.chains.problem
+        number = [tile.core for tile in chains.tiles].index(core)
+        blocks = [
+            volumes.shifted(b, core) for b in volumes.blocks(volumes.extent(core), self._chunk[:-1])
+        ]
+        if not chains.is_skew(number):
+            for block in blocks:
+                self._of_law(block)
+            return None
+        found = Propagation(
+            problem, chains.tiles[number].window, chains.run.plan.largest_hole, errors
+        )
+        for block in blocks:
+            stored.write_moments(chains.run.store, block, found.moments(block), None)
+        return np.array([found.sweeps.count, found.sweeps.moved])
 
     def _of_sums(self, lengths: dict[int, int], core: Block) -> Array | None:
         chains, problem = self.chains, self.chains.problem

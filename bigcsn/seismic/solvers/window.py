@@ -26,13 +26,20 @@ class WindowPosterior:
     """m = location + sd * z given the background, where z follows `target`.
 
     The seismic adds one Kronecker term to the prior's precision, and conditioned wells observe cells.
-    Holes of up to `largest_hole` traces are in the target, and larger ones are `gaps`.
+    Holes of up to `largest_hole` traces are in the target, and larger ones are `gaps`. A `shift` is
+    added to the location.
     """
 
-    def __init__(self, problem: Problem, window: Block, largest_hole: int | None = None) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        window: Block,
+        largest_hole: int | None = None,
+        shift: Array | float = 0,
+    ) -> None:
         self._problem, prior, trace = problem, problem.prior, problem.trace
         background, missing = problem.background.mean[window], ~problem.stacks.live[window]
-        self.location, self.sd = problem.moments.location(prior, background), prior.sd
+        self.location, self.sd = problem.moments.location(prior, background) + shift, prior.sd
         self.gaps = gaps_in(problem, window, largest_hole)
 
         residuals = problem.stacks.amplitudes[window] - trace.forward.synthetic(self.location)
