@@ -273,7 +273,10 @@ def _array_files(
             else np.array(content, object)
         )
         array[...] = values.reshape(array.shape)
-    return {key: buffer.to_bytes() for key, buffer in files.items()}
+    found = {key: buffer.to_bytes() for key, buffer in files.items()}
+    return found | {
+        "zarr.json": json.dumps(json.loads(found["zarr.json"])).encode()
+    }  # Not indented.
 
 
 def _write_files(folder: Path, files: Mapping[str, bytes]) -> None:

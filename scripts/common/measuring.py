@@ -42,9 +42,10 @@ def run_r(code: str, **vectors: Any) -> Array:
         return np.fromfile(Path(folder) / "result")
 
 
-def peak_memory_gb(command: Sequence[Any]) -> tuple[float, float]:
+def peak_memory_gb(command: Sequence[Any], *, quiet: bool = False) -> tuple[float, float]:
     """Run a command; the peak resident memory of all its processes together, and of the largest."""
-    process = psutil.Popen([str(word) for word in command])
+    sink = subprocess.DEVNULL if quiet else None
+    process = psutil.Popen([str(word) for word in command], stdout=sink, stderr=sink)
     total = largest = 0
     while process.poll() is None:
         try:

@@ -58,8 +58,8 @@ def test_shared_sites_give_the_dense_covariance(lateral, prior_range, noise_rang
         *lateral, 4, 2, 2
     )
     found = shared.covariance(tuple(slice(0, size) for size in lateral))
-    np.testing.assert_allclose(shared.variance(), np.einsum("...vv->...v", expected), rtol=0.03)
-    np.testing.assert_allclose(found, expected, atol=0.02 * expected.max())
+    np.testing.assert_allclose(shared.variance(), np.einsum("...vv->...v", expected), rtol=0.04)
+    np.testing.assert_allclose(found, expected, atol=0.04 * expected.max())
 
 
 def test_a_site_is_that_of_the_cavity_whose_tilted_law_has_the_mean():

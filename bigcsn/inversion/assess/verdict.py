@@ -44,7 +44,8 @@ def _converged(diagnostics: Diagnostics) -> tuple[Reply, str]:
     if diagnostics.sweeps:
         reached = "settled in" if diagnostics.converged else "has not settled after"
         return "yes" if diagnostics.converged else "no", (
-            f"There are none. Expectation propagation, an approximation, {reached} {diagnostics.sweeps} sweeps."
+            "There are none. Expectation propagation, which is an approximation, "
+            f"{reached} {diagnostics.sweeps} sweeps."
         )
     if diagnostics.exact and error is not None:
         return "yes", "The posterior is Gaussian, so its summary is exact and needs no chains."

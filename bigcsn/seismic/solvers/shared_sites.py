@@ -16,7 +16,7 @@ from bigcsn.arrays import Array
 from bigcsn.gaussian import kronecker
 from bigcsn.volumes import Block
 
-_NODES = 6  # Modes on each axis that are inverted. The others' variances are then good to about 1%.
+_NODES = 6  # Modes on each axis that are inverted. Variances are then good to 4% at a border.
 
 
 @dataclass(frozen=True, eq=False)

@@ -143,7 +143,7 @@ class Sweeps:
         return length
 
     def spread(self, own: Block) -> tuple[Array, dict[int, Array]]:
-        """Give a block's covariance, over (variable, variable, *cells); and by variable, its factor's skewness."""
+        """Give a block's (variable, variable, *cells) covariance, and the skewness from each factor."""
         precisions, cavities, gains, variances = (
             one.reshape(*self._shape[:-1], -1)[own]
             for one in (self._precisions, self._cavities, self._averaged, self._variances)
