@@ -28,6 +28,7 @@ ON_REQUEST = (
     "posterior",
     "scaling",
     "survey",
+    "billion",
     "small",
     "growth",
     "propagation",

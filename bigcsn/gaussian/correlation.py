@@ -23,7 +23,8 @@ def exponential_range(correlation: float, lag: int = 1) -> float:
 
 def exponential_correlation(size: int, range_steps: float) -> Array:
     """The matrix exp(-|lag| / range). A range of 0 means independence."""
-    return linalg.toeplitz(_neighbour_correlation(range_steps) ** np.arange(size))
+    correlations = _neighbour_correlation(range_steps) ** np.arange(size)
+    return linalg.toeplitz(correlations * (correlations > 1e-30))  # Subnormal products are slow.
 
 
 def exponential_precision(size: int, range_steps: float) -> sparse.csr_array:

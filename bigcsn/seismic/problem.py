@@ -4,6 +4,7 @@ import operator
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any
 
 from bigcsn.arrays import Array
 from bigcsn.parallel import THREADS
@@ -66,7 +67,9 @@ class Problem:
         problem = cls(survey, survey.flat, *found, departures, skew)
         if between is None:
             return problem
-        return replace(problem, background=between.background(problem.gaussian.trace, cache))
+        return problem._with_same_traces(
+            background=between.background(problem.gaussian.trace, cache)
+        )
 
     def without(self, index: int, *, rough: bool = False) -> "Problem":
         """Pose the problem again as if that well had never been drilled."""
@@ -114,4 +117,11 @@ class Problem:
     @property
     def portable(self) -> "Problem":
         """The problem without what only a blind test needs, for a worker or a checkpoint."""
-        return replace(self, survey=replace(self.survey, untied=None))
+        return self._with_same_traces(survey=replace(self.survey, untied=None))
+
+    def _with_same_traces(self, **changes: Any) -> "Problem":
+        """Change what a trace's algebra does not depend on, and keep that, since it is costly."""
+        other = replace(self, **changes)
+        vars(other)["trace"] = self.trace
+        vars(other.gaussian)["trace"] = self.gaussian.trace
+        return other

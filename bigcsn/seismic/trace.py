@@ -20,6 +20,9 @@ from bigcsn.seismic.forward import Forward
 from bigcsn.seismic.noise import Noise
 from bigcsn.seismic.prior.parameters import Prior, trace_covariance
 
+_FLOOR = 1e-40  # Of a matrix's largest entry.
+_LONG_TRACE = 1000  # With more data in a trace, a few traces do not repay the gain's matrix.
+
 
 @dataclass(frozen=True, eq=False)
 class TraceModel:
@@ -48,7 +51,10 @@ class TraceModel:
         in_time = exponential_correlation(samples, self.prior.range_samples)
         mixed = matrix.reshape(-1, len(self.prior.cov)) @ self.prior.cov
         shared = (in_time @ mixed.reshape(len(matrix), samples, -1)).reshape(matrix.shape)
-        root = linalg.cholesky(shared @ matrix.T + self.noise_cov, lower=True, check_finite=False)
+        shared = _floored(shared)
+        root = linalg.cholesky(
+            _floored(shared @ matrix.T + self.noise_cov), lower=True, check_finite=False
+        )
         return root, linalg.solve_triangular(root, shared, lower=True, check_finite=False)
 
     @property
@@ -85,14 +91,24 @@ class TraceModel:
 
     def update(self, residuals: Array) -> Array:
         """Turn (..., time, stack) residuals d - G m0 into the posterior mean less m0."""
-        gain = self._single_gain if residuals.dtype == np.float32 else self._gain
-        moves = residuals.reshape(-1, len(gain)) @ gain
+        (root, resolved), rows = self._factors, residuals.reshape(-1, len(self._factors[0]))
+        if len(root) > _LONG_TRACE and len(rows) < len(root):
+            moves = (
+                linalg.solve_triangular(root, rows.T, lower=True, check_finite=False).T @ resolved
+            )
+        else:
+            moves = rows @ (self._single_gain if rows.dtype == np.float32 else self._gain)
         return moves.reshape(*residuals.shape[:-1], -1)
 
     def mean(self, prior_mean: Array, amplitudes: Array | float) -> Array:
         """Give the posterior mean of (..., time, variable) traces. A missing one keeps its prior's."""
         residuals = amplitudes - self.forward.synthetic(prior_mean)
         return prior_mean + self.update(np.nan_to_num(residuals))
+
+
+def _floored(matrix: Array) -> Array:
+    """Add a constant far below rounding, or a long trace's factors would fade to slow subnormals."""
+    return matrix + _FLOOR * np.abs(matrix).max()
 
 
 def with_seismic(
@@ -106,8 +122,8 @@ def with_seismic(
 
     `forward` and `noise_cov` are one trace's, and `lateral` is the noise's precision along each axis.
     """
-    root = linalg.cholesky(noise_cov, lower=True)
-    whitened = linalg.solve_triangular(root, forward, lower=True)
-    back_projection = linalg.solve_triangular(root, whitened, lower=True, trans="T").T
-    information = kronecker.multiply((*lateral, back_projection), residuals)
+    root = linalg.cholesky(_floored(noise_cov), lower=True)
+    whitened = linalg.solve_triangular(root, _floored(forward), lower=True)
+    white = linalg.solve_triangular(root, residuals.T, lower=True).T
+    information = kronecker.multiply((*lateral, whitened.T), white)
     return prior.update((*lateral, whitened.T @ whitened), information)

@@ -1,7 +1,7 @@
-"""100 million unknowns from SEG-Y to store and report, with the Gaussian prior and no draws."""
+"""100 million unknowns from SEG-Y to store and report, with no draws, under either prior."""
 
-import math
 import re
+import shutil
 import subprocess
 import tempfile
 from pathlib import Path
@@ -11,11 +11,11 @@ import xarray as xr
 
 from common.cubes import BUDGET_GB, invert_cube
 from common.measuring import Targets, timed
-from common.released import CURRENT
+from common.released import CURRENT, SECOND, released_command
 from common.wide_survey import write_survey
 
-SIDES = 158, 500  # Ten times the traces.
-OPTIONS = {"prior": "gaussian", "draws": 0}
+SIDE = 500
+GAUSSIAN = {"prior": "gaussian", "draws": 0}
 _SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600}
 
 
@@ -37,24 +37,26 @@ def copy_only(folder: Path, out: Path) -> None:
             np.save(folder / "copy.npy", np.ones(array.shape, array.dtype))
 
 
+def inverted(targets: Targets, folder: Path, **options: object) -> float:
+    """Invert a survey, check its memory and its dry run, and give its seconds."""
+    foretold = forecast(folder / "project.toml", workers=2, memory_gb=BUDGET_GB, **options)[0]
+    shutil.rmtree(out := folder / "results", ignore_errors=True)
+    summary, seconds, largest_gb = invert_cube(folder, out, **options)
+    size = sum(path.stat().st_size for path in out.rglob("*"))
+    print(f"{size / 1e9:.1f} GB of disk.", summary["verdict"]["calibrated"]["detail"])
+    targets.check("converged", summary["diagnostics"]["converged"], least=1)
+    targets.check("GB in the largest process", largest_gb, most=BUDGET_GB)
+    targets.check("a dry run's time over the true one", foretold / seconds, 1 / 1.5, 1.5)
+    return seconds
+
+
 def run(targets: Targets) -> None:
-    times = []
-    for side in SIDES:
-        with tempfile.TemporaryDirectory() as scratch:
-            folder, out = Path(scratch), Path(scratch) / "results"
-            project = write_survey(folder, side, side)
-            foretold, asking = forecast(project, workers=2, **OPTIONS)
-            summary, seconds, largest_gb = invert_cube(folder, out, **OPTIONS)
-            copying = timed(lambda folder=folder, out=out: copy_only(folder, out))[1]
-            size = sum(path.stat().st_size for path in out.rglob("*"))
-        times.append(seconds)
-        print(
-            f"{seconds / copying:.0f} times reading and writing alone; {size / 1e9:.1f} GB of disk"
-        )
-        print(summary["verdict"]["calibrated"]["detail"])
-        targets.check("GB in the largest process", largest_gb, most=BUDGET_GB)
-        targets.check("seconds for a dry run", asking, most=20)
-        targets.check("its time over the true one", foretold / seconds, 0.5, 2)
-    targets.check("million unknowns", 3 * math.prod(summary["grid"].values()) / 1e6, least=100)
-    targets.check("minutes", times[1] / 60, most=10)
-    targets.check("time for ten times the traces", times[1] / times[0], most=12)
+    with released_command(SECOND) as released, tempfile.TemporaryDirectory() as scratch:
+        write_survey(folder := Path(scratch), SIDE, SIDE)
+        seconds = inverted(targets, folder, **GAUSSIAN)
+        copying = timed(lambda: copy_only(folder, folder / "results"))[1]
+        targets.check("time over reading and writing alone", seconds / copying, most=10)
+        skew = inverted(targets, folder, prior="skew", draws=0)
+        targets.check("time of the skew prior over the Gaussian", skew / seconds, most=5)
+        before = invert_cube(folder, folder / "old", released, **GAUSSIAN)[1]
+        targets.check("speed over the second release", before / seconds, least=4)

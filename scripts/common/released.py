@@ -10,13 +10,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-FIRST, SECOND = "f7d05a7", "131bd9a"  # The releases' commits.
+SECOND = "131bd9a"  # The second release's commit.
 CURRENT = [sys.executable, "-m", "bigcsn"]
 
 
 @contextmanager
 def released_command(commit: str, *, warm: bool = True) -> Iterator[list[str]]:
-    """Give what stands for `bigcsn`. If `warm`, both versions run the demo first, to compile their kernels."""
+    """Give what stands for `bigcsn`. If `warm`, both versions first compile their kernels."""
     with TemporaryDirectory() as folder:
         archive = ["git", "-C", str(Path(__file__).parents[2]), "archive", commit, "bigcsn"]
         with tarfile.open(fileobj=io.BytesIO(subprocess.check_output(archive))) as files:

@@ -25,7 +25,10 @@ TABLE_1 = [
 
 
 @pytest.mark.filterwarnings("ignore::bigcsn.ConvergenceWarning")  # Pooled cells need few draws.
-@pytest.mark.parametrize(("parameters", "expected"), TABLE_1)
+@pytest.mark.parametrize(
+    ("parameters", "expected"),
+    [*TABLE_1[:2], *(pytest.param(*row, marks=pytest.mark.slow) for row in TABLE_1[2:])],
+)
 def test_both_samplers_give_the_marginals_of_table_1(parameters, expected):
     field, powers = SkewField((50, 50), **parameters), {}
     for method, options in (("hmc", {}), ("mh", {"block_size": 25})):

@@ -210,7 +210,9 @@ class Budget:
         return min((shared - self.main_bytes + _PROCESS_BYTES) / busy, own)
 
     def busy(self, tiling: Tiling) -> int:
-        return min(self.workers.count, self.options.chains * tiling.count)
+        return min(
+            self.workers.count, (1 if self._sweeping else self.options.chains) * tiling.count
+        )
 
     def unknowns(self, tiling: Tiling) -> int:
         return math.prod(tiling.window) * self.trace

@@ -12,15 +12,17 @@ from bigcsn import parallel
 from bigcsn.inversion.plan.budget import Budget
 from bigcsn.sampling.resumable import PARTING_DRAWS
 from bigcsn.sampling.warmup import WARM_UP_DRAWS
+from bigcsn.seismic.layers.lattice import Lattice
 from bigcsn.seismic.prior.moments import reduced_grid
 from bigcsn.seismic.run import Plan
 from bigcsn.seismic.variables import VARIABLES
 from bigcsn.volumes import blocks
 
 _REFERENCE_SPEED = 9e10  # Operations a second in `_operations_per_second`.
-_FIXED_SECONDS, _WELL_SECONDS = 8.0, 1.2  # Starting and the report; each well's tie and blind test.
-# In seconds a cell: following layers; carrying each well; and reading, summarising and writing.
-_LAYERS, _CARRYING, _WRITING = 1.2e-5, 4e-7, 2.5e-6
+_FIXED_SECONDS, _WELL_SECONDS = 4.0, 0.4  # Starting and the report; each well's tie and blind test.
+# In seconds a cell: tracking a node; carrying each well; and the layers between, reading and writing.
+_TRACKING, _CARRYING, _WRITING = 1.6e-5, 1.4e-7, 2.4e-6
+_SWEEPING = 0.9e-6  # In seconds an unknown, for all of expectation propagation.
 # In seconds a value: an exact draw; storing any draw; its part in a summary; and a step's passes.
 _DRAWING, _STORING, _SUMMARISING, _PASSES = 4e-8, 2e-8, 7e-8, 4e-9
 _EFFICIENCY = 0.65  # Of a step's matrix products.
@@ -46,17 +48,15 @@ def describe(budget: Budget, plan: Plan) -> str:
 def _seconds(budget: Budget, plan: Plan) -> float:
     survey, options = budget.inputs.survey, budget.options
     cells, wells, workers = math.prod(survey.geometry.grid), len(survey.wells), budget.workers.count
-    seen = _LAYERS * budget.inputs.given.layers.from_seismic + _CARRYING * wells * (
-        1 + bool(budget.inputs.facies)
-    )
+    nodes = math.prod(Lattice.of(survey.geometry.cube).shape) / survey.stacks.live.size
+    seen = _TRACKING * nodes * budget.inputs.given.layers.from_seismic
+    seen += _CARRYING * wells * (1 + 3 * bool(budget.inputs.facies))
     streaming = cells * (survey.stacks.live.mean() * seen + _WRITING)
     seconds = _FIXED_SECONDS + _WELL_SECONDS * wells
     seconds += streaming / min(workers, len(blocks(survey.geometry.grid[:-1])))
     stored = options.chains * plan.draws
     each = _STORING + _SUMMARISING * (not plan.by_moments)
     seconds += stored * len(VARIABLES) * cells * each / workers
-    if not stored:
-        return seconds
     tiling, busy = plan.tiling, budget.busy(plan.tiling)
     unknowns = budget.unknowns(tiling)
     if not budget.skew:
@@ -80,7 +80,10 @@ def _seconds(budget: Budget, plan: Plan) -> float:
     slower = 1.0
     if budget.observed:
         slower = _CONDITIONED / budget.skew
-    seconds += slower * draws * _GRADIENTS_PER_DRAW * gradient(grid, budget.trace)
+    if stored:
+        seconds += slower * draws * _GRADIENTS_PER_DRAW * gradient(grid, budget.trace)
+    else:
+        seconds += _SWEEPING * unknowns * (math.ceil(tiles / busy) + 1)
     in_time = survey.logs.range_samples if survey.logs else grid[-1]
     small = reduced_grid(grid, (*budget.reach, in_time))
     draws = np.clip(_PRIOR_VALUES / math.prod(small), 450, 2300) / min(busy, 2)

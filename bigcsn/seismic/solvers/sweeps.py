@@ -155,12 +155,12 @@ class Sweeps:
             cov[...] -= cov[variable][:, None] * (cov[variable] * (precision / kept))
 
         # The cell's own sites take the place of the shared ones.
-        for variable in self._skew:
+        for variable in self._skew.tolist():
             add_site(variable, -self._sites[:, variable])
         if self._widening is not None:
             widening = np.moveaxis(self._widening[own], -1, 0)
             cov *= widening[:, None] * widening
-        for index, variable in enumerate(self._skew):
+        for index, variable in enumerate(self._skew.tolist()):
             add_site(variable, precisions[..., index])
 
         cubes = log_cdf_skew(cavities) * (gains * variances) ** 3

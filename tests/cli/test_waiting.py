@@ -1,0 +1,103 @@
+"""What a command loads, what it says while it works, and how soon it stops when asked."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+import bigcsn
+from bigcsn import store
+from results import group, statistic
+from synthetic_files import Synthetic
+
+COMMAND = [sys.executable, "-m", "bigcsn"]
+WINDOW = {"time_ms": [1880, 2236]}
+
+
+def loaded(*words):
+    """The modules that a command imports, and the lines of its log."""
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", *COMMAND[1:], *map(str, words)],
+        capture_output=True,
+        check=True,
+    )
+    lines = done.stderr.decode().split("\n")
+    modules = {line.split("|")[-1].strip() for line in lines if line.startswith("import time:")}
+    return modules, [line for line in lines if not line.startswith("import time:")]
+
+
+def test_a_small_job_loads_only_what_it_needs_and_logs_a_line_for_each_stage(tmp_path):
+    made = Synthetic.make(tmp_path, (1, 12))
+    project = made.project(made.well(0, 2), made.well(0, 9), seismic=WINDOW)
+    modules, _ = loaded("inspect", tmp_path / "well02.csv")
+    assert "numpy" in modules
+    assert not modules & {"xarray", "dask", "numba", "scipy.linalg", "scipy.special"}
+    modules, log = loaded(
+        "invert", project, "--prior=gaussian", "--draws=auto", "--out", tmp_path / "out"
+    )
+    assert "zarr" in modules
+    assert not modules & {"numba", "distributed", "scipy.stats", "scipy.signal"}
+    assert [log.count(stage) for stage in ("Tracking layers", "Blind test", "Report")] == [1, 1, 1]
+    assert not any("\r" in line or "Compiling" in line for line in log)
+
+
+@pytest.mark.slow
+def test_compiling_is_announced_once_and_only_with_an_empty_cache(tmp_path):
+    words, environment = (
+        "simulate --shape 6 6 --ranges 2 --draws 4 --out",
+        {"NUMBA_CACHE_DIR": str(tmp_path)},
+    )
+    for name, count in (("cold", 1), ("warm", 0)):
+        command = [*COMMAND, *words.split(), tmp_path / name]
+        done = subprocess.run(
+            command, capture_output=True, check=True, env=os.environ | environment
+        )
+        assert done.stderr.count(b"That happens once") == count
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("workers", [[], ["--workers=1"]])
+def test_an_interrupt_does_not_wait_for_the_stage_and_the_run_resumes(tmp_path, workers):
+    made = Synthetic.make(tmp_path, (1, 12))
+    project = made.project(made.well(0, 2), seismic=WINDOW)
+    words = [
+        *COMMAND,
+        "invert",
+        project,
+        "--prior=gaussian",
+        "--chains=1",
+        "--out",
+        tmp_path / "out",
+    ]
+    with subprocess.Popen(
+        [*words, "--draws=200000", *workers], stderr=subprocess.PIPE, text=True
+    ) as process:
+        assert "Sampling\n" in iter(process.stderr.readline, "")
+        time.sleep(0.5)
+        process.send_signal(signal.SIGINT)
+        assert "--resume continues it" in process.stderr.read()
+    assert process.returncode == 130
+    assert np.isnan(group(tmp_path / "out", "posterior")["log_vp"][0, -1]).all()
+    with np.load(tmp_path / "out" / "posterior.checkpoints" / "chain-0.npz") as saved:
+        draws = len(saved["moves"]) + 10
+    subprocess.run([*words, f"--draws={draws}", "--resume"], check=True, capture_output=True)
+    assert np.isfinite(statistic(tmp_path / "out", "sd")).all()
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.usefixtures("no_report")
+def test_a_huge_store_keeps_16_bits_of_its_results_and_all_of_the_seismic(tmp_path, monkeypatch):
+    made = Synthetic.make(tmp_path, (1, 12))
+    project = made.project(made.well(0, 2), seismic=WINDOW)
+    bigcsn.invert(project, tmp_path / "whole", prior="gaussian", draws=0)
+    monkeypatch.setattr(store, "HUGE_CELLS", 1000)
+    bigcsn.invert(project, tmp_path / "huge", prior="gaussian", draws=0)
+    whole, huge = (statistic(tmp_path / name, ["mean", "sd", "p90"]) for name in ("whole", "huge"))
+    assert 2**-18 < np.abs(huge / whole - 1).max() <= 2**-16
+    assert not (huge.view(np.uint32) & 255).any()
+    seismic = (group(tmp_path / name, "observed_data")["amplitude"] for name in ("whole", "huge"))
+    np.testing.assert_array_equal(*seismic)
