@@ -5,10 +5,12 @@ import logging
 import os
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+import psutil
 
 from bigcsn import memory
 from bigcsn.errors import InputError
@@ -103,7 +105,15 @@ def cluster(workers: int, scheduler: str | None) -> Iterator[Any]:
         ) as local,
         distributed.Client(local, set_as_default=False) as client,
     ):
-        yield client
+        try:
+            yield client
+        except KeyboardInterrupt:  # Closing would wait seconds for the tasks in hand.
+            for nanny in local.workers.values():
+                nanny.status = distributed.Status.closing_gracefully  # So that it starts no other.
+                with suppress(psutil.NoSuchProcess):
+                    if nanny.pid is not None:
+                        psutil.Process(nanny.pid).kill()
+            raise
 
 
 @contextmanager

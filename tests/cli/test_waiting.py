@@ -1,7 +1,6 @@
 """What a command loads, what it says while it works, and how soon it stops when asked."""
 
 import os
-import signal
 import subprocess
 import sys
 import time
@@ -78,7 +77,7 @@ def test_an_interrupt_does_not_wait_for_the_stage_and_the_run_resumes(tmp_path, 
     ) as process:
         assert "Sampling\n" in iter(process.stderr.readline, "")
         time.sleep(0.5)
-        process.send_signal(signal.SIGINT)
+        process.terminate()  # It acts as Ctrl-C does, which a test in the background would ignore.
         assert "--resume continues it" in process.stderr.read()
     assert process.returncode == 130
     assert np.isnan(group(tmp_path / "out", "posterior")["log_vp"][0, -1]).all()
