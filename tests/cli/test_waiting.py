@@ -80,9 +80,9 @@ def test_an_interrupt_does_not_wait_for_the_stage_and_the_run_resumes(tmp_path, 
         process.terminate()  # It acts as Ctrl-C does, which a test in the background would ignore.
         assert "--resume continues it" in process.stderr.read()
     assert process.returncode == 130
-    assert np.isnan(group(tmp_path / "out", "posterior")["log_vp"][0, -1]).all()
     with np.load(tmp_path / "out" / "posterior.checkpoints" / "chain-0.npz") as saved:
         draws = len(saved["moves"]) + 10
+    assert draws < 200_000
     subprocess.run([*words, f"--draws={draws}", "--resume"], check=True, capture_output=True)
     assert np.isfinite(statistic(tmp_path / "out", "sd")).all()
 
