@@ -102,7 +102,7 @@ def known_earths(targets: Targets, folder: Path) -> None:
             write_survey(earth, MARMOUSI, folder / name),
             folder / name / "project.toml",
         )
-        invert(project, folder / name / "out")
+        invert(project, folder / name / "out", draws=0)
         error, inside = score(name, stored_bands(folder / name / "out"), truth, earth)
         require_coverage(targets, name, inside)
         for label, layered in ((f"{name}, arrays", True), (f"{name}, arrays, flat", False)):

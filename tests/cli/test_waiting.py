@@ -72,15 +72,17 @@ def test_an_interrupt_does_not_wait_for_the_stage_and_the_run_resumes(tmp_path, 
         "--out",
         tmp_path / "out",
     ]
+    checkpoint = tmp_path / "out" / "posterior.checkpoints" / "chain-0.npz"
     with subprocess.Popen(
         [*words, "--draws=200000", *workers], stderr=subprocess.PIPE, text=True
     ) as process:
         assert "Sampling\n" in iter(process.stderr.readline, "")
-        time.sleep(0.5)
+        while process.poll() is None and not checkpoint.exists():
+            time.sleep(0.05)
         process.terminate()  # It acts as Ctrl-C does, which a test in the background would ignore.
         assert "--resume continues it" in process.stderr.read()
     assert process.returncode == 130
-    with np.load(tmp_path / "out" / "posterior.checkpoints" / "chain-0.npz") as saved:
+    with np.load(checkpoint) as saved:
         draws = len(saved["moves"]) + 10
     assert draws < 200_000
     subprocess.run([*words, f"--draws={draws}", "--resume"], check=True, capture_output=True)
