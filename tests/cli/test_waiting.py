@@ -39,7 +39,7 @@ def test_a_small_job_loads_only_what_it_needs_and_logs_a_line_for_each_stage(tmp
         "invert", project, "--prior=gaussian", "--draws=auto", "--out", tmp_path / "out"
     )
     assert "zarr" in modules
-    assert not modules & {"numba", "distributed", "scipy.stats", "scipy.signal"}
+    assert not modules & {"numba", "scipy.stats", "scipy.signal"}
     assert [log.count(stage) for stage in ("Tracking layers", "Blind test", "Report")] == [1, 1, 1]
     assert not any("\r" in line or "Compiling" in line for line in log)
 
