@@ -11,13 +11,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import xarray as xr
 import zarr
 from zarr.codecs import BloscCodec
 from zarr.storage import LocalStore, MemoryStore
 
 from bigcsn import checks
 from bigcsn.arrays import Array
+from bigcsn.deferred import xr
 from bigcsn.errors import InputError
 
 FORMAT_VERSION = 1
@@ -129,7 +129,7 @@ class Store:
         self, group: str, layout: Layout, leading: Mapping[str, Array], chunks: tuple[int, ...]
     ) -> None:
         """A group of empty (*leading, *grid) arrays, one for each of the layout's names."""
-        self.add_group(group, xr.Dataset(coords={**leading, **layout.coordinates}))
+        self.add_group(group, {}, {**leading, **layout.coordinates})
         sizes = {**{axis: len(values) for axis, values in leading.items()}, **layout.sizes}
         for name in layout.names:
             self.add_array(group, name, sizes, chunks, layout.dtype, layout.scalars)
@@ -205,28 +205,30 @@ class Store:
         for name, values in draws.items():
             self.array(name, "r+")[chain, first : first + len(values), *cells] = values
 
-    def add_group(self, name: str, dataset: xr.Dataset) -> None:
-        """Write a group whole, as xarray reads it, in place of any of that name."""
-        folder, scalars = (
-            self.path / name,
-            [str(k) for k, v in dataset.coords.items() if not v.ndim],
-        )
+    def add_group(
+        self,
+        name: str,
+        arrays: Mapping[str, Any],
+        coordinates: Mapping[str, Any],
+        attributes: Mapping[str, Any] | None = None,
+    ) -> None:
+        """Write a group whole, in place of any of that name. The rest is as `xarray.Dataset` takes it."""
+        folder = self.path / name
+        variables = {key: _variable(key, one) for key, one in {**coordinates, **arrays}.items()}
+        scalars = [key for key in coordinates if not variables[key][0]]
         shutil.rmtree(folder, ignore_errors=True)
         named = {"coordinates": " ".join(scalars)} if scalars else {}
-        attributes = dataset.attrs | ({} if dataset.data_vars else named)
+        attributes = {**(attributes or {}), **({} if arrays else named)}
         group = {"attributes": attributes, "zarr_format": 3, "node_type": "group"}
         _write_files(folder, {"zarr.json": json.dumps(group).encode()})
-        for key, array in dataset.variables.items():
-            values, own = array.values, array.attrs | (named if key in dataset.data_vars else {})
-            text = values.dtype.kind in "OUT"
+        for key, (axes, values, own) in variables.items():
+            text, own = values.dtype.kind in "OUT", own | (named if key in arrays else {})
             content = tuple(values.ravel().tolist()) if text else values.tobytes()
-            layout = (
-                tuple(array.sizes.items()),
-                tuple(min(max(n, 1), _LONGEST_CHUNK) for n in array.shape),
-            )
+            sizes = tuple(zip(axes, values.shape, strict=True))
+            chunks = tuple(min(max(n, 1), _LONGEST_CHUNK) for n in values.shape)
             make = _array_files if values.nbytes < _KEPT_BYTES else _array_files.__wrapped__
-            files = make(*layout, "str" if text else values.dtype.name, json.dumps(own), content)
-            _write_files(folder / str(key), files)
+            dtype = "str" if text else values.dtype.name
+            _write_files(folder / key, make(sizes, chunks, dtype, json.dumps(own), content))
 
     def set_coordinates(self, group: str, coordinates: Mapping[Any, Array]) -> None:
         for name, values in coordinates.items():
@@ -240,9 +242,15 @@ class Store:
             warnings.filterwarnings("ignore", "Consolidated metadata")
             zarr.consolidate_metadata(_Files(self.path))
 
-    def open(self, group: str) -> xr.Dataset:
+    def open(self, group: str) -> "xr.Dataset":
         """One group, read lazily."""
         return xr.open_zarr(self.path, group=group, consolidated=False, chunks=None)
+
+
+def _variable(name: str, given: Any) -> tuple[tuple[str, ...], Array, dict[str, Any]]:
+    """Give its axes, values and attributes. Bare values are a scalar, or lie on the axis of that name."""
+    axes, values, *own = given if isinstance(given, tuple) else ((name,) * np.ndim(given), given)
+    return (axes,) if isinstance(axes, str) else axes, np.asarray(values), dict(*own)
 
 
 @lru_cache(maxsize=64)  # Groups share their coordinates, and a copy is far quicker than Zarr.
@@ -262,7 +270,7 @@ def _array_files(
         dtype=str if dtype == "str" else dtype,
         # A chunk that was never written cannot pass for results.
         fill_value=np.nan if dtype.startswith("float") else None,
-        compressors=BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"),
+        compressors=BloscCodec(cname="lz4", clevel=1, shuffle="bitshuffle"),
         dimension_names=tuple(axis for axis, _ in sizes),
         attributes=json.loads(attributes),
     )

@@ -15,9 +15,8 @@ from bigcsn.cli import results, seismic, spatial
 from bigcsn.errors import InputError
 
 _INTERRUPTED = 130  # The shell's code for Ctrl-C.
-_OBJECTS_PER_COLLECTION = (
-    100_000  # At Python's 700, a fifth of the imports' time goes to collecting.
-)
+# About what the imports make. At Python's 700, a fifth of their time goes to collecting.
+_OBJECTS_PER_COLLECTION = 500_000
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -42,9 +41,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     if (code := _run(None)) == _INTERRUPTED:
         sys.stdout.flush()
-        os._exit(
-            code
-        )  # Python would wait for tasks in threads. Each of their files is whole or absent.
+        # Python would wait for tasks in threads. Each of their files is whole or absent.
+        os._exit(code)
     gc.freeze()  # Or the exit would search every module for garbage.
     return code
 

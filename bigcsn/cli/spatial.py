@@ -311,7 +311,10 @@ def _predict(options: argparse.Namespace) -> None:
     tables = outputs.tables(samples, at)
     with _execution(options) as execution:
         if file is None:
-            mapper = fit_samples(samples, fit_options, at, execution)
+            # Only maps are wanted, and for scattered samples the skew field does not make better ones.
+            mapper = fit_samples(
+                samples, replace(fit_options, skew_if_scattered=False), at, execution
+            )
             print(mapper.file, flush=True)
         else:
             mapper = apply_fit(samples, file, fit_options, execution)

@@ -52,7 +52,8 @@ class Limits:
     def log_masses(self) -> Array:
         """Of a standard normal within each pair."""
         out = np.empty(self.low.size)
-        between.log_masses(*self._flat(), out)
+        if out.size:  # A job with no limits then loads no kernel.
+            between.log_masses(*self._flat(), out)
         return out.reshape(self.low.shape)
 
     def quantiles(self, levels: Array) -> Array:

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 import scipy
-import xarray as xr
 from numpy.typing import ArrayLike
 
 from bigcsn import checks, parallel
 from bigcsn.arrays import Array
+from bigcsn.deferred import xr
 from bigcsn.errors import ConvergenceWarning, InputError
 from bigcsn.fields.parameters import Parameters
 from bigcsn.fields.standard import standard_field
@@ -110,7 +110,7 @@ class SkewField:
         store: str | Path | None = None,
         client: Any = None,
         progress: bool = False,
-    ) -> xr.Dataset:
+    ) -> "xr.Dataset":
         """Realizations, as `result["field"]` over (chain, draw, *grid[, variable]).
 
         A Gaussian field is drawn exactly. Otherwise each chain tunes itself first, `result.attrs`
@@ -145,7 +145,7 @@ class SkewField:
         seed: int,
         store: str | Path | None,
         execution: parallel.Execution,
-    ) -> xr.Dataset:
+    ) -> "xr.Dataset":
         layout = self._layout()
         if store is None:
             needed = 2 * chains * draws * layout.draw_bytes

@@ -10,6 +10,7 @@ from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 
 _LEAST_FILLED = 0.25  # A lattice that the points fill less of is taken for rounded coordinates.
+_AT_CENTRE = 0.01  # Of a cell's size.
 _CELLS_PER_POINT = 6
 _FEWEST_STEPS = 3.5  # An axis shorter than so many square cells gets its own.
 _THIN_CELLS = 10
@@ -74,6 +75,11 @@ class Grid:
         cells = self.cells(points)
         return np.all((cells >= 0) & (cells < self.shape), axis=1)
 
+    def at_centres(self, points: Array) -> Array:
+        """Tell which points are at a cell's centre, but for rounding."""
+        offsets = (points - self.origin) / self.spacing - self.cells(points)
+        return self.holds(points) & (np.abs(offsets) < _AT_CENTRE).all(axis=1)
+
     def cells_within(self, points: Array) -> Array:
         if (outside := ~self.holds(points)).any():
             raise InputError(
@@ -112,9 +118,9 @@ def _cell_size(points: Array, extent: Array, units: Array | float) -> Array:
     )
     steps = extent / np.round(extent / steps)
     places = (points - points.min(axis=0)) / steps
-    if np.abs(places - places.round()).max() < 0.01 and len(points) >= _LEAST_FILLED * np.prod(
-        extent / steps + 1
-    ):
+    if np.abs(places - places.round()).max() < _AT_CENTRE and len(
+        points
+    ) >= _LEAST_FILLED * np.prod(extent / steps + 1):
         return steps
     cells = min(_CELLS_PER_POINT * len(points), _MOST_CELLS[len(extent)])
     lengths, thin = extent * units, np.zeros(len(extent), bool)

@@ -1,7 +1,8 @@
 """`fit`: a field's parameters by maximum likelihood."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -27,6 +28,8 @@ _GENZ_DRAWS = 1000  # The paper's.
 _CHECK_PARTICLES = 4096
 _ENSEMBLE_GAIN = 1e-7  # The members differ by hundredths of a standard error.
 _SKEW_NORMAL_LIMIT = 0.995
+LEVEL = 0.9  # The probability in an interval, unless another is asked for.
+_ROUGH = "Another model makes the maps, so these intervals are rough; --model skew profiles them."
 
 
 def fit(
@@ -44,7 +47,7 @@ def fit(
     method: str = "smc",
     draws: int | None = None,
     ensemble: int = 0,
-    level: float = 0.9,
+    level: float = LEVEL,
     seed: int | None = 0,
     client: Any = None,
 ) -> Fit:
@@ -69,10 +72,7 @@ def fit(
         seed: The same seed gives the same fit.
         client: A `distributed.Client` for the Monte Carlo draws, in place of local threads.
     """
-    chosen = Method.validate(method, draws, None, seed, parallel.Execution(client))
-    chosen = replace(
-        chosen, draws=chosen.draws or (_GENZ_DRAWS if method == "genz" else _CHECK_PARTICLES)
-    )
+    chosen = checked_method(method, draws, seed, parallel.Execution(client))
     if checks.whole_number("ensemble", ensemble, least=0) == 1 or (ensemble and method == "ep"):
         raise InputError(
             f"ensemble is {ensemble} with method {method!r}; give 2 or more with 'smc' or 'genz', or 0"
@@ -95,6 +95,25 @@ def fit(
         return fit_problem(problem, chosen, ensemble, level)
 
 
+def checked_method(
+    name: str, draws: int | None, seed: int | None, execution: parallel.Execution
+) -> Method:
+    """Check how the likelihood is to be estimated, and give it a fit's usual draws."""
+    method = Method.validate(name, draws, None, seed, execution)
+    return replace(
+        method, draws=method.draws or (_GENZ_DRAWS if name == "genz" else _CHECK_PARTICLES)
+    )
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Collapsed weights are told of once, at the peak, and not at every step towards it."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        yield
+
+
+@_quietly()
 def find_peaks(problem: Problem, method: Method) -> Search:
     likelihood = Likelihood(problem.points)
     likelihood.prior(problem.start())  # Refuses a grid that is too large, before any long work.
@@ -110,10 +129,20 @@ def find_peaks(problem: Problem, method: Method) -> Search:
 
 
 def fit_problem(problem: Problem, method: Method, ensemble: int, level: float) -> Fit:
-    with warnings.catch_warnings():
-        # Collapsed weights are told of once, at the peak, and not at every step towards it.
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        found = find_peaks(problem, method)
+    return fit_at(find_peaks(problem, method), problem, method, ensemble, level)
+
+
+def fit_at(
+    found: Search,
+    problem: Problem,
+    method: Method,
+    ensemble: int = 0,
+    level: float = LEVEL,
+    *,
+    profiled: bool = True,
+) -> Fit:
+    """Describe the peak that was found. Unless `profiled`, intervals are the Hessian's, even if poor."""
+    with _quietly():
         space, peak = problem.space, found.peaks[0]
 
         def report(point: Array) -> Array:
@@ -128,7 +157,7 @@ def fit_problem(problem: Problem, method: Method, ensemble: int, level: float) -
             if method.name == "smc":
                 point, mc_error = points.mean(axis=0), mc_error / np.sqrt(ensemble)
         centre = report(point)
-        if doubtful:
+        if doubtful and profiled:
             # In a truncated field mu is an end point, and the ratio of an end point has 2 degrees.
             degrees = 2 if _is_truncated(problem, space.values(point)) else 1
             depth = float(np.sqrt(special.chdtri(degrees, 1 - level)))
@@ -156,7 +185,7 @@ def fit_problem(problem: Problem, method: Method, ensemble: int, level: float) -
         stderr=problem.named(stderr),
         level=float(level),
         intervals={name: (lows[name], highs[name]) for name in lows},
-        profiled=bool(doubtful),
+        profiled=bool(doubtful) and profiled,
         mc_error=None if mc_error is None else problem.named(mc_error),
         loglik=loglik.value,
         loglik_stderr=loglik.stderr,
@@ -165,7 +194,7 @@ def fit_problem(problem: Problem, method: Method, ensemble: int, level: float) -
         gaussian_loglik=found.gaussian.value,
         gaussian_free_parameters=found.gaussian_space.size,
         mirrored_loglik=mirrored,
-        notes=_notes(problem, values),
+        notes=_notes(problem, values) + (_ROUGH,) * (bool(doubtful) and not profiled),
     )
 
 

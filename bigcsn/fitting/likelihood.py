@@ -125,6 +125,7 @@ class Likelihood:
 
     def with_slopes(self, values: Values) -> tuple[float, Values]:
         """By plain EP, with its exact gradient."""
+        parallel.advance()
         prior, posterior = self.prior(values), self.posterior(values)
         marginal = self._gaussian_marginal(prior.target.gaussian, posterior.target.gaussian, values)
         slopes = posterior.slopes | {

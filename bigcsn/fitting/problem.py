@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import scipy
 
 from bigcsn import checks
 from bigcsn.arrays import Array
@@ -14,6 +13,7 @@ from bigcsn.fitting.points import Points
 from bigcsn.fitting.search import field_parameters
 from bigcsn.fitting.space import ARTANH, LOG, Parameter, Space, Values, covariance
 from bigcsn.gaussian.correlation import exponential_range
+from bigcsn.sampling.skew_normal import skewness_of
 
 _VALUES_PER_PARAMETER = 3
 _FEWEST_VALUES = 10
@@ -124,9 +124,8 @@ class Problem:
 
     @property
     def skewness(self) -> Array:
-        return scipy.stats.skew(
-            self.points.observed.reshape(-1, len(self.centre)), nan_policy="omit"
-        )
+        columns = self.points.observed.reshape(-1, len(self.centre)).T
+        return np.array([skewness_of(column[~np.isnan(column)]) for column in columns])
 
     def _reported(self, values: Values) -> Values:
         reported = {

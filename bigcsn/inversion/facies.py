@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import xarray as xr
 
 from bigcsn import volumes
 from bigcsn.arrays import Array
@@ -49,7 +48,7 @@ def write_facies(
         logs = {k: (("facies", "well", "time"), np.moveaxis(v, -1, 0)) for k, v in curves.items()}
         labels = {"facies": names, "well": [well.name for well in problem.wells]}
         coordinates = {axis: np.array(texts, dtype=object) for axis, texts in labels.items()}
-        store.add_group("facies", xr.Dataset(logs, coordinates | dict(layout.coordinates)))
+        store.add_group("facies", logs, coordinates | dict(layout.coordinates))
         chunks = (1, *volumes.block_shape(layout.shape[:-1]), layout.shape[-1])
         sizes = {"facies": len(names), **layout.sizes}
         store.add_array("facies", "probability", sizes, chunks, "float32", layout.scalars)

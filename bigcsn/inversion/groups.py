@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from bigcsn import volumes
 from bigcsn.arrays import Array
@@ -59,7 +58,7 @@ def _create(store: Store, inputs: Inputs, problem: Problem) -> None:
     chunk = (*block, layout.shape[-1])
 
     def add(group: str, names: tuple[str, ...], last: dict[str, Array]) -> None:
-        store.add_group(group, xr.Dataset(coords={**last, **layout.coordinates}))
+        store.add_group(group, {}, {**last, **layout.coordinates})
         more = {axis: len(values) for axis, values in last.items()}
         sizes, chunks = {**layout.sizes, **more}, (*chunk, *more.values())
         for name in names:
@@ -75,18 +74,18 @@ def _create(store: Store, inputs: Inputs, problem: Problem) -> None:
     store.add_statistics("prior_summary", layout, QUANTILES, chunk)
     density = zip(VARIABLES, problem.moments.density.T, strict=True)
     densities = {name: ("standardised", values) for name, values in density}
-    store.add_group("prior_density", xr.Dataset(densities, {"standardised": DENSITY_POINTS}))
+    store.add_group("prior_density", densities, {"standardised": DENSITY_POINTS})
     half = max(map(len, problem.survey.tie.wavelets)) // 2
     wavelets = np.array([np.pad(w, half - len(w) // 2) for w in problem.survey.tie.wavelets])
     lags = {**angle, "lag": problem.geometry.interval_ms * np.arange(-half, half + 1)}
-    store.add_group("wavelets", xr.Dataset({"amplitude": (("angle", "lag"), wavelets)}, lags))
-    store.add_group("geometry", _geometry(inputs, problem.stacks.live))
+    store.add_group("wavelets", {"amplitude": (("angle", "lag"), wavelets)}, lags)
+    store.add_group("geometry", *_geometry(inputs, problem.stacks.live))
     if inputs.header_words is not None:
         sizes = {**dict(list(layout.sizes.items())[:-1]), "byte": len(WORDS)}
         chunks = (*block, len(WORDS))
         store.add_array("geometry", "trace_header", sizes, chunks, "int32", layout.scalars)
     if problem.wells:
-        store.add_group("wells", _wells(inputs, problem))
+        store.add_group("wells", *_wells(inputs, problem))
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,19 +129,19 @@ def _by_variable(values: Array) -> dict[str, Array]:
     return dict(zip(VARIABLES, np.moveaxis(values, -1, 0), strict=True))
 
 
-def _geometry(inputs: Inputs, live: Array) -> xr.Dataset:
+def _geometry(inputs: Inputs, live: Array) -> tuple[dict[str, Any], ...]:
     axes, lateral = inputs.axes, tuple(inputs.axes.grid.lateral)
     x, y = np.moveaxis(axes.squeeze(axes.grid.coordinates), -1, 0)
     arrays = {"x": x, "y": y, "live": live, "delay_ms": axes.squeeze(axes.delays_ms)}
     coordinates = {k: v for k, v in axes.layout.coordinates.items() if k != "time"}
-    return xr.Dataset(
+    return (
         {name: (lateral, values) for name, values in arrays.items()},
-        coords=coordinates | ({} if inputs.header_words is None else {"byte": list(WORDS)}),
-        attrs={"coordinate_unit": "m" if axes.grid.unit_m == 1 else "ft"},
+        coordinates | ({} if inputs.header_words is None else {"byte": list(WORDS)}),
+        {"coordinate_unit": "m" if axes.grid.unit_m == 1 else "ft"},
     )
 
 
-def _wells(inputs: Inputs, problem: Problem) -> xr.Dataset:
+def _wells(inputs: Inputs, problem: Problem) -> tuple[dict[str, Any], ...]:
     wells, matches = problem.wells, problem.survey.matches
     curves: dict[str, Any] = _by_variable(np.array([well.logs for well in wells]))
     curves |= {f"{name}_departure": one for name, one in _by_variable(problem.departures).items()}
@@ -159,4 +158,4 @@ def _wells(inputs: Inputs, problem: Problem) -> xr.Dataset:
         "angle": problem.stacks.angles_degrees,
     }
     arrays = {name: (tuple(coordinates)[: np.ndim(one)], one) for name, one in curves.items()}
-    return xr.Dataset(arrays, coords=coordinates)
+    return arrays, coordinates

@@ -5,29 +5,17 @@ part of a small job's time to load, and many jobs need none.
 """
 
 from collections.abc import Callable
-from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
-on_compiling: list[
-    Callable[[], object]
-] = []  # Called when one that is not in the cache is first used.
+from bigcsn.deferred import Deferred
 
-
-class _Deferred:
-    def __init__(self, name: str) -> None:
-        self._name = name
-
-    def __getattr__(self, member: str) -> Any:
-        if member.startswith("__"):
-            raise AttributeError(member)
-        setattr(self, member, found := getattr(import_module(self._name), member))
-        return found
-
+# These are called when a kernel that is not in the cache is first used.
+on_compiling: list[Callable[[], object]] = []
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
         if name.startswith("_") or find_spec(f"{__name__}.{name}") is None:
             raise AttributeError(name)
-        return _Deferred(f"{__name__}.{name}")
+        return Deferred(f"{__name__}.{name}")

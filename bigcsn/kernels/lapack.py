@@ -25,7 +25,6 @@ _potrf, _trtri = _routine("lapack", "dpotrf", 5), _routine("lapack", "dtrtri", 6
 _trmm, _syrk = _routine("blas", "dtrmm", 11), _routine("blas", "dsyrk", 10)
 _lauum = _routine("lapack", "dlauum", 5)
 _LEFT, _RIGHT, _PLAIN, _TRANSPOSED = (np.array([ord(letter)], dtype=np.uint8) for letter in "LRNT")
-_UPPER = np.array([ord("U")], dtype=np.uint8)
 _LOWER, _ONE, _MINUS_ONE = _LEFT, np.ones(1), -np.ones(1)
 
 
@@ -44,16 +43,6 @@ def cholesky(matrix: Array) -> bool:
 def invert_upper(upper: Array) -> None:
     size, status = np.full(1, len(upper), np.int32), np.zeros(1, np.int32)
     _trtri(_LOWER.ctypes, _PLAIN.ctypes, size.ctypes, upper.ctypes, size.ctypes, status.ctypes)
-
-
-@kernel
-def lower_root(lower: Array, inverted: bool) -> bool:
-    """In place, from a lower triangle to its Cholesky factor or that inverted; False if it has none."""
-    size, status = np.full(1, len(lower), np.int32), np.zeros(1, np.int32)
-    _potrf(_UPPER.ctypes, size.ctypes, lower.ctypes, size.ctypes, status.ctypes)
-    if inverted and status[0] == 0:
-        _trtri(_UPPER.ctypes, _PLAIN.ctypes, size.ctypes, lower.ctypes, size.ctypes, status.ctypes)
-    return status[0] == 0
 
 
 @kernel

@@ -26,24 +26,24 @@ def _matern(square: float, constant: float, linear: float, quadratic: float) -> 
 
 
 @kernel
-def correlate(rows: Array, columns: Array, terms: Array, lower: bool, out: Array) -> None:
-    """Add to `out`, or to its lower triangle alone."""
+def correlate(rows: Array, columns: Array, terms: Array, out: Array) -> None:
+    """Add to `out`."""
     for scale in range(len(terms)):
         constant, linear, quadratic = terms[scale, 0], terms[scale, 1], terms[scale, 2]
         xs, ys, zs = columns[scale, 0], columns[scale, 1], columns[scale, 2]
         for row in range(len(out)):
             x, y, z, line = rows[scale, 0, row], rows[scale, 1, row], rows[scale, 2, row], out[row]
-            for column in range(row + 1 if lower else len(line)):
+            for column in range(len(line)):
                 square = (xs[column] - x) ** 2 + (ys[column] - y) ** 2 + (zs[column] - z) ** 2
                 line[column] += _matern(square, constant, linear, quadratic)
 
 
 @kernel
-def _fill(near: Array, terms: Array, matrix: Array) -> None:
+def _fill(near: Array, terms: Array, matrix: Array, rows: int) -> None:
     for scale in range(len(terms)):
         constant, linear, quadratic = terms[scale, 0], terms[scale, 1], terms[scale, 2]
         own = near[scale]
-        for row in range(len(matrix)):
+        for row in range(rows):
             for column in range(row):
                 for lane in range(matrix.shape[2]):
                     square = (
@@ -55,11 +55,11 @@ def _fill(near: Array, terms: Array, matrix: Array) -> None:
 
 
 @kernel
-def _factorise(matrix: Array) -> None:
+def _factorise(matrix: Array, rows: int) -> None:
     """Cholesky's lower factor in place, with the reciprocals of its diagonal."""
     lanes = matrix.shape[2]  # Not the constant, which LLVM would unroll rather than vectorise.
     rest = np.empty(lanes)
-    for row in range(len(matrix)):
+    for row in range(rows):
         for column in range(row + 1):
             whole = column - column % 4
             for lane in range(lanes):
@@ -87,13 +87,21 @@ def _factorise(matrix: Array) -> None:
 def regress(
     places: Array, terms: Array, variances: Array, neighbours: Array, weights: Array, sd: Array
 ) -> None:
-    """Krige each of the last points from its row of `neighbours`, in which -1 is none."""
+    """Krige each of the last points from its row of `neighbours`, in which -1 is none.
+
+    The `weights` start at 0. Rows that end in -1 cost less.
+    """
     count, size = neighbours.shape
     offset = places.shape[2] - count
     near = np.zeros((len(terms), size + 1, 3, _LANES))
     matrix, solved = np.zeros((size + 1, size + 1, _LANES)), np.empty(_LANES)
     lanes = len(solved)
     for first in range(0, count, _LANES):
+        size = 0
+        for target in range(first, min(first + _LANES, count)):
+            for slot in range(size, neighbours.shape[1]):
+                if neighbours[target, slot] >= 0:
+                    size = slot + 1
         for row in range(size + 1):
             matrix[row, :row].fill(0)
         for lane in range(_LANES):
@@ -106,8 +114,8 @@ def regress(
                         near[scale, slot, axis, lane] = (
                             places[scale, axis, point] if point >= 0 else _ELSEWHERE * (slot + 1)
                         )
-        _fill(near, terms, matrix)
-        _factorise(matrix)
+        _fill(near, terms, matrix, size + 1)
+        _factorise(matrix, size + 1)
         last = matrix[size]
         for row in range(size - 1, -1, -1):
             for lane in range(lanes):

@@ -29,22 +29,12 @@ def predict(neighbours: Array, weights: Array, values: Array, out: Array) -> Non
             out[vector, row] = _predicted(neighbours[row], weights[row], values[vector])
 
 
-@reduction
-def solve_lower(root: Array, vectors: Array) -> None:
-    """In place, for each of (vector, point)."""
-    for vector in vectors:
-        for row in range(len(root)):
-            total = 0.0
-            for column in range(row):
-                total += root[row, column] * vector[column]
-            vector[row] = (vector[row] - total) / root[row, row]
-
-
 @kernel
 def accumulate(neighbours: Array, weights: Array, values: Array) -> None:
-    """Turn innovations into values, in place."""
-    for row in range(len(weights)):
-        values[row] += _predicted(neighbours[row], weights[row], values)
+    """Turn (point, draw) innovations into values, in place."""
+    for row in range(len(values)):
+        for draw in range(values.shape[1]):
+            values[row, draw] += _predicted(neighbours[row], weights[row], values[:, draw])
 
 
 @kernel

@@ -12,8 +12,11 @@ from bigcsn.gaussian.correlation import LONGEST_RANGE_STEPS
 from bigcsn.mapping.choice import ModelChoice
 from bigcsn.mapping.data import MapData
 from bigcsn.points.ensemble import Ensemble
+from bigcsn.points.mixture import SCORE_WEIGHTS, SCORES
 from bigcsn.points.posterior import log_likelihood
-from bigcsn.points.summary import LEVEL
+from bigcsn.points.summary import LEVEL, Rays
+
+_LEAST_VARIANCE = 1e-300  # A draw may have all its values at the floor, and a field needs some.
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,16 +57,22 @@ class FitFile:
         return np.size(self.skew.params["gamma"]) if self.skew else 1
 
 
-def kriging_keys(kriging: Ensemble, data: MapData, cause: str) -> dict[str, Any]:
-    """Describe plain kriging under the file's keys. `cause` is why there is no skew field."""
-    grid, scale, members = data.grid, kriging.scale, kriging.members
-    middle = data.observed.covariates.mean(axis=0)
-    variances = np.array([(scale.unit * one.sd) ** 2 for one in members])
+def kriging_keys(field: Ensemble, data: MapData, cause: str, *, exact: bool) -> dict[str, Any]:
+    """Describe plain kriging under the file's keys. `cause` is why there is no skew field.
+
+    Unless the `field` is `exact`ly that model, kriging takes its mean, sill, ranges and nugget.
+    """
+    grid, scale, members = data.grid, field.scale, field.members
+    middle, rays = data.observed.covariates.mean(axis=0), Rays(np.ptp(data.observed.places, axis=0))
+    latent = (one.warp.inverse(one.trend(middle) + one.sd * SCORES) for one in members)
+    values = scale.inverse(np.array(list(latent)))
+    means = values @ SCORE_WEIGHTS
+    variances = np.maximum((values - means[:, None]) ** 2 @ SCORE_WEIGHTS, _LEAST_VARIANCE)
     nuggets = np.array([one.correlation.nugget for one in members])
-    ranges = 1 / np.array([np.diag(one.correlation.metrics[0]) for one in members])
+    ranges = np.array([rays.ranges(one.correlation) for one in members])
     ranges = ranges[:, : len(grid.shape)] / data.projection.units
     draws = {
-        "mu": scale.inverse(np.array([one.trend(middle) for one in members])),
+        "mu": means,
         "cov": variances * (1 - nuggets),
         "gamma": np.zeros(len(members)),
         "ranges": np.minimum(ranges, grid.spacing * LONGEST_RANGE_STEPS / 2),
@@ -76,6 +85,7 @@ def kriging_keys(kriging: Ensemble, data: MapData, cause: str) -> dict[str, Any]
         "loglik": log_likelihood(scale, typical, data.observed.substituted()),
         "free_parameters": 4,  # The mean, the sill, the range and the nugget.
     }
+    whose = "plain kriging's parameters" + ", as the chosen model has them" * (not exact)
     return {
         "shape": grid.shape,
         "spacing": grid.spacing.tolist(),
@@ -90,7 +100,5 @@ def kriging_keys(kriging: Ensemble, data: MapData, cause: str) -> dict[str, Any]
         "mc_error": None,
         "loglik_stderr": 0.0,
         "mirrored_loglik": None,
-        "notes": [
-            f"These are plain kriging's parameters. The skew field was not fitted, since {cause}."
-        ],
+        "notes": [f"These are {whose}. The skew field was not fitted, since {cause}."],
     }

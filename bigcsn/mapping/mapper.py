@@ -18,7 +18,7 @@ from bigcsn.mapping.model import MapModel
 from bigcsn.mapping.options import FitOptions
 from bigcsn.mapping.projection import Projection
 from bigcsn.mapping.selection import select_model
-from bigcsn.mapping.skew_model import SkewEstimator, SkewModel, describe_cells
+from bigcsn.mapping.skew_model import USUAL_EVALUATIONS, SkewEstimator, SkewModel, describe_cells
 from bigcsn.parallel import THREADS, Execution
 from bigcsn.points.posterior import Posterior
 
@@ -62,7 +62,8 @@ def fit_samples(
         data = replace(data, grid=data.grid.widened(data.unwrapped(targets.points)))
     if options.skew_arguments is not None:
         _say(describe_cells(data), execution)
-        fit = SkewEstimator(options.skew_arguments).estimate(data)
+        with execution.stage("Fitting", 2 * USUAL_EVALUATIONS):
+            fit = SkewEstimator(options.skew_arguments).peak(data).fit()
         return Mapper(data, SkewModel(data, fit.field, fit), FitFile(vars(fit), fit, None))
     _say(data, execution)
     chosen, fallback, file = select_model(data, options, execution)

@@ -17,7 +17,7 @@ from bigcsn.points.lazy import lazy
 from bigcsn.points.mixture import Mixture
 from bigcsn.points.observed import Observed
 from bigcsn.points.posterior import Posterior
-from bigcsn.points.prediction import KrigedField, SequentialSimulation
+from bigcsn.points.prediction import KrigedField, Simulation
 from bigcsn.report import point_models
 from bigcsn.sampling.chains import move_statistics
 from bigcsn.store import Layout, Store
@@ -26,6 +26,7 @@ _MOST_PAIRS = 4e6  # Members times sites, at up to 200 bytes a pair. More sites 
 _FEWEST_MEMBERS = 8  # but no fewer than this, or the bands would lose the parameters' doubt.
 _SITE_BYTES, _VALUE_BYTES = 600, 40  # A site's neighbours; a kriged value, with its copies.
 _SITES_PER_TASK = 1024  # So that a block's table of quantiles stays in the cache.
+_TASK_BYTES = 24_000_000  # Of draws. The more a task makes, the more of them share a member.
 _MOST_DOUBLE_VALUES = 1e8  # In the store, which is then 800 MB. More are kept in single precision.
 
 
@@ -106,7 +107,7 @@ class MaternPrediction:
         return np.concatenate(parallel.run(tasks, self.execution, "Mapping"), axis=1)[..., None]
 
     @lazy
-    def _simulation(self) -> SequentialSimulation:
+    def _simulation(self) -> Simulation:
         """Give the one for the store. Only its first draw reaches the sites beyond the cells."""
         return self.field.simulation(self.sites.cells or len(self.sites.points), self.execution)
 
@@ -114,7 +115,7 @@ class MaternPrediction:
         sites, seed = len(self.sites.points), self.sampling.seed
         # A lone realization is the store's first, so that the tables and the store agree.
         source = self._simulation if count == 1 else self.field.simulation(sites, self.execution)
-        return np.array([source.draw(number, seed) for number in range(count)])[..., None]
+        return source.draws(range(count), seed, sites)[..., None]
 
     def store_realizations(self) -> dict[str, Any]:
         sampling, axes = self.sampling, dict(zip("xyz", self.data.grid.axes, strict=False))
@@ -124,14 +125,19 @@ class MaternPrediction:
         layout = Layout(("field",), {name: len(axis) for name, axis in axes.items()}, axes, dtype)
         store = Store.create(sampling.store, layout, *shape)
         shared = [parallel.shared(one) for one in (self._simulation, store, layout, sampling)]
-        tasks = [
-            parallel.task(_store_segment, *shared, chain, first)
+        segments = [
+            (chain, range(first, min(first + layout.segment, sampling.draws)))
             for chain in range(sampling.chains)
             for first in range(0, sampling.draws, layout.segment)
         ]
-        parallel.run(tasks, self.execution, "Drawing")
+        step = max(_TASK_BYTES // (layout.segment * layout.draw_bytes), 1)
+        tasks = [
+            parallel.task(_store_segments, *shared, parallel.shared(segments[first : first + step]))
+            for first in range(0, len(segments), step)
+        ]
+        parallel.run(tasks, self.execution, "Drawing", sampling.chains * sampling.draws)
         # The draws are independent: each is accepted, and takes no steps.
-        store.add_group("sample_stats", move_statistics(np.broadcast_to([1.0, 0.0], (*shape, 2))))
+        store.add_group("sample_stats", *move_statistics(np.broadcast_to([1.0, 0.0], (*shape, 2))))
         return {"seed": sampling.seed}
 
     def report(self) -> dict[str, Any]:
@@ -139,15 +145,16 @@ class MaternPrediction:
         return {"template": "matern.html", "checks": checks}
 
 
-def _store_segment(
-    simulation: SequentialSimulation,
+def _store_segments(
+    simulation: Simulation,
     store: Store,
     layout: Layout,
     sampling: Sampling,
-    chain: int,
-    first: int,
+    segments: list[tuple[int, range]],
 ) -> None:
-    values = np.empty((min(layout.segment, sampling.draws - first), simulation.cells), layout.dtype)
-    for number, row in enumerate(values, start=chain * sampling.draws + first):
-        row[:] = simulation.draw(number, sampling.seed)[: len(row)]
-    store.write(chain, first, layout.split(values))
+    """Draw and write these draws of these chains."""
+    numbers = [chain * sampling.draws + draw for chain, draws in segments for draw in draws]
+    values = simulation.draws(numbers, sampling.seed, dtype=layout.dtype)
+    ends = np.cumsum([len(draws) for _, draws in segments])
+    for (chain, draws), part in zip(segments, np.split(values, ends[:-1]), strict=True):
+        store.write(chain, draws.start, layout.split(part))

@@ -17,7 +17,8 @@ QUICK_WORK, PATIENT_WORK = 3e7, 1.5e8
 class FitOptions:
     """The arguments of `fit_points`, checked. `gaussian` rules out skewness of every kind.
 
-    With `skew_arguments`, which are those of `bigcsn.fit`, only the skew field is fitted.
+    With `skew_arguments`, which are those of `bigcsn.fit`, only the skew field is fitted. Unasked,
+    it is tried up to the `most_skew_work`, and on samples off a lattice only `skew_if_scattered`.
     """
 
     model: str = "auto"
@@ -29,6 +30,7 @@ class FitOptions:
     bounds: Sequence[float] | None = None
     skew_arguments: dict[str, Any] | None = None
     most_skew_work: float = QUICK_WORK
+    skew_if_scattered: bool = True
 
     def __post_init__(self) -> None:
         checks.choice("model", self.model, MODELS)

@@ -1,7 +1,7 @@
 """Fit the candidate models, cross-validate them, and choose one."""
 
-import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -15,9 +15,9 @@ from bigcsn.mapping.matern_model import MaternEstimator, MaternModel
 from bigcsn.mapping.model import Estimator, MapModel
 from bigcsn.mapping.options import FitOptions
 from bigcsn.mapping.scores import Scores, cross_validate, scored_rows
-from bigcsn.mapping.skew_model import SkewEstimator
+from bigcsn.mapping.skew_model import USUAL_EVALUATIONS, SkewEstimator, SkewModel
 from bigcsn.mapping.standard_error import standard_error
-from bigcsn.points.fitting import ParameterDraws, Specification
+from bigcsn.points.fitting import FEW_SAMPLES, FIT_STEPS, ParameterDraws, Specification
 from bigcsn.points.observed import Observed
 from bigcsn.points.posterior import MOST_EXACT
 from bigcsn.points.summary import parameter_table
@@ -26,7 +26,7 @@ _FEWEST_SAMPLES = 10  # And one for each covariate. With fewer, a fit would only
 _FEWEST_MEASURED = 3  # Values with two finite limits, to tell a level, a spread and a shape.
 _CLEAR_LEAD = 1.65  # Standard errors. A model that is no better leads by so much one time in 20.
 _ROUNDING = 1e-12  # Of the largest value. A column that varies by less is constant.
-_WORST_RHAT = 1.2  # Beyond this the chains disagree enough to move an interval's ends.
+_WORST_RHAT = 1.2  # Beyond this two runs of draws disagree enough to move an interval's ends.
 
 
 def select_model(
@@ -37,15 +37,13 @@ def select_model(
     if fault := _fault(data, options):
         raise InputError(f"{samples.source}: {fault}")
     candidates = _candidates(data, options)
-    names = sorted(candidates, key=lambda name: name != "skew")  # Its one long task starts first.
-    tasks = [candidates[name].fit(data) for name in names]
-    estimates = dict(zip(names, parallel.run(tasks, execution, "Fitting"), strict=True))
-    skew, notes = estimates["skew"], list(samples.notes)
-    if isinstance(skew, str):
+    estimates, notes = _fitted(candidates, data, execution), list(samples.notes)
+    skew = estimates.get("skew", f"--model {options.model} rules it out")
+    if isinstance(skew, str) and "skew" in candidates:
+        del candidates["skew"]
         if options.model == "skew":
             raise InputError(f"{samples.source}: the skew field cannot be fitted, since {skew}")
         notes.append(f"The paper's skew field was not tried, since {skew}.")
-        del candidates["skew"]
     models = {
         name: one.condition(estimates[name], data, execution) for name, one in candidates.items()
     }
@@ -79,23 +77,41 @@ def select_model(
         parameters=parameters,
         notes=notes + _cautions(estimates[best], observed, parameters),
     )
-    kriging = estimates["kriging"].ensemble
-    keys = kriging_keys(kriging, data, skew) if isinstance(skew, str) else vars(skew)
-    return models[chosen], fallback, FitFile(keys, skew if chosen == "skew" else None, choice)
+    if isinstance(skew, str):
+        plainest = "kriging" if "kriging" in estimates else best
+        keys = kriging_keys(estimates[plainest].ensemble, data, skew, exact=plainest == "kriging")
+        return models[chosen], fallback, FitFile(keys, None, choice)
+    if chosen != "skew":
+        return models[chosen], fallback, FitFile(vars(skew.rough), None, choice)
+    with execution.stage("Profiling", USUAL_EVALUATIONS):
+        fit = skew.fit()
+    model = SkewModel(data, fit.field, fit, observed.has_floor)
+    return model, fallback, FitFile(vars(fit), fit, choice)
+
+
+def _fitted(
+    candidates: dict[str, Estimator], data: MapData, execution: parallel.Execution
+) -> dict[str, Any]:
+    names = sorted(candidates, key=lambda name: name != "skew")  # Its one long task starts first.
+    tasks = [candidates[name].fit(data) for name in names]
+    serial = len(data.observed) <= FEW_SAMPLES
+    found = parallel.run(tasks, execution, "Fitting", FIT_STEPS * len(tasks), serial=serial)
+    return dict(zip(names, found, strict=True))
 
 
 def _candidates(data: MapData, options: FitOptions) -> dict[str, Estimator]:
-    """Give the models to try, by name, with the most general first and the skew field last."""
+    """Give the models to try, by name, with the most general first and the skew field last.
+
+    One that is asked for stands alone. But the skew field needs another for points off its grid.
+    """
     observed, model, seed = data.observed, options.model, options.seed
     tied = options.tied or data.projection.globe
     general = Specification(tied=tied, noise=options.noise)
     specs = {"transformed": general, "matern": replace(general, transformed=False)}
     lows, highs = general.scale(observed).limits(observed)
-    if model == "kriging":
-        specs = {}
-    elif model == "matern" or options.gaussian or options.noise or observed.is_binary:
+    if model == "matern" or options.gaussian or options.noise or observed.is_binary:
         del specs["transformed"]
-    elif model == "transformed" or (lows < highs).any() or len(observed) > MOST_EXACT:
+    elif model == "skew" or (lows < highs).any() or len(observed) > MOST_EXACT:
         del specs["matern"]  # Here it would be slow, and it is all but a special case.
     arguments = {
         "gamma": 0.0 if options.gaussian else None,
@@ -103,11 +119,14 @@ def _candidates(data: MapData, options: FitOptions) -> dict[str, Estimator]:
         "noise": options.noise,
         "seed": seed,
     }
-    return {
+    limits = () if model == "skew" else (options.most_skew_work, options.skew_if_scattered)
+    tried: dict[str, Estimator] = {
         **{name: MaternEstimator(spec, seed) for name, spec in specs.items()},
         "kriging": MaternEstimator(replace(general, exponential=True), seed, model != "kriging"),
-        "skew": SkewEstimator(arguments, math.inf if model == "skew" else options.most_skew_work),
+        "skew": SkewEstimator(arguments, *limits),
     }
+    wanted = {"auto": list(tried), "skew": [*specs, "skew"]}.get(model, [model])
+    return {name: tried[name] for name in wanted}
 
 
 def _choose(scores: dict[str, Scores], names: list[str], places: Array) -> tuple[str, str]:
@@ -144,7 +163,9 @@ def _cautions(
             f"The parameters are from {fitted.samples:,} of the samples; the maps use all."
         )
     if rough := [name for name, row in parameters.items() if row[-1] > _WORST_RHAT]:
-        notes.append(f"The two chains differ on {', '.join(rough)}, so those intervals are rough.")
+        notes.append(
+            f"Two runs of draws differ on {', '.join(rough)}, so those intervals are rough."
+        )
     return notes
 
 

@@ -14,8 +14,9 @@ from bigcsn.points.observed import Observed
 from bigcsn.points.posterior import Posterior
 from bigcsn.points.prediction import KrigedField
 
-_AT_CENTRE = 0.01  # Of a cell's size. A row this near its centre is there but for rounding.
-_COVARIATE_MEMBERS = 8  # Few, since only a kriged covariate's mean and variance are used.
+# Members times places that a covariate is kriged with, and the fewest members. Each member's own
+# variance is in the result, so a few of them leave a small map visibly noisy.
+_MOST_PAIRS, _FEWEST_MEMBERS = 200_000, 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,9 +62,7 @@ def _cell_covariates(
     means, variances = np.zeros((2, len(centres), len(samples.covariate_names)))
     if not samples.covariate_names:
         return means, variances
-    near = data.unwrapped(points)
-    offsets = (near - grid.origin) / grid.spacing - grid.cells(near)
-    central = grid.holds(near) & (np.abs(offsets) < _AT_CENTRE).all(axis=1)
+    central = grid.at_centres(data.unwrapped(points))
     given = data.cells(points[central])
     means[given], others = values[central], np.setdiff1d(np.arange(len(centres)), given)
     places, wanted = data.projection.lengths(points), data.projection.lengths(centres[others])
@@ -79,7 +78,8 @@ def _cell_covariates(
 def _krige(observed: Observed, places: Array, execution: parallel.Execution) -> tuple[Array, Array]:
     """Fit plain kriging to one covariate, and return its mean and variance at these places."""
     task = fitting.fit(observed, fitting.Specification(exponential=True), 0)
-    ensemble = parallel.run([task], execution)[0].ensemble.thinned(_COVARIATE_MEMBERS)
+    (fitted,) = parallel.run([task], execution, "Fitting covariate", fitting.FIT_STEPS)
+    ensemble = fitted.ensemble.thinned(max(_MOST_PAIRS // len(places), _FEWEST_MEMBERS))
     posterior = Posterior.of(ensemble, observed, 0, execution)
     law = KrigedField.at(posterior, places, places[:, :0], execution).law(noise_free=False)
     variance = np.mean(law.sds**2, axis=0) + law.means.var(axis=(0, 1))

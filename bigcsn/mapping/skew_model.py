@@ -7,20 +7,25 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from bigcsn import parallel
 from bigcsn.arrays import Array
 from bigcsn.csn.limits import Limits
+from bigcsn.deferred import xr
 from bigcsn.errors import InputError
 from bigcsn.fields.field import SkewField
-from bigcsn.fitting.fit import fit
+from bigcsn.fields.gridding import Grid
+from bigcsn.fitting.fit import checked_method, find_peaks, fit_at
+from bigcsn.fitting.problem import Problem
 from bigcsn.fitting.result import Fit
+from bigcsn.fitting.search import Search
 from bigcsn.mapping.data import MapData
 from bigcsn.mapping.model import Law, Sampling
 from bigcsn.mapping.sites import Sites
 from bigcsn.mapping.statistics import EmpiricalLaw
+from bigcsn.normalisers.methods import Method
 from bigcsn.normalisers.propagation import propagate
+from bigcsn.points.fitting import FIT_STEPS
 from bigcsn.points.lazy import lazy
 from bigcsn.points.mixture import Mixture
 from bigcsn.points.scale import Scale
@@ -29,6 +34,9 @@ from bigcsn.report import spatial
 from bigcsn.sampling.methods import choose_sampler
 from bigcsn.store import Store
 
+USUAL_EVALUATIONS = 150  # Of the likelihood: in the search for its peak, and again in its profiles.
+_UNSTATED: dict[str, Any] = dict.fromkeys(("mu", "cov", "gamma", "ranges"))
+_UNSTATED |= {"nu": 0.0, "noise": 0.0, "method": "smc", "seed": 0}
 _LEAST_NOISE = 1e-6  # Of the variance. An exact value could not be divided out of its cell.
 _LEAST_PRECISION = 1e-3  # Over the prior's. Rounding in that division must not make it negative.
 _EP_TOLERANCE = 1e-5  # In sd. It is tight, since that division magnifies any error.
@@ -56,20 +64,21 @@ def describe_cells(data: MapData) -> str:
 
 @dataclass(frozen=True)
 class SkewEstimator:
-    """Fits the skew field to samples on a grid.
+    """Fits the skew field to samples on a grid. `arguments` are those of `bigcsn.fit`.
 
-    `arguments` are those of `bigcsn.fit`. A grid of over `most_work` is declined.
-
-    Work is the number of cells times the square of the number in a slice.
+    It declines a grid of over `most_work`, which is the number of cells times the square of the number
+    in a slice; and unless it takes `scattered` samples, those that the cells would move.
     """
 
     arguments: dict[str, Any]
     most_work: float = math.inf
+    scattered: bool = True
 
     def fit(self, data: MapData) -> parallel.Task:
         return parallel.task(self._try, parallel.shared(data))
 
-    def _try(self, data: MapData) -> Fit | str:
+    @parallel.paced(FIT_STEPS, USUAL_EVALUATIONS)
+    def _try(self, data: MapData) -> "SkewPeak | str":
         samples, cells = data.samples, math.prod(data.grid.shape)
         if samples.censored.any() or samples.covariate_names or data.observed.is_binary:
             return "it takes no censored or binary values and no covariates"
@@ -77,19 +86,53 @@ class SkewEstimator:
             return "some samples lie off the grid"
         if cells * (cells / max(data.grid.shape)) ** 2 > self.most_work:
             return f"{cells:,} cells would take it long; --model skew fits it all the same"
+        if not (self.scattered or data.grid.at_centres(data.points).all()):
+            return "it would move the samples to its cells; --model skew fits it all the same"
         try:
-            return self.estimate(data)
+            peak = self.peak(data)
         except InputError as error:
             return f"on the grid {error}"
+        _ = peak.rough  # Here, where the other models are being fitted too.
+        return peak
 
-    def estimate(self, data: MapData) -> Fit:
-        """Fit by maximum likelihood, here and now. Ranges come back in the grid's coordinates."""
+    @parallel.one_thread()
+    def peak(self, data: MapData) -> "SkewPeak":
+        """Find the likelihood's maximum, here and now."""
         grid, several = data.grid, len(data.samples.value_names) > 1
         values, counts = (array if several else array[..., 0] for array in cell_means(data))
-        tied = isinstance(self.arguments.get("ranges"), str)  # Equal as lengths, not in degrees.
+        given = _UNSTATED | self.arguments
+        method = checked_method(given.pop("method"), None, given.pop("seed"), parallel.THREADS)
+        tied = isinstance(given["ranges"], str)  # Equal as lengths, not in degrees.
         units = data.projection.units if tied else np.ones(len(grid.shape))
-        spacing = grid.spacing * units
-        found = fit(values, counts=counts, spacing=spacing, multivariate=several, **self.arguments)
+        problem = Problem.validate(values, several, grid.spacing * units, counts, **given)
+        return SkewPeak(find_peaks(problem, method), problem, method, grid, units)
+
+    def condition(
+        self, estimates: "SkewPeak", data: MapData, execution: parallel.Execution
+    ) -> "SkewModel":
+        return SkewModel(data, estimates.rough.field, estimates.rough, data.observed.has_floor)
+
+
+@dataclass(frozen=True, eq=False)
+class SkewPeak:
+    """The likelihood's maximum. Profiling its intervals takes longer than finding it."""
+
+    found: Search
+    problem: Problem
+    method: Method
+    grid: Grid
+    units: Array
+
+    @lazy
+    def rough(self) -> Fit:
+        """The fit with the Hessian's intervals, which will do for comparing models."""
+        return self.fit(profiled=False)
+
+    @parallel.one_thread()
+    def fit(self, *, profiled: bool = True) -> Fit:
+        """Give the fit, with its ranges in the grid's coordinates."""
+        found = fit_at(self.found, self.problem, self.method, profiled=profiled)
+        grid, units = self.grid, self.units
 
         def converted(named: dict[str, Any]) -> dict[str, Any]:
             return named | {"ranges": named["ranges"] / units}
@@ -104,11 +147,6 @@ class SkewEstimator:
             gaussian_params=converted(found.gaussian_params),
             intervals=found.intervals | {"ranges": ends},
         )
-
-    def condition(
-        self, estimates: Fit, data: MapData, execution: parallel.Execution
-    ) -> "SkewModel":
-        return SkewModel(data, estimates.field, estimates, data.observed.has_floor)
 
 
 @dataclass(frozen=True, eq=False)
@@ -192,7 +230,7 @@ class SkewPrediction:
     """
 
     model: SkewModel
-    draws: xr.Dataset
+    draws: "xr.Dataset"
     cells: Array
     sampling: Sampling
     execution: parallel.Execution

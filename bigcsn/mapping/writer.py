@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from bigcsn import checks
 from bigcsn.arrays import Array
@@ -126,8 +125,8 @@ def _finish_store(data: MapData, outputs: Outputs, maps: Array, attributes: dict
     axes = dict(zip(dimensions[1:], data.grid.axes, strict=False))
     store.set_coordinates("posterior", axes)
     coordinates = axes | {"statistic": np.array(outputs.names, dtype=object)}
-    array = xr.DataArray(maps.reshape(-1, *draws.shape[2:]), coordinates, dimensions)
-    store.add_group("maps", array.to_dataset(name="field"))
+    field = dimensions, maps.reshape(-1, *draws.shape[2:])
+    store.add_group("maps", {"field": field}, coordinates)
     store.finish(attributes)
 
 

@@ -1,14 +1,14 @@
 """How a run executes. Other code hands this value on, and only this package looks at its client."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from bigcsn import checks
 from bigcsn.errors import InputError
-from bigcsn.parallel.progress import announce_compiling
+from bigcsn.parallel.progress import announce_compiling, stage
 from bigcsn.parallel.threads import CORES
 from bigcsn.parallel.workers import Workers, cluster, require_shared
 
@@ -43,6 +43,10 @@ class Execution:
     def here(self) -> "Execution":
         """In threads of this process, for work that needs what only it has."""
         return replace(self, client=None)
+
+    def stage(self, label: str, usual: float) -> AbstractContextManager[None]:
+        """Show a bar for work in this thread, which calls `advance` a `usual` number of times."""
+        return stage(label if self.progress else None, usual)
 
     def workers(self) -> Workers:
         return Workers(self.processes or CORES) if self.client is None else Workers.of(self.client)

@@ -3,8 +3,10 @@
 import sys
 import threading
 import time
+import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -12,7 +14,7 @@ from tqdm import tqdm
 
 from bigcsn import kernels
 
-Report = Callable[[int], Any]
+Report = Callable[[float], Any]
 _LAYOUT = "{desc:<18}{percentage:4.0f}% |{bar:30}| {elapsed} spent, {remaining} left"
 _PAUSE_SECONDS = 0.5  # Between a task's messages, and between a bar's redrawings.
 _LOG_SECONDS = 30  # Between the lines that a long stage writes to a log.
@@ -23,12 +25,38 @@ _bars: dict[str, Report] = {}  # By the keys of the tasks that move them.
 TOPIC = "bigcsn-progress"
 
 
-def advance() -> None:
-    """Count one of the `steps` of the run that this task is in. Outside a task it does nothing."""
+def advance(steps: float = 1) -> None:
+    """Count some of the `steps` of the run that this task is in. Outside a task it does nothing."""
     if getattr(_task, "key", None) is not None:
-        _task.unsent += 1
+        _task.unsent += _task.pace.take(steps) if _task.pace else steps
         if time.monotonic() - _task.sent > _PAUSE_SECONDS:
             _send()
+
+
+@dataclass
+class _Pace:
+    """Shares out some `steps` evenly until a tenth is `left`, and then ever more slowly."""
+
+    steps: float
+    usual: float
+    left: float
+
+    def take(self, calls: float) -> float:
+        share = min(0.9 * self.steps, 9 * self.left) * calls / self.usual
+        share = min(share, self.left / 2)
+        self.left -= share
+        return share
+
+
+@contextmanager
+def paced(steps: float, usual: float) -> Iterator[None]:
+    """Spend so many `steps` on work of unknown length, which calls `advance` a `usual` number of times."""
+    outer, _task.pace = getattr(_task, "pace", None), (pace := _Pace(steps, usual, steps))
+    try:
+        yield
+    finally:
+        _task.pace = outer
+    advance(pace.left)
 
 
 def _send() -> None:
@@ -36,38 +64,52 @@ def _send() -> None:
     _pass_on(_task.key, steps)
 
 
-def _pass_on(key: str, steps: int) -> None:
+def _pass_on(key: str, steps: float) -> None:
     if key in _bars:
         receive(key, steps)
-    elif steps and "distributed" in sys.modules:
+    elif steps:
+        _to_client(key, steps)
+
+
+def _to_client(key: str, steps: float) -> None:
+    if "distributed" in sys.modules:
         with suppress(ValueError):  # This is no worker, and nobody is watching.
-            sys.modules["distributed"].get_worker().log_event(TOPIC, [key, steps])
+            sys.modules["distributed"].get_worker().log_event(TOPIC, [key, float(steps)])
 
 
 @cache
 def announce_compiling() -> None:
     """Have this process say, once, when it or a worker begins to compile."""
     _unsaid.append(_COMPILING)
-    _bars[_COMPILING] = lambda _: _unsaid and tqdm.write(_unsaid.pop(), sys.stderr)
 
 
-kernels.on_compiling.append(lambda: _pass_on(_COMPILING, 1))
+def _compiling() -> None:
+    if _unsaid:
+        tqdm.write(_unsaid.pop(), sys.stderr)
+    else:
+        _to_client(_COMPILING, 0)
 
 
-def receive(key: str, steps: int) -> None:
-    if report := _bars.get(key):
+kernels.on_compiling.append(_compiling)
+
+
+def receive(key: str, steps: float) -> None:
+    if key == _COMPILING:
+        _compiling()
+    elif report := _bars.get(key):
         report(steps)
 
 
 @contextmanager
 def within_task(key: str) -> Iterator[None]:
-    outer = getattr(_task, "key", None)
-    _task.key, _task.unsent, _task.sent = key, 0, time.monotonic()
+    outer = vars(_task).copy()
+    vars(_task).update(key=key, pace=None, unsent=0, sent=time.monotonic())
     try:
         yield
         _send()
     finally:
-        _task.key = outer
+        vars(_task).clear()
+        vars(_task).update(outer)
 
 
 @contextmanager
@@ -81,17 +123,17 @@ def listening(keys: set[str], report: Report) -> Iterator[None]:
 
 
 @contextmanager
-def bar(label: str | None, total: int) -> Iterator[Report]:
+def bar(label: str | None, total: float) -> Iterator[Report]:
     """Give the function that counts steps. A terminal gets a bar, and a pipe or a log gets plain lines."""
     if not label or not total:
         yield lambda _: None
         return
     lock, ended, drawn = threading.Lock(), threading.Event(), sys.stderr.isatty()
-    counted, began = [0], time.monotonic()
+    counted, began = [0.0], time.monotonic()
     layout = {"bar_format": _LAYOUT, "smoothing": 0, "mininterval": _PAUSE_SECONDS}
     with tqdm(total=total, desc=label, disable=not drawn, **layout) as shown:
 
-        def report(steps: int) -> None:
+        def report(steps: float) -> None:
             with lock:  # A task that is run again counts twice.
                 steps = min(steps, total - counted[0])
                 counted[0] += steps
@@ -115,3 +157,11 @@ def bar(label: str | None, total: int) -> Iterator[Report]:
             ended.set()
             clock.join()
         report(total)
+
+
+@contextmanager
+def stage(label: str | None, usual: float) -> Iterator[None]:
+    """Show a bar for work in this thread, which calls `advance` a `usual` number of times."""
+    key = uuid.uuid4().hex
+    with bar(label, 1) as report, listening({key}, report), within_task(key), paced(1, usual):
+        yield

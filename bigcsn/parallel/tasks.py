@@ -9,7 +9,8 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-import dask
+import dask.local
+import dask.threaded
 import numpy as np
 from dask.callbacks import Callback
 
@@ -62,26 +63,29 @@ def run(
     tasks: Sequence[Task],
     execution: Execution = THREADS,
     label: str | None = None,
-    steps: int | None = None,
+    steps: float | None = None,
     *,
     serial: bool = False,
 ) -> list[Any]:
     """The tasks' results: from the client's cluster, or else from threads of this process.
 
     `label` is for a bar on standard error. It counts tasks, or else so many `steps`, which the
-    tasks count with `advance`. Without a cluster, `serial` tasks run one after another.
+    tasks, and those that they wait for, count with `advance`. Without a cluster,
+    `serial` tasks run one after another: short steps in Python gain nothing from threads.
     """
     if not tasks:
         return []
     keys, shown = {task.key for task in tasks}, label if execution.progress else None
-    counting = {str(key).rpartition("-")[2] for key in keys} if steps and shown else set()
+    graphs = (task.dask for task in tasks if steps and shown)
+    counting = {str(key).rpartition("-")[2] for graph in graphs for key in graph.layers}
     with progress.bar(shown, steps or len(tasks)) as report, progress.listening(counting, report):
         tick = partial(report, 0 if steps else 1)
 
         if execution.client is not None:
             return _run_on_cluster(tasks, execution.client, tick, execution.progress)
         with Callback(posttask=lambda key, *_: key in keys and tick()):
-            scheduler = "synchronous" if serial else "threads"
+            # A scheduler that is given by name has Dask import `distributed`.
+            scheduler = dask.local.get_sync if serial else dask.threaded.get
             return list(dask.compute(*tasks, scheduler=scheduler, optimize_graph=False))
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
+from bigcsn import parallel
 from bigcsn.arrays import Array
 from bigcsn.points.likelihood import SpatialTerms, State, WarpedValues
 
@@ -72,9 +73,10 @@ class Chain:
         if len(self._problem.lows):
             self.state = self.state.swept(_SWEEPS, self._random)
             self._step_given_uniforms()
+        parallel.advance()
 
     def _warped(self, theta: Array) -> WarpedValues:
-        return WarpedValues(theta, self._problem.warp_prior.warp(theta), self.state.warped.scaled)
+        return self._problem.warped(theta, self.state.warped.scaled)
 
     def _step_given_values(self) -> None:
         """Move the correlation and the warp with the censored values fixed, then draw the trend."""
@@ -96,7 +98,7 @@ class Chain:
         density, state = self._correlating.step(state.spatial.theta, density, state, correlating)
         if len(state.warped.theta):
             _, state = self._warping.step(state.warped.theta, density, state, warping)
-        trend = state.spatial.draw_trend(state.warped.latent, self._random)
+        trend = state.spatial.draw_trend(state.warped, self._random)
         self.state = State(state.spatial, state.warped, *trend)
 
     def _step_given_uniforms(self) -> None:

@@ -1,6 +1,7 @@
 """The correlation between two points: a sum of anisotropic Matérn (1960) structures, and a nugget."""
 
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -9,6 +10,21 @@ from bigcsn.kernels import matern
 from bigcsn.points.lazy import lazy
 
 _JITTER = 1e-10  # Of the variance. It keeps the matrix of coincident points positive definite.
+_FAINT = 100.0  # Correlations fall no further beyond this distance: subnormal products are slow.
+_CACHED_PAIRS = 8000  # Worked on at a time, so that every pass over them stays in the cache.
+
+
+def lag_products(lags: Array) -> Array:
+    """Multiply (axis, ...) lags two by two. A square distance in any metric is a sum of those."""
+    return np.array([one * other for one, other in combinations_with_replacement(lags, 2)])
+
+
+class Pairs:
+    """All pairs among some places, prepared once for the many correlations that are tried on them."""
+
+    def __init__(self, places: Array) -> None:
+        self.below = np.tri(len(places), k=-1, dtype=bool)
+        self.products = lag_products(np.array([(x[:, None] - x)[self.below] for x in places.T]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,18 +55,50 @@ class Correlation:
         stretched[:, : places.shape[1]] = (rates * self.metrics) @ places.T
         return stretched
 
-    def between(self, rows: Array, columns: Array) -> Array:
-        """Give the correlations of two sets of places, without the nugget."""
-        out = np.zeros((len(rows), len(columns)))
-        matern.correlate(self._stretched(rows), self._stretched(columns), self._terms, False, out)
+    @lazy
+    def _forms(self) -> Array:
+        """Each structure's weights of the `lag_products`, in its square distance."""
+        squares = 2 * self.smoothness[:, None, None] * (self.metrics.mT @ self.metrics)
+        pairs = combinations_with_replacement(range(squares.shape[-1]), 2)
+        return np.array([squares[:, a, b] * (1 + (a != b)) for a, b in pairs]).T
+
+    def at(self, products: Array) -> Array:
+        """Give the correlations, without the nugget, at the lags that have these `lag_products`."""
+        flat, out = products.reshape(len(products), -1), np.empty(products.shape[1:])
+        constant, linear, quadratic = self._terms.T[..., None]
+        for first in range(0, out.size, _CACHED_PAIRS):
+            some = slice(first, first + _CACHED_PAIRS)
+            distances = self._forms @ flat[:, some]
+            np.sqrt(distances.clip(0, _FAINT**2, out=distances), out=distances)
+            values = quadratic * distances
+            values += linear
+            values *= distances
+            values += constant
+            values *= np.exp(np.negative(distances, out=distances), out=distances)
+            values.sum(axis=0, out=out.reshape(-1)[some])
         return out
 
-    def lower_triangle(self, places: Array) -> Array:
-        """Give the lower triangle of the samples' correlation matrix, with the nugget."""
-        out, stretched = np.zeros((len(places), len(places))), self._stretched(places)
-        matern.correlate(stretched, stretched, self._terms, True, out)
-        np.fill_diagonal(out, 1 + _JITTER)
+    def between(self, rows: Array, columns: Array, *, compiled: bool = False) -> Array:
+        """Give the correlations of two sets of places, without the nugget.
+
+        The `compiled` kernel is three times as fast, but only a large job repays its loading.
+        """
+        if not compiled:
+            return self.at(lag_products(rows.T[:, :, None] - columns.T[:, None]))
+        out = np.zeros((len(rows), len(columns)))
+        matern.correlate(self._stretched(rows), self._stretched(columns), self._terms, out)
         return out
+
+    def root(self, pairs: Pairs, samples: int | None = None) -> Array:
+        """Give the lower Cholesky factor of the places' correlations, or raise LinAlgError.
+
+        If only the first places are `samples`, the others have no nugget.
+        """
+        matrix, variances = np.zeros(pairs.below.shape), np.full(len(pairs.below), 1 + _JITTER)
+        variances[len(matrix) if samples is None else samples :] -= self.nugget
+        matrix[pairs.below] = self.at(pairs.products)
+        np.fill_diagonal(matrix, variances)
+        return np.linalg.cholesky(matrix)
 
     def regress(self, places: Array, samples: int, neighbours: Array) -> tuple[Array, Array]:
         """Krige each of the last places from its neighbours, and return the weights and the sd.
@@ -59,7 +107,7 @@ class Correlation:
         """
         variances = np.full(len(places), 1 + _JITTER)
         variances[samples:] -= self.nugget
-        weights, sd = np.empty(neighbours.shape), np.empty(len(neighbours))
+        weights, sd = np.zeros(neighbours.shape), np.empty(len(neighbours))
         matern.regress(self._stretched(places), self._terms, variances, neighbours, weights, sd)
         return weights, sd
 

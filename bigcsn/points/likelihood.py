@@ -49,6 +49,9 @@ class Problem:
     def fixed_variance(self, correlation: Correlation) -> float | None:
         return self.noise / max(correlation.nugget, 1e-300) if self.noise else self.variance
 
+    def warped(self, theta: Array, scaled: Array) -> "WarpedValues":
+        return WarpedValues(theta, self.warp_prior.warp(theta), scaled)
+
 
 @dataclass(frozen=True, eq=False)
 class SpatialTerms:
@@ -69,7 +72,7 @@ class SpatialTerms:
     def _fastest_factor(self) -> VecchiaFactor | CholeskyFactor:
         ordering = self.problem.ordering
         if ordering.exact and not len(self.problem.lows):
-            return CholeskyFactor(self.correlation, ordering.places)
+            return CholeskyFactor(self.correlation, ordering.pairs)
         return self.factor
 
     @lazy
@@ -98,11 +101,13 @@ class SpatialTerms:
             misfit = (size + 1) * np.log(squares + _PRIOR_SQUARE)
         return float(warped.log_density - self._trend[2] - misfit / 2)
 
-    def draw_trend(self, latent: Array, random: np.random.Generator) -> tuple[Array, float]:
+    def draw_trend(
+        self, warped: "WarpedValues", random: np.random.Generator
+    ) -> tuple[Array, float]:
         """Draw the trend's coefficients and the field's sd, given all the latent values."""
-        explained, squares = self._least_squares(latent)
+        (explained, squares), size = self._least_squares(warped.latent), len(warped.latent)
         variance = self.problem.fixed_variance(self.correlation)
-        sd = np.sqrt(variance or (squares + _PRIOR_SQUARE) / random.chisquare(len(latent) + 1))
+        sd = np.sqrt(variance or (squares + _PRIOR_SQUARE) / random.chisquare(size + 1))
         return self._trend[0] @ (explained + sd * random.standard_normal(len(explained))), float(sd)
 
 

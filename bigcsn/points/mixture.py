@@ -13,8 +13,8 @@ from bigcsn.points.scale import Scale
 from bigcsn.points.warp import Warp
 
 _NODES = np.sinh(np.linspace(-2.8, 2.8, 31))  # Where the cdf is tabulated, in sd: most near 0.
-_SCORES = np.linspace(-5.5, 5.5, 111)  # Normal scores for moments; wide, as the tails may be long.
-_SCORE_WEIGHTS = special.softmax(-(_SCORES**2) / 2)
+SCORES = np.linspace(-5.5, 5.5, 111)  # Normal scores for moments; wide, as the tails may be long.
+SCORE_WEIGHTS = special.softmax(-(SCORES**2) / 2)
 _FARTHEST = 8.0  # The normal score beyond which a probability has no digits left.
 
 
@@ -111,6 +111,6 @@ class Mixture:
         if self.scale.kind == "presence":
             (mean,) = self.exceedance([0.5])
             return mean, np.sqrt(mean * (1 - mean))
-        values = self._at_scores(_SCORES)
-        mean = _SCORE_WEIGHTS @ values
-        return mean, np.sqrt(_SCORE_WEIGHTS @ (values - mean) ** 2)
+        values = self._at_scores(SCORES)
+        mean = SCORE_WEIGHTS @ values
+        return mean, np.sqrt(SCORE_WEIGHTS @ (values - mean) ** 2)

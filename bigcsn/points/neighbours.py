@@ -9,6 +9,7 @@ _NEAREST = 40  # Samples that a target is kriged from; they screen off most of t
 # Inside a wide gap those all lie on one side, so a target also gets a few samples from each of
 # several subsets, each so many times thinner than the last.
 _EACH_LEVEL, _LEVELS, _THINNING = 10, 4, 5
+_GAP_SHARE = 0.25  # Of the way to the last of the nearest. With no sample so near, it is in a gap.
 _FINEST_LEVEL = 20  # Halvings of the extent. Three axes of so many bits fill one integer.
 
 
@@ -57,14 +58,24 @@ def nearest_earlier(places: Array, count: int) -> Array:
     return out
 
 
-def near_and_far(places: Array, targets: Array) -> Array:
-    """Find each target's nearest samples, and some far ones that reach across gaps."""
-    order = coarse_to_fine(places).astype(np.int32)
-    found = [nearest(places, targets, _NEAREST)]
-    for level in range(1, _LEVELS + 1):
-        few = order[: max(len(places) // _THINNING**level, _EACH_LEVEL)]
-        chosen = nearest(places[few], targets, _EACH_LEVEL)
-        found.append(np.where(chosen < 0, -1, few[chosen]))
-    neighbours = np.sort(np.concatenate(found, axis=1), axis=1)
-    neighbours[:, 1:][neighbours[:, 1:] == neighbours[:, :-1]] = -1
-    return neighbours
+class NearAndFar:
+    """Finds each target's nearest samples, and inside a gap some far ones that reach across it."""
+
+    def __init__(self, places: Array, metric: Array) -> None:
+        self._metric, self._places = metric, places @ metric.T
+        self._tree, self._order = KDTree(self._places), coarse_to_fine(self._places)
+
+    def __call__(self, targets: Array) -> Array:
+        """Give each one's neighbours, with any -1 last."""
+        places, targets = self._places, targets @ self._metric.T
+        neighbours = np.full((len(targets), _NEAREST + _LEVELS * _EACH_LEVEL), -1, np.int32)
+        distances, near = self._tree.query(targets, range(1, _NEAREST + 1))
+        neighbours[:, :_NEAREST] = np.where(near < len(places), near, -1)
+        rows = np.flatnonzero(distances[:, 0] > _GAP_SHARE * distances[:, -1])
+        for level, columns in enumerate(np.hsplit(neighbours[:, _NEAREST:], _LEVELS), start=1):
+            few = self._order[: max(len(places) // _THINNING**level, _EACH_LEVEL)]
+            chosen = nearest(places[few], targets[rows], _EACH_LEVEL)
+            columns[rows] = np.where(chosen < 0, -1, few[chosen])
+        neighbours.sort(axis=1)
+        neighbours[:, 1:][neighbours[:, 1:] == neighbours[:, :-1]] = -1
+        return -np.sort(-neighbours, axis=1)

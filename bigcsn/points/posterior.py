@@ -1,20 +1,22 @@
 """Condition an ensemble on samples: draw the censored values, and krige from all the values."""
 
+import operator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg
 
 from bigcsn import parallel
 from bigcsn.arrays import Array
 from bigcsn.csn.covariance import dense_target
 from bigcsn.csn.limits import Limits
 from bigcsn.kernels import sequential
-from bigcsn.points.correlation import Correlation
+from bigcsn.points.correlation import Correlation, Pairs
 from bigcsn.points.ensemble import Ensemble, Member
-from bigcsn.points.fitting import impute
+from bigcsn.points.fitting import FEW_SAMPLES, impute
+from bigcsn.points.importance import truncated_weights
 from bigcsn.points.mixture import Mixture
-from bigcsn.points.neighbours import near_and_far
+from bigcsn.points.neighbours import NearAndFar
 from bigcsn.points.observed import Observed
 from bigcsn.points.scale import Scale
 from bigcsn.points.vecchia import Ordering, VecchiaFactor, whitening_matrix
@@ -27,6 +29,7 @@ _PARTICLE_STEPS = 3  # Between those draws; each step is nearly independent alre
 _FIRST_SWEEPS, _SWEEPS = 100, 20  # Gibbs sweeps to forget the start, and then between draws.
 _TARGETS_PER_TASK = 20_000  # It bounds the memory of a task's neighbours and weights.
 _TARGETS_PER_PRODUCT = 512  # Their correlations with the samples then fit in the cache.
+_COMPILED_PAIRS = 500_000  # Of targets and samples. With more, a kernel repays its loading.
 _SINGLE_PRECISION_NUGGET = 0.01  # Of the variance. Above it, single precision loses nothing.
 # The members kept for up to so many samples. With more samples each costs more, and they differ less.
 _MEMBERS_UP_TO = {300: 64, MOST_EXACT: 32, 20_000: 16, np.inf: 8}
@@ -60,9 +63,9 @@ class Posterior:
             parallel.task(_condition, samples, index, seed)
             for index in range(len(ensemble.members))
         ]
-        return cls(
-            ensemble, observed, *map(np.array, zip(*parallel.run(tasks, execution), strict=True))
-        )
+        few = len(observed) <= FEW_SAMPLES
+        found = parallel.run(tasks, execution, None if few else "Conditioning", serial=few)
+        return cls(ensemble, observed, *map(np.array, zip(*found, strict=True)))
 
     def thinned(self, count: int) -> "Posterior":
         kept = self.ensemble.thinned_indices(count)
@@ -76,12 +79,14 @@ class Posterior:
             parallel.shared((one.correlation, values))
             for one, values in zip(members, self.values, strict=True)
         ]
-        tasks, metric = [], self.ensemble.search_metric
+        tasks, exact = [], len(self.observed) <= MOST_EXACT
+        search = parallel.task(NearAndFar, places, self.ensemble.search_metric)
         for first in range(0, len(targets), _TARGETS_PER_TASK):
             block = parallel.shared(targets[first : first + _TARGETS_PER_TASK])
-            neighbours = parallel.task(_neighbours, places, block, metric)
+            neighbours = None if exact else parallel.task(operator.call, search, block)
             tasks += [parallel.task(_krige, part, places, block, neighbours) for part in parts]
-        found = parallel.run(tasks, execution, "Kriging")
+        few = len(targets) * len(self.observed) <= _COMPILED_PAIRS
+        found = parallel.run(tasks, execution, "Kriging", serial=few)
         blocks = [
             np.array(found[first : first + len(parts)])
             for first in range(0, len(found), len(parts))
@@ -110,9 +115,7 @@ class Posterior:
             self.left_out[..., rows], self.left_out_sd[:, rows] ** 2, some.covariates
         )
         logs = -law.log_likelihoods(*self.ensemble.scale.limits(some))
-        # Truncation keeps the weights' variance finite (Ionides, 2008).
-        most = special.logsumexp(logs, (0, 1)) - np.log(np.prod(logs.shape[:2])) / 2
-        return replace(law, weights=special.softmax(np.minimum(logs, most), (0, 1)))
+        return replace(law, weights=truncated_weights(logs, (0, 1)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,7 +149,7 @@ class _OrderedSamples:
     def censored_law(self, factor: VecchiaFactor, member: Member) -> tuple[Array, Array, Limits]:
         """Give the censored values' normal law given the measured: mean, covariance, centred limits."""
         (values, low, high), measured = self.standard(member), self.ordering.measured
-        rows = factor.matrix()[measured:].toarray()
+        rows = np.asarray(factor.matrix()[measured:])
         root = linalg.solve_triangular(rows[:, measured:], np.eye(len(low)), lower=True)
         mean = -root @ (rows[:, :measured] @ values[:measured])
         low = np.where(np.isfinite(self.lows[measured:]), low, -np.inf)
@@ -174,16 +177,10 @@ def _condition(samples: _OrderedSamples, index: int, seed: int) -> tuple[Array, 
             factor.sweep(lows, highs, start, random.random((sweeps, len(lows))))
             row[:] = start
     whitening = factor.matrix()
-    precision = whitening.power(2).sum(axis=0)
+    precision = factor.precision()
     left_out = values - (whitening.T @ (whitening @ values.T)).T / precision
     back = np.argsort(ordering.order)
     return values[:, back], left_out[:, back], precision[back] ** -0.5
-
-
-def _neighbours(places: Array, targets: Array, metric: Array) -> Array | None:
-    if len(places) <= MOST_EXACT:
-        return None
-    return near_and_far(places @ metric.T, targets @ metric.T)
 
 
 def _krige(
@@ -199,13 +196,14 @@ def _krige(
         return out
     out[-1] = 1 - correlation.nugget
     if len(places):
-        whitening = whitening_matrix(correlation, places)
+        whitening = whitening_matrix(correlation, Pairs(places))
         weights, half = values @ whitening.T @ whitening, len(places) // 2
+        compiled = len(targets) * len(places) > _COMPILED_PAIRS
         if correlation.nugget > _SINGLE_PRECISION_NUGGET:
             whitening = np.where(np.abs(whitening) > 1e-15, whitening, 0).astype(np.float32)
         for first in range(0, len(targets), _TARGETS_PER_PRODUCT):
             block = slice(first, first + _TARGETS_PER_PRODUCT)
-            cross = correlation.between(targets[block], places)
+            cross = correlation.between(targets[block], places, compiled=compiled)
             out[:-1, block] = weights @ cross.T
             cross = (cross + 1e-15).astype(whitening.dtype)  # Subnormal products are slow.
             for white in (cross[:, :half] @ whitening[:half, :half].T, cross @ whitening[half:].T):

@@ -1,12 +1,15 @@
 """The predictive law of the Matérn field at new places, and its realizations there."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from bigcsn import parallel
 from bigcsn.arrays import Array
 from bigcsn.kernels import sequential
+from bigcsn.points.correlation import Pairs
 from bigcsn.points.ensemble import Member
 from bigcsn.points.mixture import Mixture
 from bigcsn.points.neighbours import coarse_to_fine, nearest, nearest_earlier
@@ -18,6 +21,10 @@ from bigcsn.points.warp import Warp
 _NEAREST_TARGETS, _NEAREST_SAMPLES = 20, 16
 _MOST_PAIRS = 1.3e6  # Members times places in a simulation. Each pair takes 100 bytes.
 _FEWEST_MEMBERS = 4  # So that even the largest grid's realizations differ in their parameters.
+# So few samples and places are drawn by dense factors, which need no kernel, of so many members.
+_MOST_DENSE, _DENSE_MEMBERS = 1000, 32
+
+Errors = Callable[[Array], Array]  # Turns (draw, place) standard normals into kriging errors.
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,27 +64,50 @@ class KrigedField:
             return replace(self.field, scale=Scale("probability"), warps=warps)
         return self.field
 
-    def simulation(self, cells: int, execution: parallel.Execution) -> "SequentialSimulation":
+    def simulation(self, cells: int, execution: parallel.Execution) -> "Simulation":
         """Prepare realizations at the first `cells` places. The first one covers the others too."""
+        ensemble, samples = self.posterior.ensemble, self.posterior.observed.places
+        dense = len(samples) + len(self.places) <= _MOST_DENSE
+        count = _DENSE_MEMBERS if dense else max(int(_MOST_PAIRS / cells), _FEWEST_MEMBERS)
+        kept, law = ensemble.thinned_indices(count), self.law(noise_free=True)
+        members = [ensemble.members[index] for index in kept]
+        law = Mixture(law.scale, [law.warps[i] for i in kept], law.means[kept], law.sds[kept])
+        if not dense:
+            return Simulation(law, self._sequential(members, cells, execution), cells)
+        pairs = Pairs(np.vstack([samples, self.places]))
+        errors = [partial(_dense_errors, one, pairs, len(samples)) for one in members]
+        return Simulation(law, errors, cells)
+
+    def _sequential(
+        self, members: list[Member], cells: int, execution: parallel.Execution
+    ) -> list[Errors]:
+        """Regress each place on its neighbours, in an order from coarse to fine with the cells first."""
         places, metric = self.places, self.posterior.ensemble.search_metric
         samples, stretched = self.posterior.observed.places, places @ metric.T
         groups = [rows for rows in np.split(np.arange(len(places)), [cells]) if len(rows)]
         order = np.concatenate([rows[coarse_to_fine(stretched[rows])] for rows in groups])
-        earlier = nearest_earlier(stretched[order], _NEAREST_TARGETS)
-        near = nearest(samples @ metric.T, stretched[order], _NEAREST_SAMPLES)
+        ordered = parallel.shared(stretched[order])
+        searches = [
+            parallel.task(nearest_earlier, ordered, _NEAREST_TARGETS),
+            parallel.task(nearest, parallel.shared(samples @ metric.T), ordered, _NEAREST_SAMPLES),
+        ]
+        earlier, near = parallel.run(searches, execution)
         neighbours = np.hstack([np.where(earlier < 0, -1, earlier + len(samples)), near])
         given = parallel.shared((np.vstack([samples, places[order]]), len(samples), neighbours))
-        kept = self.posterior.ensemble.thinned_indices(
-            max(int(_MOST_PAIRS / cells), _FEWEST_MEMBERS)
-        )
-        tasks = []
-        for index in kept:
-            member, count = self.posterior.ensemble.members[index], cells if index else len(places)
-            tasks.append(parallel.task(_regress, parallel.shared(member), given, count))
-        law = self.law(noise_free=True)
-        warps = [law.warps[index] for index in kept]
-        law = Mixture(law.scale, warps, law.means[kept], law.sds[kept])
-        return SequentialSimulation(law, order, earlier, parallel.run(tasks, execution), cells)
+        tasks = [
+            parallel.task(_regress, parallel.shared(one), given, cells if index else len(places))
+            for index, one in enumerate(members)
+        ]
+        regressions = parallel.run(tasks, execution, "Preparing draws")
+        return [
+            partial(_sequential_errors, np.argsort(order), earlier, *one) for one in regressions
+        ]
+
+
+def _dense_errors(member: Member, pairs: Pairs, samples: int, normals: Array) -> Array:
+    """Draw exactly. Past the samples, the joint Cholesky factor is that of the kriging errors."""
+    own = slice(samples, samples + normals.shape[1])
+    return member.sd * normals @ member.correlation.root(pairs, samples)[own, own].T
 
 
 def _regress(member: Member, given: tuple[Array, int, Array], count: int) -> tuple[Array, Array]:
@@ -86,28 +116,44 @@ def _regress(member: Member, given: tuple[Array, int, Array], count: int) -> tup
     return weights[:, :_NEAREST_TARGETS].astype(np.float32), member.sd * sd
 
 
-@dataclass(frozen=True, eq=False)
-class SequentialSimulation:
-    """Sequential Gaussian simulation (Deutsch and Journel, 1998) of the kriging error.
+def _sequential_errors(
+    turns: Array, neighbours: Array, weights: Array, sd: Array, normals: Array
+) -> Array:
+    """Draw by sequential Gaussian simulation (Deutsch and Journel, 1998), in which each place has its turn.
 
-    A realization is the kriged mean plus an error, drawn place by place given the nearest earlier
-    ones. The error does not depend on the samples' values, so they serve as neighbours with an
-    error of 0.
+    The error does not depend on the samples' values, so they serve as neighbours with an error of 0.
     """
+    count = normals.shape[1]
+    errors = np.multiply(sd[:count, None], normals.T, order="C", dtype=np.float32)
+    sequential.accumulate(neighbours, weights, errors)
+    return errors.take(turns[:count], axis=0).T.astype(float, order="C")
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """A realization is the kriged mean of one of the `law`'s members, plus a draw of its `errors`."""
 
     law: Mixture
-    order: Array
-    neighbours: Array
-    regressions: list[tuple[Array, Array]]
+    errors: Sequence[Errors]
     cells: int
 
-    def draw(self, number: int, seed: int) -> Array:
-        """Give one realization in the data's unit. Successive numbers take the members in turn."""
-        hidden, member = divmod(number, len(self.regressions))
-        count = self.cells if number else len(self.order)
-        weights, sd = (part[:count] for part in self.regressions[member])
-        errors = sd * parallel.stream(seed, 2, number).standard_normal(count)
-        sequential.accumulate(self.neighbours, weights, errors)
-        latent = self.law.means[member, hidden % self.law.means.shape[1], :count].copy()
-        latent[self.order[:count]] += errors
-        return self.law.scale.inverse(self.law.warps[member].inverse(latent))
+    def draws(
+        self, numbers: Sequence[int], seed: int, places: int | None = None, dtype: str = "float64"
+    ) -> Array:
+        """Give (number, place) realizations in the data's unit, in the cells or at so many `places`.
+
+        Successive numbers take the members in turn.
+        """
+        law, count = self.law, places or self.cells
+        hidden, members = np.divmod(numbers, len(self.errors))
+        found = np.empty((len(numbers), count), dtype)
+        for member in np.unique(members):
+            rows = np.flatnonzero(members == member).tolist()
+            normals = [
+                parallel.stream(seed, 2, numbers[row]).standard_normal(count) for row in rows
+            ]
+            latent = self.errors[member](np.array(normals))
+            latent += law.means[member, hidden[rows] % law.means.shape[1], :count]
+            found[rows] = law.scale.inverse(law.warps[member].inverse(latent))
+            parallel.advance(len(rows))
+        return found

@@ -114,6 +114,7 @@ _USUAL_POWER = 0.4  # The prior's Box-Cox power: between a logarithm, 0, and no 
 _POWER_SD, _BEND_SD = 0.4, 0.4  # Of the power and of its change at a knot, per sd of the values.
 _KNOT_LEVELS = (0, 0.1, 0.35, 0.65, 0.9, 0.975, 1)  # Quantiles; more at the top, for skewed data.
 _NEAREST_KNOTS_SD = 0.1  # Closer knots are merged, since no data could tell their slopes apart.
+_TYPICAL = 2000  # Values. Any scale would do, since the trend and the sd are fitted too.
 _KINK = 1e-6  # In scaled units: the short piece over which the slope turns to a tail's.
 _LOG_TAIL_WIDTH = 0.3, 0.5  # Mean and sd, against the width at the last value. No data tell it.
 _WIDEST_TAIL = 4.0  # Times the width of that half of the data: a lognormal's with a log sd of 1.5.
@@ -172,7 +173,12 @@ class WarpPrior:
         )
         knots = np.concatenate([knots[:1] - _KINK, knots, knots[-1:] + _KINK])
         log_slopes = np.concatenate([ends[:1], inner.log_slopes, ends[1:]])
-        return Warp(knots, log_slopes, tails).standardised(self.scaled)
+        return Warp(knots, log_slopes, tails).standardised(self._typical)
+
+    @lazy
+    def _typical(self) -> Array:
+        """Enough of the values to give their mean and sd."""
+        return np.sort(self.scaled)[(step := 1 + len(self.scaled) // _TYPICAL) // 2 :: step]
 
     @lazy
     def _halves(self) -> tuple[Array, Array]:

@@ -6,14 +6,15 @@ Two structures can share out a correlation in many ways, so the ranges are those
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import special
 
 from bigcsn.arrays import Array
+from bigcsn.points.correlation import Correlation, lag_products
 from bigcsn.points.ensemble import Member
 from bigcsn.points.fitting import ParameterDraws
 from bigcsn.points.observed import Observed
 from bigcsn.points.priors import short_axes
 from bigcsn.points.scale import Scale
-from bigcsn.sampling.summary import STATISTICS, summarise_block
 
 LEVEL = 0.9  # The probability in an interval, as for the skew field's fit.
 COLUMNS = ("median", "low", "high", "rhat")
@@ -28,25 +29,36 @@ def parameter_table(
     axis_names: Sequence[str],
     covariate_names: Sequence[str],
 ) -> dict[str, list[float]]:
-    """List each parameter's posterior median, its interval at LEVEL, and the chains' R-hat."""
+    """List each parameter's posterior median, its interval at LEVEL, and the runs' R-hat."""
     extents = np.ptp(observed.places, axis=0)
     middle = observed.covariates.mean(axis=0)
-    rows = [
-        _marginal(fitted.scale, member, middle, covariate_names)
-        | _spatial(member, extents, axis_names)
-        for chain in fitted.draws
-        for member in chain
-    ]
+    members, rays = [member for run in fitted.draws for member in run], Rays(extents)
+    distinct = {
+        member: _marginal(fitted.scale, member, middle, covariate_names)
+        | _spatial(member, rays, axis_names)
+        for member in dict.fromkeys(members)
+    }
+    rows = [distinct[member] for member in members]
     columns = {name: np.array([row[name] for row in rows]) for name in rows[0]}
     if (angles := columns.get("azimuth_degrees")) is not None:
         # Centred on the mean direction, so that an interval may cross north.
         centre = np.degrees(np.angle(np.exp(2j * np.radians(angles)).sum())) / 2 % 180
         columns["azimuth_degrees"] = centre + (angles - centre + 90) % 180 - 90
     draws = np.array(list(columns.values())).T
-    summary = summarise_block(draws.reshape(len(fitted.draws), -1, len(columns)))
     quantiles = np.quantile(draws, [0.5, (1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=0)
-    table = np.vstack([quantiles, np.nan_to_num(summary[STATISTICS.index("rhat")], nan=1)])
+    table = np.vstack([quantiles, _rhat(draws, 2 * len(fitted.draws))])
     return dict(zip(columns, table.T.tolist(), strict=True))
+
+
+def _rhat(draws: Array, halves: int) -> Array:
+    """Give the split R-hat of each column's normal scores (Vehtari et al., 2021), or 1 for a constant."""
+    ranks = [
+        np.sort(one).searchsorted(one) + np.sort(one).searchsorted(one, "right") for one in draws.T
+    ]
+    scores = special.ndtri(np.transpose(ranks) / (2 * len(draws)))
+    scores = scores[: len(draws) // halves * halves].reshape(halves, -1, draws.shape[1])
+    within, between = scores.var(axis=1).mean(axis=0), scores.mean(axis=1).var(axis=0, ddof=1)
+    return np.sqrt(1 + between / np.maximum(within, 1e-12))
 
 
 def _marginal(
@@ -70,34 +82,40 @@ def _marginal(
     }
 
 
-def _spatial(member: Member, extents: Array, names: Sequence[str]) -> dict[str, float]:
+class Rays:
+    """The directions in which ranges are measured: each axis, and then the azimuths if those turn."""
+
+    def __init__(self, extents: Array) -> None:
+        self.axes, axes = len(extents), np.eye(len(extents))
+        self.turning = len(axes) > 1 and not short_axes(extents)[:2].any()
+        angles = np.radians(_AZIMUTHS[: len(_AZIMUTHS) * self.turning])
+        around = np.outer(np.sin(angles), axes[0]) + np.outer(np.cos(angles), axes[1 % len(axes)])
+        self._lags = _LAGS * extents.max()
+        self._products = lag_products(np.vstack([axes, around]).T[..., None] * self._lags)
+
+    def ranges(self, correlation: Correlation) -> Array:
+        """Give the distance along each at which the correlation, less the nugget, falls to 1/e."""
+        values = correlation.at(self._products) / correlation.shares.sum()
+        after = np.clip(np.sum(values > np.exp(-1), axis=1), 1, len(self._lags) - 1)
+        ends = values[np.arange(len(values)), [after - 1, after]]
+        # On these scales an exponential correlation is a straight line.
+        first, second = np.log(-np.log(np.clip(ends, 1e-300, 1 - 1e-16)))
+        share = np.clip(-first / np.maximum(second - first, 1e-12), 0, 1)
+        return self._lags[after - 1] ** (1 - share) * self._lags[after] ** share
+
+
+def _spatial(member: Member, rays: Rays, names: Sequence[str]) -> dict[str, float]:
     """Describe the correlation by its nugget, its ranges and the direction of the longest."""
-    axes, turning = np.eye(len(extents)), len(extents) > 1 and not short_axes(extents)[:2].any()
-    angles = np.radians(_AZIMUTHS[: len(_AZIMUTHS) * turning])
-    around = np.outer(np.sin(angles), axes[0]) + np.outer(np.cos(angles), axes[1 % len(axes)])
-    ranges = _ranges(member, np.vstack([axes * extents, around * extents.max()]))
+    ranges = rays.ranges(member.correlation)
     found = {"nugget_share": member.correlation.nugget}
-    if len(axes) == 1 or np.ptp(ranges) < 1e-6 * ranges[0]:
+    if rays.axes == 1 or np.ptp(ranges) < 1e-6 * ranges[0]:
         return found | {"range": float(ranges[0])}
     found |= {f"range_{name}": float(length) for name, length in zip(names, ranges, strict=False)}
-    turned = ranges[len(axes) :]
-    if turning and np.ptp(turned) > 1e-6 * turned[0]:
+    turned = ranges[rays.axes :]
+    if rays.turning and np.ptp(turned) > 1e-6 * turned[0]:
         found |= {
             "longest_range": float(turned.max()),
             "shortest_range": float(turned.min()),
             "azimuth_degrees": float(_AZIMUTHS[turned.argmax()]),
         }
     return found
-
-
-def _ranges(member: Member, directions: Array) -> Array:
-    """Give the distance in each direction at which the correlation, less the nugget, falls to 1/e."""
-    correlation = member.correlation
-    units = directions / np.linalg.norm(directions, axis=1)[:, None]
-    lags = _LAGS * np.linalg.norm(directions, axis=1).max()
-    places = (units[:, None] * lags[:, None]).reshape(-1, units.shape[1])
-    values = correlation.between(0 * places[:1], places).reshape(len(units), -1)
-    values /= correlation.shares.sum()
-    # On these scales an exponential correlation is a straight line.
-    decays = np.log(-np.log(np.clip(values, 1e-300, 1 - 1e-16)))
-    return np.exp([np.interp(0, decay, np.log(lags)) for decay in decays])

@@ -7,11 +7,11 @@ Vecchia's (1988) approximation, whose cost is linear in the number of samples.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from bigcsn.arrays import Array
-from bigcsn.kernels import lapack, sequential
-from bigcsn.points.correlation import Correlation
+from bigcsn.kernels import sequential
+from bigcsn.points.correlation import Correlation, Pairs
 from bigcsn.points.lazy import lazy
 from bigcsn.points.neighbours import coarse_to_fine, nearest_earlier
 
@@ -29,7 +29,9 @@ class Ordering:
     exact: bool
 
     @classmethod
-    def of(cls, places: Array, measured: Array, metric: Array, *, exact: bool) -> "Ordering":
+    def of(
+        cls, places: Array, measured: Array, metric: Array, *, exact: bool, count: int = _NEIGHBOURS
+    ) -> "Ordering":
         stretched = places @ metric.T
         order = coarse_to_fine(stretched)
         order = order[np.argsort(~measured[order], kind="stable")]
@@ -37,8 +39,12 @@ class Ordering:
             steps = np.arange(len(places), dtype=np.int32)
             neighbours = np.where(steps < steps[:, None], steps, np.int32(-1))
         else:
-            neighbours = nearest_earlier(stretched[order], _NEIGHBOURS)
+            neighbours = nearest_earlier(stretched[order], count)
         return cls(order, places[order], int(measured.sum()), neighbours, exact)
+
+    @lazy
+    def pairs(self) -> Pairs:
+        return Pairs(self.places)
 
     @lazy
     def dependants(self) -> tuple[Array, Array]:
@@ -54,36 +60,27 @@ class Ordering:
         if not self.exact:
             size = len(self.places)
             return VecchiaFactor(self, *correlation.regress(self.places, size, self.neighbours))
-        whitening = whitening_matrix(correlation, self.places)
+        whitening = whitening_matrix(correlation, self.pairs)
         sd = 1 / np.diag(whitening)
         whitening *= -sd[:, None]
         np.fill_diagonal(whitening, 0)
         return VecchiaFactor(self, whitening, sd)
 
 
-def _root(correlation: Correlation, places: Array, *, inverted: bool) -> Array:
-    matrix = correlation.lower_triangle(places)
-    if not lapack.lower_root(matrix, inverted):
-        raise np.linalg.LinAlgError
-    return matrix
-
-
-def whitening_matrix(correlation: Correlation, places: Array) -> Array:
+def whitening_matrix(correlation: Correlation, pairs: Pairs) -> Array:
     """Give the inverse of the samples' lower Cholesky factor."""
-    return _root(correlation, places, inverted=True)
+    return linalg.lapack.dtrtri(correlation.root(pairs).T, overwrite_c=True)[0].T
 
 
 class CholeskyFactor:
-    """A dense factor that only whitens. It is three times as fast as an exact `VecchiaFactor`."""
+    """A dense factor that only whitens. It is twice as fast as an exact `VecchiaFactor`."""
 
-    def __init__(self, correlation: Correlation, places: Array) -> None:
-        self._lower = _root(correlation, places, inverted=False)
-        self.sd = self._lower.diagonal()
+    def __init__(self, correlation: Correlation, pairs: Pairs) -> None:
+        self._upper = correlation.root(pairs).T
+        self.sd = self._upper.diagonal()
 
     def whiten(self, vectors: Array) -> Array:
-        white = vectors.copy()
-        sequential.solve_lower(self._lower, white)
-        return white
+        return np.array([linalg.blas.dtrsv(self._upper, one, trans=1) for one in vectors])
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,13 +103,21 @@ class VecchiaFactor:
         sequential.predict(self.ordering.neighbours, self.weights, vectors, predicted)
         return (vectors - predicted) / self.sd
 
-    def matrix(self) -> sparse.csr_array:
-        """Give the sparse matrix that does what `whiten` does."""
+    def matrix(self) -> Array | sparse.csr_array:
+        """Give the matrix that does what `whiten` does. Unless it is exact, it is sparse."""
         size, neighbours = len(self.sd), self.ordering.neighbours
-        used = neighbours >= 0
-        entries = self.weights[used], (np.nonzero(used)[0], neighbours[used])
-        regression = sparse.csr_array(entries, shape=(size, size))
-        return sparse.diags_array(1 / self.sd) @ (sparse.eye_array(size) - regression)
+        if self.ordering.exact:
+            return (np.eye(size) - self.weights) / self.sd[:, None]
+        # Each row has its own entry first. An absent neighbour has no weight, so any column will do.
+        values = np.column_stack([np.ones(size), -self.weights]) / self.sd[:, None]
+        columns = np.column_stack([np.arange(size, dtype=np.int32), np.maximum(neighbours, 0)])
+        starts = values.shape[1] * np.arange(size + 1, dtype=np.int32)
+        return sparse.csr_array((values.ravel(), columns.ravel(), starts), shape=(size, size))
+
+    def precision(self) -> Array:
+        """Give the reciprocal of each sample's variance, given all the others."""
+        squares, columns = (self.weights / self.sd[:, None]) ** 2, self.ordering.neighbours.clip(0)
+        return self.sd**-2 + np.bincount(columns.ravel(), squares.ravel(), len(self.sd))
 
     def sweep(self, lows: Array, highs: Array, values: Array, uniforms: Array) -> None:
         """Redraw the censored values in place, by one Gibbs sweep for each row of `uniforms`."""

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy import special
 
+from bigcsn.points.correlation import lag_products
 from bigcsn.points.posterior import Posterior
 from bigcsn.report.charts import BLACK, SERIES, Chart, chart, dots, line
 
@@ -43,7 +44,7 @@ def _variogram(posterior: Posterior) -> Chart:
     # The long lags have far more pairs than their means need.
     used = np.random.default_rng(0).random(len(bins)) * np.bincount(bins)[bins] < _MOST_PAIRS
     pairs, distances, bins = pairs[:, used], distances[used], bins[used]
-    steps = places[pairs[0]] - places[pairs[1]]
+    products = lag_products((places[pairs[0]] - places[pairs[1]]).T)
     counts = np.bincount(bins, minlength=_BINS + 1)
     kept = np.flatnonzero(counts[:_BINS] >= _FEWEST_PAIRS)
 
@@ -53,7 +54,7 @@ def _variogram(posterior: Posterior) -> Chart:
     lags, seen, traces = binned(distances), [], []
     for number, index in enumerate(posterior.ensemble.thinned_indices(_CURVES)):
         member, values = members[index], posterior.values[index, 0, rows]
-        halves = (1 - member.correlation.between(0 * steps[:1], steps)[0]) / values.var()
+        halves = (1 - member.correlation.at(products)) / values.var()
         traces.append(line(lags, binned(halves), "" if number else "Model") | {"opacity": 0.3})
         seen.append(binned((values[pairs[0]] - values[pairs[1]]) ** 2 / 2 / values.var()))
     traces.append(dots(lags, np.mean(seen, axis=0), "Samples"))

@@ -1,12 +1,13 @@
 """Independent chains as Dask tasks: one warm-up each, then a task per segment of draws."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from bigcsn import parallel
 from bigcsn.arrays import Array
+from bigcsn.deferred import xr
 from bigcsn.parallel import THREADS, Execution, stream
 from bigcsn.sampling import exact
 from bigcsn.sampling.transition import Sampler, State, Transition
@@ -56,16 +57,11 @@ def _sample(
     return state, (moves, None)
 
 
-def move_statistics(moves: Array) -> xr.Dataset:
-    """From (chain, draw, acceptance | steps)."""
+def move_statistics(moves: Array) -> tuple[dict[str, Any], dict[str, Array]]:
+    """Turn (chain, draw, acceptance | steps) into a group's arrays and coordinates."""
     counts = {"chain": np.arange(moves.shape[0]), "draw": np.arange(moves.shape[1])}
-    return xr.Dataset(
-        {
-            "acceptance_rate": (tuple(counts), moves[..., 0]),
-            "n_steps": (tuple(counts), np.rint(moves[..., 1]).astype(int)),
-        },
-        coords=counts,
-    )
+    arrays = {"acceptance_rate": moves[..., 0], "n_steps": np.rint(moves[..., 1]).astype(int)}
+    return {name: (tuple(counts), values) for name, values in arrays.items()}, counts
 
 
 def run_chains(
@@ -77,7 +73,7 @@ def run_chains(
     chains: int,
     seed: int,
     execution: Execution = THREADS,
-) -> tuple[xr.Dataset, xr.Dataset]:
+) -> "tuple[xr.Dataset, xr.Dataset]":
     """The draws (lazily, if stored) and the statistics of each transition."""
     layout = output.layout
     sampler = exact.prepare if target.is_gaussian else sampler
@@ -97,11 +93,11 @@ def run_chains(
             segments.append(done[1])
     moves, values = zip(*parallel.run(segments, execution, "Sampling"), strict=True)
 
-    statistics = move_statistics(np.concatenate(moves).reshape(chains, draws, 2))
+    of_moves, counts = move_statistics(np.concatenate(moves).reshape(chains, draws, 2))
+    statistics = xr.Dataset(of_moves, counts)
     if output.store is not None:
-        output.store.add_group("sample_stats", statistics)
+        output.store.add_group("sample_stats", of_moves, counts)
         return output.store.open("posterior"), statistics
     grids = layout.split(np.concatenate(values).reshape(chains, draws, -1))
-    counts = {name: statistics[name].values for name in ("chain", "draw")}
     arrays = {name: ((*counts, *layout.sizes), grid) for name, grid in grids.items()}
     return xr.Dataset(arrays, coords={**counts, **layout.coordinates}), statistics

@@ -5,9 +5,9 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from bigcsn.arrays import Array
+from bigcsn.deferred import xr
 
 _WORST_RHAT = 1.05
 _GOOD_RHAT = 1.01
@@ -40,7 +40,7 @@ class Convergence:
     min_tail_ess: float | None = None
 
     @classmethod
-    def assess(cls, summary: xr.Dataset, moves: xr.Dataset, *, exact: bool) -> "Convergence":
+    def assess(cls, summary: "xr.Dataset", moves: "xr.Dataset", *, exact: bool) -> "Convergence":
         cells = summary.sel(statistic=["rhat", "ess_bulk", "ess_tail"]).to_dataarray("name")
         effort = float(moves["acceptance_rate"].mean()), float(moves["n_steps"].mean())
         return cls.of([digest(cells.transpose("statistic", ...).values)], *effort, exact=exact)

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from scipy import special
 
 from bigcsn import parallel
 from bigcsn.arrays import Array
+from bigcsn.deferred import xr
 from bigcsn.kernels import ranks
 from bigcsn.parallel import THREADS, Execution
 from bigcsn.store import Layout
@@ -55,7 +55,7 @@ def _quantiles(ascending: Array) -> Array:
 
 def summarise(
     arrays: Mapping[str, Any], layout: Layout, execution: Execution = THREADS
-) -> xr.Dataset:
+) -> "xr.Dataset":
     """Every statistic of every cell of NumPy or Zarr arrays, a block of cells at a time."""
     chains, draws = next(iter(arrays.values())).shape[:2]
     blocks = layout.block(chains * draws)

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-import xarray as xr
 
 from bigcsn import volumes
 from bigcsn.arrays import Array
@@ -38,7 +37,7 @@ def create_summary(
             {"skewness": ("property", POWERS)} if skew else {}
         )
         labels = {axis: np.array(list(names), dtype=object) for axis, names in axes.values()}
-        store.add_group("moments", xr.Dataset(coords=labels | dict(layout.coordinates)))
+        store.add_group("moments", {}, labels | dict(layout.coordinates))
         for name, (axis, names) in axes.items():
             sizes, chunks = {axis: len(names), **layout.sizes}, (len(names), *chunk)
             store.add_array("moments", name, sizes, chunks, "float32", layout.scalars)

@@ -33,7 +33,7 @@ def data_of(rows=slice(None)):
 
 def skew(data, gamma=0.95):
     stated = {"gamma": gamma, "mu": 2, "cov": 1.5, "ranges": (3, 2), "noise": 0.3, "method": "ep"}
-    fit = SkewEstimator(stated).estimate(data_of())
+    fit = SkewEstimator(stated).peak(data_of()).fit()
     return SkewModel(data, fit.field, fit)
 
 

@@ -148,7 +148,7 @@ def test_unusable_data_get_one_line(tmp_path, capsys, text, words, message):
 @pytest.mark.parametrize("noise", [None, 0])
 def test_the_mercer_hall_grain_yields_are_not_declared_skewed(data, noise):
     samples = read_samples(data / "fields" / "mercer.wheat.uniformity.txt", Columns(["grain"]))
-    fit = SkewEstimator({"noise": noise}).estimate(MapData.around(samples))
+    fit = SkewEstimator({"noise": noise}).peak(MapData.around(samples)).fit()
     assert fit.shape == (25, 20)
     assert not fit.skewed
     assert fit.intervals["gamma"][0] < 0 < fit.intervals["gamma"][1]

@@ -16,10 +16,12 @@ from bigcsn.mapping.data import MapData
 from bigcsn.mapping.mapper import fit_samples
 from bigcsn.mapping.model import Sampling
 from bigcsn.mapping.options import FitOptions
-from bigcsn.mapping.sites import Sites
+from bigcsn.mapping.sites import Sites, _krige
 from bigcsn.mapping.skew_model import SkewEstimator
 from bigcsn.mapping.statistics import Statistics
 from bigcsn.parallel import THREADS
+from bigcsn.points import fitting
+from bigcsn.points.observed import Observed
 from point_files import columns, normal_field, run, samples_at, write_points
 from results import without_plotly
 
@@ -258,3 +260,15 @@ def test_many_samples_take_the_sparse_way(monkeypatch):
 def test_unusable_arrays_are_refused(arguments, keys, message):
     with pytest.raises(bigcsn.InputError, match=message):
         bigcsn.fit_points(*arguments, **keys)
+
+
+def test_a_kriged_covariate_hardly_depends_on_the_draws_of_its_parameters(monkeypatch):
+    monkeypatch.undo()
+    observed, found = Observed(PLACES[:40], FIELD[:40], FIELD[:40], PLACES[:40, :0]), []
+    fit = fitting.fit
+    for seed in range(4):
+        monkeypatch.setattr(fitting, "fit", lambda *given, seed=seed: fit(*given[:2], seed))
+        found.append(_krige(observed, PLACES[40:], THREADS))
+    means, variances = np.swapaxes(found, 0, 1)
+    assert np.sqrt(np.mean(means.var(axis=0, ddof=1) / variances)) < 0.03
+    assert np.log(variances).std(axis=0, ddof=1).mean() < 0.06

@@ -66,14 +66,17 @@ def predicted(observed, targets, members=1):
 
 @pytest.mark.parametrize("axes", [1, 2, 3])
 @pytest.mark.parametrize("smoothness", [0.5, 1.5, 2.5])
-def test_the_correlation_is_materns(axes, smoothness):
+@pytest.mark.parametrize("compiled", [False, True])
+def test_the_correlation_is_materns(axes, smoothness, compiled):
     random = np.random.default_rng(0)
     correlation = Correlation(
         random.normal(size=(1, axes, axes)), np.ones(1), np.array([smoothness])
     )
     first, second = random.normal(size=(2, 9, axes))
     np.testing.assert_allclose(
-        0.64 * correlation.between(first, second), covariance(first, second, correlation), 1e-9
+        0.64 * correlation.between(first, second, compiled=compiled),
+        covariance(first, second, correlation),
+        1e-9,
     )
 
 
@@ -145,12 +148,14 @@ def test_censored_values_agree_with_quadrature(monkeypatch, most_particles):
     assert found == pytest.approx(density + np.log(masses.sum()), abs=2e-3)
 
 
-def test_realizations_have_the_conditional_covariance():
+@pytest.mark.parametrize("most_dense", [1000, 0])
+def test_realizations_have_the_conditional_covariance(monkeypatch, most_dense):
+    monkeypatch.setattr("bigcsn.points.prediction._MOST_DENSE", most_dense)
     observed, targets, mean, cov = case(100, 150)
     centre, spread = given_first(100, np.log(observed.lower), mean, cov)
     spread -= 0.064 * np.eye(150)
     realizations = predicted(observed, targets).simulation(150, THREADS)
-    logs = np.log([realizations.draw(number, 0) for number in range(4000)])
+    logs = np.log(realizations.draws(range(4000), 0))
     sd = np.sqrt(np.diag(spread))
     assert np.abs((logs.mean(axis=0) - centre) / sd).max() < 0.07
     assert np.abs((np.cov(logs.T) - spread) / np.outer(sd, sd)).max() < 0.1

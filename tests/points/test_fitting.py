@@ -1,4 +1,4 @@
-"""The chains have the posterior's law, and what they give covers the truth."""
+"""The draws have the posterior's law, and what they give covers the truth."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,7 @@ from scipy import special
 
 from bigcsn import parallel
 from bigcsn.mapping.scores import LEVELS, crps
-from bigcsn.points import fitting
+from bigcsn.points import fitting, importance
 from bigcsn.points.observed import Observed
 from bigcsn.points.posterior import Posterior
 from bigcsn.points.prediction import KrigedField
@@ -21,8 +21,13 @@ def fitted_law(observed, targets, spec):
     return fitted, prediction.law(noise_free=False)
 
 
-@pytest.mark.parametrize("censored", [False, True])
-def test_the_chain_has_the_posterior_of_quadrature(monkeypatch, censored):
+@pytest.mark.parametrize(("censored", "weighted"), [(False, True), (False, False), (True, False)])
+def test_the_draws_have_the_posterior_of_quadrature(monkeypatch, censored, weighted):
+    """Weights that can never be worth enough leave the work to a chain."""
+    monkeypatch.setattr(importance, "_EFFECTIVE", 500 if weighted else np.inf)
+    monkeypatch.setattr(importance, "_ROUND", 500)
+    if weighted:
+        monkeypatch.delattr(fitting, "_run_chain")
     monkeypatch.setattr(fitting, "_STEPS_PER_PARAMETER", 500 if censored else 1500)
     monkeypatch.setattr(fitting, "_KEPT", 1000)
     places, values = (
@@ -110,3 +115,22 @@ def test_a_rotated_anisotropy_and_a_covariate_are_recovered(monkeypatch):
     assert found["azimuth_degrees"][0] == pytest.approx(30, abs=10)
     assert 2.5 < found["longest_range"][0] / found["shortest_range"][0] < 6
     assert found["effect_c"][0] == pytest.approx(-0.2, abs=0.025)
+
+
+def test_weighted_draws_predict_as_long_chains_do(monkeypatch):
+    random = np.random.default_rng(0)
+    places = 5 * random.random((90, 2))
+    values = np.exp(normal_field(places[:50], random))
+    case = (
+        Observed(places[:50], values, values, places[:50, :0]),
+        places[50:],
+        fitting.Specification(),
+    )
+    with monkeypatch.context() as patch:
+        patch.delattr(fitting, "_run_chain")
+        weighted = fitted_law(*case)[1].quantiles([0.1, 0.5, 0.9])
+    monkeypatch.setattr(fitting, "_resample", lambda *_: None)
+    chained = fitted_law(*case)[1]
+    levels = chained.cdf(chained.scale.forward(weighted))
+    # Each law is a mixture of 64 draws, which leaves a probability about 0.01 off.
+    assert np.sqrt(np.mean((levels.T - [0.1, 0.5, 0.9]) ** 2)) < 0.025

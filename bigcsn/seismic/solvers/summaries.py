@@ -69,7 +69,7 @@ class Summaries:
     def create(self, moves: Array) -> None:
         """Add the sampler's `moves` to the store, and the summary's empty arrays."""
         run, skew = self.chains.run, self.chains.problem.prior.is_skew
-        run.store.add_group("sample_stats", move_statistics(moves))
+        run.store.add_group("sample_stats", *move_statistics(moves))
         stored.create_summary(
             run.store, run.layout, self._chunk, by_moments=run.plan.by_moments, skew=skew
         )
