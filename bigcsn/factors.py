@@ -99,8 +99,7 @@ class Probit:
 
     def tilted_skewness(self, mean: Array, variance: Array) -> Array:
         averaged, argument = self._latent(mean, variance)
-        # Further out the third derivative cancels, and the standardised shape has all but settled.
-        _, second, third = _log_cdf_derivatives(np.maximum(argument, _FAR_TAIL))
+        _, second, third = _log_cdf_derivatives(argument)
         coupling = averaged.gain * np.sqrt(variance)
         return third * (coupling / np.sqrt(1 + coupling**2 * second)) ** 3
 
@@ -160,7 +159,8 @@ class Band:
 
 
 def _log_cdf_derivatives(x: Array) -> tuple[Array, Array, Array]:
-    """The first three derivatives of ln Phi."""
+    """The first three derivatives of ln Phi, held level far out, where the last two would cancel."""
+    x = np.maximum(x, _FAR_TAIL, dtype=float)
     first = np.empty_like(x)
     probit.slopes(x, np.ones_like(x), np.zeros_like(x), first)
     second = -first * (x + first)
@@ -169,13 +169,12 @@ def _log_cdf_derivatives(x: Array) -> tuple[Array, Array, Array]:
 
 def log_cdf_skew(x: Array) -> Array:
     """Give the third derivative of ln Phi, from which a tilted law has its skewness."""
-    flat = np.maximum(x, _FAR_TAIL, dtype=float).ravel()
-    return _log_cdf_derivatives(flat)[2].reshape(x.shape).astype(x.dtype)
+    return _log_cdf_derivatives(x.ravel())[2].reshape(x.shape).astype(x.dtype)
 
 
 def _truncated_variance(limit: Array) -> Array:
     """Of a standard normal below `limit`; far out by a series, as the direct form cancels."""
-    variance = 1 + _log_cdf_derivatives(np.maximum(limit, _FAR_TAIL))[1]
+    variance = 1 + _log_cdf_derivatives(limit)[1]
     far = limit < _FAR_TAIL
     if far.any():
         small = limit[far] ** -2

@@ -31,10 +31,8 @@ _LIKELY_DRAWS = 500  # A short run may be extended, and keeps its chunks.
 _SHORT_SEGMENT, _LARGEST_SEGMENT_BYTES = 10, 160e6
 # With more cells, results keep 16 significant bits, and then compress to under this share of their size.
 HUGE_CELLS, HUGE_SHARE = 10_000_000, 0.55
-_LONGEST_CHUNK, _KEPT_BYTES = (
-    1024,
-    100_000,
-)  # Of an array that is written whole; and of one that is cached.
+_LONGEST_CHUNK = 1024  # Of an array that is written whole.
+_KEPT_BYTES = 100_000  # The most of such an array whose files are kept for other groups.
 _GRID_AXES = ("inline", "crossline", "cdp", "time")
 
 

@@ -1,11 +1,17 @@
+import gc
 import os
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
-from bigcsn import parallel
+from bigcsn import memory, parallel
 from example_run import run_in
+
+# As the command sets its process up. The processes that tests start inherit the first.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+memory.reuse_freed()
+gc.set_threshold(100_000)
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")

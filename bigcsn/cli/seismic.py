@@ -15,9 +15,8 @@ from bigcsn.unsaid import DRAWS
 if TYPE_CHECKING:
     from bigcsn.inversion.assess.summary import Summary
 
-_SMALL_CELLS = (
-    1_000_000  # With fewer, threads finish before processes would have repaid their start.
-)
+# With fewer, threads finish before processes would have repaid their start.
+_SMALL_CELLS = 1_000_000
 
 
 def add_commands(commands: Any) -> None:
@@ -159,7 +158,7 @@ def _invert(options: argparse.Namespace) -> None:
     # A scheduler's workers shape the plan. Our own start only once the input is known to be sound.
     where = nullcontext(local) if options.scheduler is None else local.started(options.scheduler)
     with where as execution:
-        inputs = read(options.project, out, run)
+        inputs = read(options.project, out, run, execution)
         if options.workers is None and execution.client is None:
             useful = max(options.chains, len(blocks(inputs.survey.geometry.lateral)))
             small = (

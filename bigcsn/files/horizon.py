@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from scipy import spatial
 
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
@@ -13,7 +12,7 @@ from bigcsn.files.delimited import read_table
 from bigcsn.files.grid import Grid
 from bigcsn.files.rasters import read_raster
 from bigcsn.files.table import Table
-from bigcsn.seismic.layers.horizons import interpolated
+from bigcsn.seismic.layers.horizons import interpolated, nearest_picks
 
 POSITION_NAMES = {
     "inline": ("inline", "il", "iline", "inl"),
@@ -61,7 +60,7 @@ def read_horizon(
     if keys != ("x", "y") or (grid.lattice is not None and 1 not in grid.shape):
         _require_one_surface(table, usable, places, values)
     cells = np.argwhere(np.ones(grid.shape))
-    distances = spatial.KDTree(places).query(cells)[0]
+    distances, _ = found = nearest_picks(places, cells)
     picked_cells = (distances <= max(0.71, distances.min())).reshape(grid.shape)
     choice = (
         f"the horizon is {table.label(time)} in {unit} by {' and '.join(keys)}; "
@@ -80,7 +79,7 @@ def read_horizon(
                 f"{path}: its line numbers and its x and y are some {apart:.0f} traces apart on this survey; "
                 "remove the pair of columns that is another survey's"
             )
-    return interpolated(places, values, cells).reshape(grid.shape), picked_cells, choice
+    return interpolated(places, values, cells, found).reshape(grid.shape), picked_cells, choice
 
 
 def _near(places: Array, grid: Grid) -> Array:

@@ -28,10 +28,8 @@ _SAND = np.array([0.02, 0.16, -0.05])  # Less shale, in ln Vp, ln Vs and ln dens
 _SD = np.array([0.035, 0.06, 0.012])
 _WITHIN = np.outer(_SD, _SD) * [[1, 0.7, 0.4], [0.7, 1, 0.3], [0.4, 0.3, 1]]
 _SAND_ABOVE = 0.55  # A standard normal is above this in about 30% of the beds.
-_CHANGING_SHARE, _LATERAL_RANGE = (
-    0.25,
-    40.0,
-)  # Of a bed's variance along it, and over how many traces.
+# Of a bed's variance along it, and over how many traces.
+_CHANGING_SHARE, _LATERAL_RANGE = 0.25, 40.0
 _NOISE_SD = 0.012  # In units of reflectivity.
 _MOST_LINES = 5000  # On each axis. The stacks then take 85 GB.
 

@@ -62,13 +62,13 @@ def invert(
     )
     execution = parallel.Execution(client, progress, memory_gb, store_gb)
     folder = checks.local_path("out", out)
-    inputs = read(Path(project), folder, options)
+    inputs = read(Path(project), folder, options, execution)
     return with_warnings(complete(plan(inputs, folder, options, execution)))
 
 
-def read(project: Path, out: Path, options: RunOptions) -> Inputs:
+def read(project: Path, out: Path, options: RunOptions, execution: parallel.Execution) -> Inputs:
     """Read a project: as the run in `out` did, if that is to be resumed."""
-    return read_files(project, **(Folder(out).reading() if options.resume else {}))
+    return read_files(project, execution, **(Folder(out).reading() if options.resume else {}))
 
 
 def complete(planned: Job) -> Summary:

@@ -17,6 +17,7 @@ from bigcsn import kernels
 Report = Callable[[float], Any]
 _LAYOUT = "{desc:<18}{percentage:4.0f}% |{bar:30}| {elapsed} spent, {remaining} left"
 _PAUSE_SECONDS = 0.5  # Between a task's messages, and between a bar's redrawings.
+_DELAY_SECONDS = 1.5  # Before a stage in the calling thread shows.
 _LOG_SECONDS = 30  # Between the lines that a long stage writes to a log.
 _COMPILING = "Compiling kernels for this processor. That happens once, and later runs start sooner."
 _unsaid: list[str] = []  # That notice, from when a run shows its progress until it is given.
@@ -123,15 +124,15 @@ def listening(keys: set[str], report: Report) -> Iterator[None]:
 
 
 @contextmanager
-def bar(label: str | None, total: float) -> Iterator[Report]:
+def bar(label: str | None, total: float, delay_seconds: float = 0) -> Iterator[Report]:
     """Give the function that counts steps. A terminal gets a bar, and a pipe or a log gets plain lines."""
     if not label or not total:
         yield lambda _: None
         return
     lock, ended, drawn = threading.Lock(), threading.Event(), sys.stderr.isatty()
     counted, began = [0.0], time.monotonic()
-    layout = {"bar_format": _LAYOUT, "smoothing": 0, "mininterval": _PAUSE_SECONDS}
-    with tqdm(total=total, desc=label, disable=not drawn, **layout) as shown:
+    layout = {"bar_format": _LAYOUT, "smoothing": 0, "mininterval": _PAUSE_SECONDS, "miniters": 0}
+    with tqdm(total=total, desc=label, disable=not drawn, delay=delay_seconds, **layout) as shown:
 
         def report(steps: float) -> None:
             with lock:  # A task that is run again counts twice.
@@ -140,14 +141,16 @@ def bar(label: str | None, total: float) -> Iterator[Report]:
                 shown.update(steps)
 
         def keep_time() -> None:
+            if delay_seconds and not ended.wait(delay_seconds) and not drawn:
+                print(label, file=sys.stderr, flush=True)
             while not ended.wait(1 if drawn else _LOG_SECONDS):
                 if drawn:
-                    shown.refresh()
+                    report(0)
                 else:
                     spent = time.monotonic() - began
                     print(f"{label}: {counted[0] / total:.0%} after {spent:.0f} s", file=sys.stderr)
 
-        if not drawn:
+        if not (drawn or delay_seconds):
             print(label, file=sys.stderr, flush=True)
         clock = threading.Thread(target=keep_time, daemon=True)
         clock.start()
@@ -161,7 +164,15 @@ def bar(label: str | None, total: float) -> Iterator[Report]:
 
 @contextmanager
 def stage(label: str | None, usual: float) -> Iterator[None]:
-    """Show a bar for work in this thread, which calls `advance` a `usual` number of times."""
+    """Show a bar for work in this thread, which calls `advance` a `usual` number of times.
+
+    It shows only if the work lasts. Such work checks the input too, and a fault should be one line.
+    """
     key = uuid.uuid4().hex
-    with bar(label, 1) as report, listening({key}, report), within_task(key), paced(1, usual):
+    with (
+        bar(label, 1, _DELAY_SECONDS) as report,
+        listening({key}, report),
+        within_task(key),
+        paced(1, usual or 1),
+    ):
         yield

@@ -37,6 +37,13 @@ _MOST_STEPS = 513
 _PLAIN = (1.0,), (1.0,)
 _STAGED = (0.23776, 0.38112, 0.38112), (0.296195, 0.40761, 0.296195)
 _MANY_WALLS = 100_000
+# With so many, their errors hold the step far inside its stable range, and only a few smooth modes
+# can resonate. So trajectories need no caution, and keep near the duration that mixes best.
+STEADY_DURATION = (1.7, 2.1)
+
+
+def has_many_walls(factor: Factor) -> bool:
+    return isinstance(factor, Probit) and int(np.count_nonzero(factor.gain)) > _MANY_WALLS
 
 
 def _schedule(step: float, steps: int, *, staged: bool) -> tuple[Array, Array]:
@@ -131,10 +138,7 @@ class Hamiltonian:
 
     @cached_property
     def _is_staged(self) -> bool:
-        return (
-            isinstance(self.factor, Probit)
-            and int(np.count_nonzero(self.factor.gain)) > _MANY_WALLS
-        )
+        return has_many_walls(self.factor)
 
     def integrate(self, position: Array, momentum: Array, step: float, steps: int) -> None:
         """Advance both in place, for one gradient per step."""
@@ -161,9 +165,12 @@ class Hamiltonian:
                 self.frame.constrain(momentum)
 
     def advance(self, start: Point, random: np.random.Generator) -> tuple[Point, Move]:
-        duration = random.uniform(*_DURATION)
-        steps = math.ceil(duration / self.step * (1 + _CAUTION * random.random() ** 4))
-        steps += -steps % len(_STAGED[1]) * self._is_staged
+        if self._is_staged:
+            duration, stages = random.uniform(*STEADY_DURATION), len(_STAGED[1])
+            steps = stages * math.ceil(duration / self.step / stages)
+        else:
+            duration = random.uniform(*_DURATION)
+            steps = math.ceil(duration / self.step * (1 + _CAUTION * random.random() ** 4))
         position = start.coordinates.copy()
         momentum = random.standard_normal(len(position))
         self.frame.constrain(momentum)
@@ -174,5 +181,5 @@ class Hamiltonian:
             end = self.point(position)
             gain = (energy - self._energy(end, momentum)) / self.leniency
         acceptance = math.exp(min(gain, 0)) if math.isfinite(gain) else 0.0
-        move = Move(acceptance, min(steps, _MOST_STEPS))
+        move = Move(acceptance, min(steps, _MOST_STEPS), -gain * self.leniency)
         return (end if random.random() < acceptance else start), move

@@ -15,7 +15,7 @@ from bigcsn.sampling.hmc import Point
 from bigcsn.sampling.methods import PAPER_BLOCK
 from bigcsn.sampling.metropolis import BlockSweep, burn_in
 from bigcsn.sampling.transition import State, Transition
-from bigcsn.sampling.warmup import Tuning, tune_from
+from bigcsn.sampling.warmup import Tuning, tune_from, tune_near
 from bigcsn.target import Target
 
 _SAME_PLACE = 1e-8  # In prior sds. More than rounding means that the eigenbasis is another.
@@ -65,10 +65,16 @@ class Chain:
     def is_cold(self) -> bool:
         return self.method == "hmc" and not (self.path.exists() or self.warmed.exists())
 
-    def warm_up(self, target: Target, guess: Array) -> None:
-        """For all chains of this target, from a `guess` of its mean deviation."""
+    def warm_up(self, target: Target, mean: Array, curvature: Array | None = None) -> None:
+        """For all chains of this target, from a guess of its `mean` deviation.
+
+        It is shorter if the mean `curvature` of many walls is known too.
+        """
         random = stream(self.seed, _WARM_UP_STREAM, *self.key[1:])
-        point, tuning = tune_from(target, guess, random, self._step_done)
+        if curvature is None:
+            point, tuning = tune_from(target, mean, random, self._step_done)
+        else:
+            point, tuning = tune_near(target, mean, curvature, random, self._step_done)
         checkpoints.save(self.warmed, {**tuning._asdict(), "deviation": point.deviation})
 
     def extend(self, target: Target, draws: int, keeper: Keeper) -> None:

@@ -19,10 +19,14 @@ class State:
 
 @dataclass(frozen=True)
 class Move:
-    """A transition's probability of being accepted, and the gradients or blocks that it took."""
+    """A transition's probability of being accepted, and the gradients or blocks that it took.
+
+    A Hamiltonian one also has the `error` in its energy.
+    """
 
     acceptance: float
     steps: int
+    error: float = 0.0
 
 
 class Transition(Protocol):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bigcsn.arrays import Array
-from bigcsn.sampling.hmc import Hamiltonian, Point
+from bigcsn.sampling.hmc import STEADY_DURATION, Hamiltonian, Point
 from bigcsn.target import Target
 
 # Transitions per window. The frame and centre are renewed before each; the last sets the step.
@@ -25,6 +25,12 @@ _SHARE = 0.35
 # would shrink the step for most of the warm-up, so the brief windows judge the error of so many cells.
 # That leaves the step untuned, so it starts at a smaller size only where tuning follows.
 _LARGE_SIZE, _MIDDLING_SIZE, _JUDGED_CELLS = 200_000, 10_000, 300
+# Among many walls a smooth mode feels their mean curvature, so the mass takes more of it.
+_SHARE_OF_MANY = 0.7
+NEAR_DRAWS, _SETTLING_DRAWS = 12, 5  # From near the bulk: all of them, and those that enter it.
+# The rms error in the energy that gives `_ACCEPTANCE`, the power of the step that it goes as, and an
+# error that only an unstable step makes.
+_ENERGY_ERROR, _ERROR_ORDER, _UNSTABLE_ERROR = 0.25, 2.5, 20.0
 
 
 class Tuning(NamedTuple):
@@ -53,6 +59,38 @@ def tune_from(
 ) -> tuple[Point, Tuning]:
     """A short warm-up from a good `guess` of the mean deviation, and what builds its transition."""
     return _tune(target, guess, random, _SHORT_WINDOWS, _MIDDLING_SIZE, step_done)[1:]
+
+
+def tune_near(
+    target: Target,
+    mean: Array,
+    curvature: Array,
+    random: np.random.Generator,
+    step_done: Callable[[], None],
+) -> tuple[Point, Tuning]:
+    """Tune for many walls, whose `curvature` and the `mean` deviation are nearly known. Only the step is not.
+
+    The error in the energy is then normal, so its size tells the step in far fewer draws than the
+    acceptance does.
+    """
+    tuning = Tuning(curvature * (_SHARE_OF_MANY / _SHARE), mean, _FIRST_STEP)
+    transition, step = tuning.transition(target), _FIRST_STEP
+    transition.frame.constrain(away := random.standard_normal(len(transition.centre)))
+    point, scaled = transition.point(transition.centre + away), []
+    for done in range(NEAR_DRAWS):
+        judged = transition.with_step(step)
+        if done < _SETTLING_DRAWS:
+            judged = replace(judged, leniency=len(mean) / _JUDGED_CELLS)
+        point, move = judged.advance(point, random)
+        if not abs(move.error) < _UNSTABLE_ERROR * judged.leniency:
+            step /= 2
+        elif done >= _SETTLING_DRAWS:
+            scaled.append(move.error * move.steps**_ERROR_ORDER)
+            steps = (np.sqrt(np.mean(np.square(scaled))) / _ENERGY_ERROR) ** (1 / _ERROR_ORDER)
+            # A trajectory rounds its steps up, by one and a half on average.
+            step = min(np.mean(STEADY_DURATION) / max(steps - 1.5, 1), 1.5 * step)
+        step_done()
+    return point, tuning._replace(step=float(step))
 
 
 def _tune(

@@ -10,6 +10,8 @@ from bigcsn.seismic.problem import Problem
 from bigcsn.seismic.rock.classifier import Classifier, seismic_moves
 from bigcsn.seismic.solve import solve
 
+_USUAL_STEPS = 16  # That one well counts for the progress bar: tying, the noise and its prediction.
+
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
@@ -25,6 +27,7 @@ class Prediction:
     facies: Array | None
 
 
+@parallel.paced(1, _USUAL_STEPS)
 def predict(problem: Problem, index: int, names: Sequence[str]) -> Prediction | None:
     """Predict these properties along one well, unless the others are too short to pose a problem.
 
@@ -35,6 +38,7 @@ def predict(problem: Problem, index: int, names: Sequence[str]) -> Prediction | 
         blind = problem.without(index, rough=True)
     except InputError:
         return None
+    parallel.advance()
     well, facies = problem.wells[index], None
     traces, cells = well.long.crossing
     moves = seismic_moves(blind, traces)[cells]
@@ -69,4 +73,4 @@ def blind_test(
     shared = parallel.shared(problem)
     tasks = [parallel.task(predict, shared, index, names) for index in range(count)]
     # One at a time: the steps are short ones in Python, for which threads would only contend.
-    return parallel.run(tasks, execution.here, "Blind test", serial=True)
+    return parallel.run(tasks, execution.here, "Blind test", count, serial=True)

@@ -119,6 +119,15 @@ class Problem:
         """The problem without what only a blind test needs, for a worker or a checkpoint."""
         return self._with_same_traces(survey=replace(self.survey, untied=None))
 
+    @property
+    def by_traces(self) -> "Problem":
+        """A near problem that each block solves alone: with the prior's lateral ranges in the noise.
+
+        It leaves out the background's error.
+        """
+        noise = replace(self.noise, range_traces=self.prior.range_traces)
+        return self._with_same_traces(noise=noise, background=replace(self.background, error=None))
+
     def _with_same_traces(self, **changes: Any) -> "Problem":
         """Change what a trace's algebra does not depend on, and keep that, since it is costly."""
         other = replace(self, **changes)

@@ -50,7 +50,7 @@ def test_shared_sites_give_the_dense_covariance(lateral, prior_range, noise_rang
         (*(exponential_precision(size, length) for size in lateral), trace)
         for length, trace in ((prior_range, in_prior), (noise_range, seen.T @ seen))
     )
-    shared, sites = SharedSites(terms, 2), random.uniform(0, 0.5, (4, 2))
+    shared, sites = SharedSites(terms), random.uniform(0, 0.5, (4, 2))
     shared.set(sites)
     precision = sum(dense.kron(*(one.toarray() for one in term[:-1]), term[-1]) for term in terms)
     cov = np.linalg.inv(precision + np.diag(np.tile(sites.ravel(), np.prod(lateral))))

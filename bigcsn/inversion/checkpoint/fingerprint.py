@@ -19,9 +19,8 @@ from bigcsn.volumes import Changed, Volume, spread_over, traces_of
 
 Fingerprint: TypeAlias = Mapping[str, Array]  # Text is fit to show, and numbers are only compared.
 _ROUNDING = 1e-8  # What is computed from the files rounds differently on another processor.
-_AT_ONCE = (
-    1000  # Traces. Of a large survey so many are compared here, and the rest as they are read.
-)
+# Traces. Of a large survey so many are compared here, and the rest as they are read.
+_AT_ONCE = 1000
 
 
 def fingerprint(inputs: Inputs, options: RunOptions) -> Fingerprint:

@@ -20,4 +20,4 @@ def export(job: Job, summary: Summary) -> None:
             "converged": diagnostics.converged,
         }
     folder.store.finish(attributes)
-    report_of(Results.open(folder.path), job.execution.here)
+    report_of(Results.open(folder.path), job.execution)

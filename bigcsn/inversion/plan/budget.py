@@ -24,10 +24,8 @@ _BYTES_PER_TRACE = 600  # In the main process: headers, coordinates and horizons
 _BLOCK_BYTES_PER_CELL = 600  # While layers are tracked.
 # In double-precision arrays the size of a tile.
 _SKEW_VECTORS, _GAUSSIAN_VECTORS, _SUMS_VECTORS = 34, 24, 8
-_SWEEP_VECTORS, _MOST_SWEPT = (
-    20,
-    8e6,
-)  # The second is of unknowns in a tile; more only idle the workers.
+_SWEEP_VECTORS = 20
+_MOST_SWEPT = 8e6  # Unknowns in a tile. More only idle the workers.
 _TRACE_MATRICES = 15  # Square ones, with a row for each unknown of a trace.
 # In draws: the store's other groups; the input, layers and background; a chain's checkpoint; its sums.
 _SUMMARY_GRIDS, _MOMENT_GRIDS, _INPUT_GRIDS, _CHECKPOINT_GRIDS, _SUMS_GRIDS = 17, 3, 6, 8, 17

@@ -23,6 +23,7 @@ from bigcsn.inversion.read.window import given_window, logged_window, margins, p
 from bigcsn.seismic.layers.finding import LayerGuides
 from bigcsn.seismic.stacks import Stacks
 from bigcsn.seismic.survey import Survey, Untied
+from bigcsn.seismic.ties.search import STEPS_PER_WELL
 from bigcsn.seismic.variables import VP
 from bigcsn.seismic.wells.borehole import Borehole
 from bigcsn.seismic.wells.well import FEWEST_SAMPLES, Well, log_margin
@@ -33,7 +34,11 @@ _PROBED_TRACES = 1000  # Of a large survey, read now to see that it is not all d
 
 @parallel.one_thread()
 def read_files(
-    path: Path, *, default_window_ms: Sequence[float] | None = None, clean: bool = True
+    path: Path,
+    execution: parallel.Execution = parallel.THREADS,
+    *,
+    default_window_ms: Sequence[float] | None = None,
+    clean: bool = True,
 ) -> Inputs:
     """Read a project and tie its wells. Of a large survey, only the headers and a few traces are read.
 
@@ -41,13 +46,15 @@ def read_files(
     and spikes in the logs become gaps.
     """
     project = schema.read_project(path)
-    files = StackFiles(project.seismic)
-    placed = [
-        PlacedWell.on(files.grid, w, clean=clean, facies=project.facies) for w in project.wells
-    ]
-    delays_ms, window_ms, horizon_choices = given_window(project, files)
-    search = tie_search(project, files, placed, delays_ms, window_ms)
-    untied, tie = Untied(tuple(well.borehole for well in placed), search), search.best()
+    with execution.stage("Reading headers", len(project.seismic.stacks)):
+        files = StackFiles(project.seismic)
+        delays_ms, window_ms, horizon_choices = given_window(project, files)
+    with execution.stage("Tying wells", (1 + STEPS_PER_WELL) * len(project.wells)):
+        placed = [
+            PlacedWell.on(files.grid, w, clean=clean, facies=project.facies) for w in project.wells
+        ]
+        search = tie_search(project, files, placed, delays_ms, window_ms)
+        untied, tie = Untied(tuple(well.borehole for well in placed), search), search.best()
     tied = [untied.retimed(index, tie, delays_ms) for index in range(len(placed))]
     limits_ms = window_ms or default_window_ms or logged_window(tied, files, delays_ms)
     if len(times_ms := files.samples_within(*limits_ms)) < FEWEST_SAMPLES:
@@ -72,7 +79,8 @@ def read_files(
         f"The window is {times_ms[0]:g} to {times_ms[-1]:g} ms{'' if window_ms else ', from the logs'}",
         *filter(None, map(_dropped, wells)),
     ]
-    horizons = picked_horizons(project, axes, files.span_ms, choices)
+    with execution.stage("Reading horizons", len(project.layers.horizons)):
+        horizons = picked_horizons(project, axes, files.span_ms, choices)
     checksums = {name: value for well in placed for name, value in well.checksums.items()}
     checksums["a wavelet"] = np.concatenate(
         [*(wavelet for wavelet in search.given if wavelet is not None), search.options.rescale]

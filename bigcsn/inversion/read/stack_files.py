@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from bigcsn import parallel
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.files import project as schema
@@ -49,6 +50,7 @@ class StackFiles:
         file = SegyFile(path, self._given.bytes, overrides, volume=volume)
         if self._given.domain is None:
             file.require_time_domain()
+        parallel.advance()
         return file
 
     def _require_same_geometry(self, file: SegyFile) -> None:

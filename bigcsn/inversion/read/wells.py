@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bigcsn import parallel
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError, OpenChoice
 from bigcsn.files import project as schema
@@ -232,6 +233,7 @@ class PlacedWell:
             for end in ends
         )
         choices.append(f"its logs are at {' to '.join(places)}")
+        parallel.advance()
         codes = None if read.codes is None else np.where(inside, read.codes, np.nan)
         borehole = Borehole(
             well.name,

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bigcsn import parallel
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.files import project as schema
@@ -90,5 +91,6 @@ def picked_horizons(
             choices.append(f"Layers: in {path.name}, {choice}")
         samples = (picks_ms - axes.delays_ms - axes.times_ms[0]) / axes.geometry.interval_ms
         horizons.append(Horizon(str(path), np.where(picked, samples, np.nan)))
+        parallel.advance()
     require_in_order(horizons, axes.geometry.interval_ms)
     return tuple(horizons)

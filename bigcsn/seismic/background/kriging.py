@@ -21,7 +21,6 @@ from bigcsn.seismic.layers.wells import LayeredWell, corrections, doubts_at
 from bigcsn.seismic.variables import VP
 from bigcsn.seismic.wells.filters import LOW_CUT_HZ
 from bigcsn.seismic.wells.well import LongLogs
-from bigcsn.volumes import traces_of
 
 _BLOCK_VALUES = 200_000  # Traces times samples times wells, kriged at a time, within the cache.
 _LOST_DOUBT = 0.7  # Here the layers and flat time count alike.
@@ -165,18 +164,14 @@ class LayerKriging:
 
     def batches(self, traces: Array) -> Iterator["KrigedTraces"]:
         """Krige these flat traces in order, few enough at a time to bound the memory."""
-        step = max(1, _BLOCK_VALUES // sum(len(one.well.logs) for one in self.wells))
-        layers = self.wells[0].layers
-        ages, seismic = (traces_of(v, v.shape[:2], traces) for v in (layers.ages, layers.seismic))
-        for some in (slice(first, first + step) for first in range(0, len(traces), step)):
+        ages, seismic = self.wells[0].layers.at(traces)
+        values_each = sum(len(one.well.logs) for one in self.wells)
+        for some in on.batches(len(traces), values_each, _BLOCK_VALUES):
             yield self._at(traces[some], ages[some], seismic[some])
 
     def at(self, traces: Array) -> "KrigedTraces":
         """Krige these flat traces. The work and the memory go as their number times the wells'."""
-        layers = self.wells[0].layers
-        return self._at(
-            traces, *(traces_of(v, v.shape[:2], traces) for v in (layers.ages, layers.seismic))
-        )
+        return self._at(traces, *self.wells[0].layers.at(traces))
 
     def _at(self, traces: Array, ages: Array, seismic: Array) -> "KrigedTraces":
         layers, first = self.wells[0].layers, self.wells[0].well

@@ -14,14 +14,8 @@ from bigcsn.seismic.stacks import Stacks
 from bigcsn.volumes import Block, BlockCache, extent, flat_traces, spread_over
 
 _SAMPLED_TRACES = 4096  # They give the stacks' weights and their period.
-SCRATCH = (
-    "stack",
-    "nodes",
-    "seen_nodes",
-    "tracked",
-    "seen",
-    "unpicked",
-)  # Of no use once the layers are found.
+# Of no use once the layers are found.
+SCRATCH = ("stack", "nodes", "seen_nodes", "tracked", "seen", "unpicked", "knots")
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +46,7 @@ def find_layers(stacks: Stacks, guides: LayerGuides, cache: BlockCache) -> Layer
     (cube,) = cache.here.fill(("stack",), stack, lateral, "Stacking")
     name = "unpicked" if guides.horizons else "layers.ages"
     if guides.from_seismic:
-        ages = ages_of(cube, period, cache, name)
+        ages = ages_of(cube, period, cache, name, margin)
     else:
         (ages,) = cache.fill((name,), partial(_level, cube.shape[-1]), lateral)
     anchors: tuple[float, ...] = ()

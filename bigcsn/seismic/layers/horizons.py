@@ -12,9 +12,10 @@ from scipy import ndimage, spatial
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.seismic.layers.traces import continued
-from bigcsn.volumes import Block, BlockCache, Cube, blocks
+from bigcsn.volumes import Block, BlockCache, Cube
 
 _TOUCHING_SAMPLES = 1.0  # Horizons that cross by less are taken to pinch out.
+_IN_PLACE = 1e-6  # In traces: a pick so near a cell is in it but for rounding.
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +44,9 @@ def honour(
     What is interpolated between picks is the correction, so the seismic still gives the shape.
     """
     lateral = ages.shape[:2]
-    knots = np.empty((len(horizons), *lateral))
-    for block in blocks(lateral):
-        places = np.stack([np.nan_to_num(one.samples[block]) for one in horizons], axis=-1)
-        knots[:, *block] = np.moveaxis(continued(ages[block], places + margin), -1, 0)
+    places = np.stack([np.nan_to_num(one.samples) for one in horizons], axis=-1) + margin
+    (found,) = cache.fill(("knots",), partial(_at_picks, ages, places), lateral)
+    knots = np.moveaxis(found[:], -1, 0)
     for own, horizon in zip(knots, horizons, strict=True):
         picked = np.isfinite(horizon.samples)
         if not picked.all():
@@ -57,31 +57,56 @@ def honour(
     ordered = np.maximum.accumulate(sorted(knots, key=np.mean))
     ordered += 1e-3 * np.arange(len(knots))[:, None, None]
     anchors = ordered.mean(axis=(1, 2))
-    (moved,) = cache.fill((name,), partial(_moved, ages, ordered, anchors), lateral)
+    (moved,) = cache.fill(
+        (name,), partial(_moved, ages, ordered, anchors), lateral, "Meeting horizons"
+    )
     return moved, tuple(anchors.tolist())
 
 
+def _at_picks(ages: Cube, places: Array, block: Block) -> tuple[Array]:
+    return (continued(ages[block], places[block]),)
+
+
 def _moved(ages: Cube, knots: Array, anchors: Array, block: Block) -> tuple[Array]:
-    before = ages[block]
-    rows = zip(
-        before.reshape(-1, before.shape[-1]),
-        knots[:, *block].reshape(len(knots), -1).T,
-        strict=True,
+    """Add each horizon's correction: straight between two of them, and level beyond the outermost."""
+    before, own = ages[block], knots[:, *block, None]
+    shifts = anchors[:, None, None, None] - own
+    moved = before + shifts[0].astype(np.float32)
+    steps = (own[:-1], np.diff(own, axis=0), np.diff(shifts, axis=0))
+    for start, length, rise in zip(*np.array(steps, np.float32), strict=True):
+        moved += rise * np.clip((before - start) / length, 0, 1)
+    return (moved,)
+
+
+def nearest_picks(places: Array, cells: Array) -> tuple[Array, Array]:
+    """Give each of some whole cells the distance to its nearest pick, and that pick's index."""
+    size, whole = cells.max(axis=0) + 1, np.rint(places).astype(int)
+    # A dense horizon has a pick in most cells, and a search is slow.
+    exact = (np.abs(places - whole) < _IN_PLACE).all(axis=1) & ((whole >= 0) & (whole < size)).all(
+        axis=1
     )
-    moved = np.array([row + np.interp(row, own, anchors - own) for row, own in rows], np.float32)
-    return (moved.reshape(before.shape),)
+    owners = np.full(size, -1)
+    owners[*whole[exact][::-1].T] = np.flatnonzero(exact)[::-1]
+    distances, nearest = np.zeros(len(cells)), owners[*cells.T]
+    if (gaps := nearest < 0).any():
+        distances[gaps], nearest[gaps] = spatial.KDTree(places).query(cells[gaps])
+    return distances, nearest
 
 
-def interpolated(places: Array, values: Array, cells: Array) -> Array:
-    """Interpolate picks to some cells by triangles, held level beyond the outermost picks."""
+def interpolated(
+    places: Array, values: Array, cells: Array, found: tuple[Array, Array] | None = None
+) -> Array:
+    """Interpolate picks to some whole cells by triangles, held level beyond the outermost picks.
+
+    The `nearest_picks` may have been `found` already.
+    """
     # Triangles are slow to find, and a pick among picked neighbours has none that reaches a gap.
-    distances, nearest = spatial.KDTree(places).query(cells)
-    result, gaps = values[nearest], distances > 1e-6
+    distances, nearest = found or nearest_picks(places, cells)
+    result, gaps = values[nearest], distances > _IN_PLACE
     if gaps.any():
-        size = cells.max(axis=0).astype(int) + 1
-        picked = np.zeros(size, bool)
-        picked[*cells[~gaps].astype(int).T] = True
-        inner = ndimage.binary_erosion(picked, np.ones((3, 3)))[*cells.astype(int).T]
+        picked = np.zeros(cells.max(axis=0) + 1, bool)
+        picked[*cells[~gaps].T] = True
+        inner = ndimage.binary_erosion(picked, np.ones((3, 3)))[*cells.T]
         kept = np.ones(len(places), bool)
         kept[nearest[inner]] = False
         result[gaps] = _between(places[kept], values[kept], cells[gaps])

@@ -18,8 +18,10 @@ _WINDOW_NODES = 2500  # Tracked in one task, which bounds its memory.
 _OVERLAP = 6  # Nodes on each side that a window shares with the next, to be joined by.
 
 
-def ages_of(cube: Cube, period: float, cache: BlockCache, name: str = "ages") -> Cube:
-    """Find each cell's age in (inline, crossline, time) seismic, whose `period` is in samples."""
+def ages_of(
+    cube: Cube, period: float, cache: BlockCache, name: str = "ages", margin: int = 0
+) -> Cube:
+    """Find each cell's age in (inline, crossline, time) seismic. `period` and `margin` are in samples."""
     lateral, samples = cube.shape[:2], cube.shape[-1]
     stride = max(1, min(round(period / SAMPLES_PER_PERIOD - 0.2), samples // 10))
     if stride > 1:
@@ -30,7 +32,7 @@ def ages_of(cube: Cube, period: float, cache: BlockCache, name: str = "ages") ->
     parts = cache.parts(("nodes", "seen_nodes"), tracked, windows, "Tracking layers", ROUNDS)
     for window, (ages, seen) in zip(windows, parts, strict=True):
         joined.add(window, ages, opened(seen))
-    filled = partial(_filled, joined, lattice, cube, stride, samples)
+    filled = partial(_filled, joined, lattice, cube, stride, samples, margin)
     return cache.fill((name,), filled, lateral, "Filling layers")[0]
 
 
@@ -39,9 +41,15 @@ def _coarse(cube: Cube, stride: int, traces: Array) -> Array:
 
 
 def _filled(
-    joined: "_Joined", lattice: Lattice, cube: Cube, stride: int, samples: int, block: Block
+    joined: "_Joined",
+    lattice: Lattice,
+    cube: Cube,
+    stride: int,
+    samples: int,
+    margin: int,
+    block: Block,
 ) -> tuple[Array]:
-    ages = lattice.filled(block, joined.ages(lattice.around(block)), cube)
+    ages = lattice.filled(block, joined.ages(lattice.around(block)), cube, margin // stride)
     if stride > 1:
         ages = stride * on.continued(ages, np.arange(samples, dtype=np.float32) / stride)
     return (ages,)

@@ -19,10 +19,7 @@ from bigcsn.volumes import Block, Cube, extent, flat_traces, traces_of
 _STEPS = {1: 1200, 2: 1200, 4: 2500, 8: math.inf}
 _FEWEST_LINES = 12  # That a step leaves on an axis.
 _SHARP_BEND = 2.0  # In samples, between three nodes. A straight line would miss by an eighth of it.
-_BEND_SAMPLES, _REACH = (
-    4.0,
-    12,
-)  # In samples: how far in time a bend counts, and the search beside it.
+_BEND_SAMPLES, _REACH = 4.0, 12  # How far in time a bend counts, and the search beside it.
 
 
 @dataclass(frozen=True)
@@ -66,13 +63,17 @@ class Lattice:
         axes = zip(self._places(block), self.shape, strict=True)
         return tuple(slice(max(int(at[0]) - 2, 0), min(int(at[-1]) + 4, n)) for at, n in axes)
 
-    def filled(self, block: Block, ages: Array, cube: Cube) -> Array:
-        """Give a block's ages from those of the nodes `around` it, and from the survey's seismic."""
+    def filled(self, block: Block, ages: Array, cube: Cube, margin: int = 0) -> Array:
+        """Give a block's ages from those of the nodes `around` it, and from the survey's seismic.
+
+        Layers bend where they leave the seismic, so a `margin` of samples at each end is not matched.
+        """
         nodes, bends = self.around(block), np.zeros(ages.shape, np.float32)
         places = [at - span.start for at, span in zip(self._places(block), nodes, strict=True)]
         for axis in (axis for axis, step in enumerate(self.steps) if step > 1):
             ends = [(int(axis == other),) * 2 for other in range(3)]
             bends = np.maximum(bends, np.pad(np.abs(np.diff(ages, 2, axis)), ends, "edge"))
+        bends[..., :margin] = bends[..., bends.shape[-1] - margin :] = 0
         found = on.rising(_between(ages, places)).reshape(-1, ages.shape[-1])
         sharp = (on.smoothed(bends, _BEND_SAMPLES) > _SHARP_BEND).astype(np.float32)
         sharp = ndimage.maximum_filter1d(sharp, int(4 * _BEND_SAMPLES))

@@ -20,11 +20,6 @@ _BEND, _JUMP, _STRAY = 4.0, 25.0, 0.003  # In those odds: a half sample, a fault
 _MOST_SCORES = 3_000_000  # Times, options and rows of one search. More would leave the cache.
 
 
-def _batches(rows: int, scores_each: int) -> list[slice]:
-    step = math.ceil(rows / math.ceil(rows * scores_each / _MOST_SCORES)) if rows else 1
-    return [slice(first, first + step) for first in range(0, rows, step)]
-
-
 def scan_dips(fine: Array, rows: Array, middle: int) -> tuple[Array, Array]:
     """Find the dips along which each row of traces stacks best, and how alike the traces are there.
 
@@ -33,7 +28,7 @@ def scan_dips(fine: Array, rows: Array, middle: int) -> tuple[Array, Array]:
     length, width = fine.shape[1] // FINE + 1, rows.shape[1]
     offsets = np.rint(FINE * np.outer(_DIPS, np.arange(width) - middle)).astype(int)
     margin, found = np.abs(offsets).max(), np.empty((2, len(rows), length), np.float32)
-    for some in _batches(len(rows), length * len(_DIPS)):
+    for some in on.batches(len(rows), length * len(_DIPS), _MOST_SCORES):
         padded = np.zeros((width, fine.shape[1] + 2 * margin, len(rows[some])), np.float32)
         for column, traces in zip(padded, rows[some].T, strict=True):
             column[margin:-margin] = fine[traces].T * (traces >= 0)
@@ -57,7 +52,7 @@ def warp(fine: Array, ages: Array, pairs: Array, reach: int) -> tuple[Array, Arr
     The search is over half samples, within `reach` samples of where the ages put it.
     """
     found = np.empty((2, len(pairs), ages.shape[1]), np.float32)
-    for some in _batches(len(pairs), ages.shape[1] * (4 * reach + 1)):
+    for some in on.batches(len(pairs), ages.shape[1] * (4 * reach + 1), _MOST_SCORES):
         first, second = pairs[some].T
         own, other = fine[first, ::FINE], fine[second]
         places = on.located(ages[first], ages[second]).astype(np.float32)

@@ -1,12 +1,13 @@
 """The ages that agree best with all matches between traces, by robust Gauss-Newton steps."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 import scipy
 from scipy import sparse
+from scipy.sparse import linalg as iterative
 
 from bigcsn.arrays import Array
 from bigcsn.gaussian import kronecker
@@ -40,14 +41,16 @@ def improve(
     in_levels = (ages - ages.min()) / _LEVEL_SAMPLES
     count = int(in_levels.max()) + 3
     pairs = np.concatenate([one.pairs for one in matches])
-    rows = np.repeat(np.arange(len(pairs)), 2)
-    signs = np.tile(np.array([1, -1], np.float32), len(pairs))
-    differences = sparse.csr_array((signs, (rows, pairs.ravel())), shape=(len(pairs), len(ages)))
+    signs, starts = (
+        np.tile(np.array([1, -1], np.float32), len(pairs)),
+        2 * np.arange(len(pairs) + 1),
+    )
+    differences = sparse.csr_array((signs, pairs.ravel(), starts), shape=(len(pairs), len(ages)))
     pulls, springs = zip(
         *(_springs(in_levels, count, *pair) for pair in zip(matches, tolerances, strict=True)),
         strict=True,
     )
-    to_traces, joined = differences.T.tocsr(), np.concatenate(springs)
+    to_traces, joined = differences.T, np.concatenate(springs)
     forces = to_traces @ np.concatenate(pulls)
     upright, slack = _upright_springs(ages, count)
     forces[:, :-1] -= upright * slack
@@ -60,7 +63,8 @@ def improve(
     spectrum[0, 0, 0] = np.inf  # Nothing fixes a common shift.
     inverse = (1 / spectrum).astype(np.float32)
 
-    def multiply(change: Array) -> Array:
+    def multiply(flat: Array) -> Array:
+        change = flat.reshape(forces.shape)
         out, pull = to_traces @ (joined * (differences @ change)), upright * np.diff(change)
         out[:, :-1] -= pull
         out[:, 1:] += pull
@@ -74,7 +78,12 @@ def improve(
         modes = inverse.ravel() * kronecker.multiply(cosines, force)
         return kronecker.multiply([matrix.T for matrix in cosines], modes).reshape(force.shape)
 
-    change = _conjugate_gradients(multiply, precondition, forces)
+    system, rough = (
+        iterative.LinearOperator((forces.size,) * 2, one, dtype=np.float32)
+        for one in (multiply, precondition)
+    )
+    found = iterative.cg(system, forces.ravel(), rtol=1e-3, atol=1e-4, maxiter=_ITERATIONS, M=rough)
+    change = found[0].reshape(forces.shape)
     return on.rising(ages + _LEVEL_SAMPLES * on.read_at(change, in_levels))
 
 
@@ -102,25 +111,6 @@ def _springs(ages: Array, count: int, matches: Matches, tolerance: float) -> tup
             )
             sums[some] = (total - np.diff(upper, prepend=0)).reshape(-1, count)
     return found[0], found[1]
-
-
-def _conjugate_gradients(
-    multiply: Callable[[Array], Array], precondition: Callable[[Array], Array], residual: Array
-) -> Array:
-    """Solve roughly, in the shape and the precision of the right-hand side."""
-    solution, direction, before = np.zeros_like(residual), np.zeros_like(residual), 1.0
-    enough = max(1e-6 * np.vdot(residual, residual), 1e-8)
-    for _ in range(_ITERATIONS):
-        if np.vdot(residual, residual) < enough:
-            break
-        guess = precondition(residual)
-        size = float(np.vdot(residual, guess))
-        direction, before = guess + size / before * direction, size
-        product = multiply(direction)
-        length = size / float(np.vdot(direction, product))
-        solution += length * direction
-        residual = residual - length * product
-    return solution
 
 
 def _upright_springs(ages: Array, count: int) -> tuple[Array, Array]:

@@ -3,6 +3,7 @@
 A trace's ages rise along it, and equal ages are one layer. Times and places count samples.
 """
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -18,9 +19,10 @@ _GAIN_FLOOR = 0.3  # Of the median power. It is added, so that quiet zones are n
 _CACHED_VALUES = 40_000  # Worked on at a time, so that every pass over them stays in the cache.
 
 
-def batches(count: int, values_each: int) -> list[slice]:
-    """Cut so many rows into runs that fit the processor's cache."""
-    step = max(1, _CACHED_VALUES // values_each)
+def batches(count: int, values_each: int, most_values: int = _CACHED_VALUES) -> list[slice]:
+    """Cut so many rows into even runs that fit the processor's cache."""
+    runs = max(math.ceil(count * values_each / most_values), 1)
+    step = max(math.ceil(count / runs), 1)
     return [slice(first, first + step) for first in range(0, count, step)]
 
 
@@ -30,7 +32,7 @@ def finely(traces: Array) -> Array:
 
 
 @lru_cache(maxsize=32)
-def smoother(samples: int, sd: float) -> Array:
+def _smoother(samples: int, sd: float) -> Array:
     """Give the matrix that smooths traces in time, by a Gaussian with this sd in samples."""
     return ndimage.gaussian_filter1d(np.eye(samples, dtype=np.float32), sd)
 
@@ -38,7 +40,7 @@ def smoother(samples: int, sd: float) -> Array:
 def smoothed(traces: Array, sd: float, kept: slice = slice(None)) -> Array:
     """Smooth in time, and give the samples that are `kept`. A product beats so wide a convolution."""
     rows = traces.astype(np.float32, copy=False).reshape(-1, traces.shape[-1])
-    return (rows @ smoother(traces.shape[-1], sd)[:, kept]).reshape(*traces.shape[:-1], -1)
+    return (rows @ _smoother(traces.shape[-1], sd)[:, kept]).reshape(*traces.shape[:-1], -1)
 
 
 def balanced(traces: Array) -> Array:

@@ -43,6 +43,11 @@ class Layers:
     def window(self) -> slice:
         return slice(self.margin, self.ages.shape[-1] - self.margin)
 
+    def at(self, traces: Array) -> tuple[Array, Array]:
+        """Read the ages and the seismic at flat traces."""
+        lateral = self.ages.shape[:2]
+        return traces_of(self.ages, lateral, traces), traces_of(self.seismic, lateral, traces)
+
 
 def leading_weights(amplitudes: Array) -> Array:
     """Weigh the stacks of a (..., stack) sample into their first principal component, at unit power."""

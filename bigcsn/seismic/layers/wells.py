@@ -1,5 +1,6 @@
 """Wells as the layers see them, and the drift in the layers that their logs reveal."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import permutations
@@ -19,6 +20,7 @@ from bigcsn.volumes import Cube, traces_of
 _UNSEEN_DOUBT = 0.6  # For a layer that meets the well outside the seismic.
 _LIKENESS_PERIODS = 2.5  # The sd of the window in which two traces are compared.
 _QUIET_POWER = 0.3  # Of the seismic's mean. Without such a floor, a quiet zone would be in doubt.
+_LEVELS = 64  # To a sample of age. The nearest of so many is as good as a line between two.
 _LIKENESS_POWER = 8  # So that logs which match at 0.9 count half, and at 0.7 hardly at all.
 _LEAST_PULL_WEIGHT = 0.05  # Where no logs match, the ages stay as they are.
 # By pair of wells. Each well that is left out asks for the same pairs again.
@@ -61,9 +63,18 @@ class LayeredWell:
             np.arange(len(fine)) / on.FINE, np.arange(len(trace)), self.ages[inside]
         ), fine
 
-    def seismic_at(self, ages: Array) -> Array:
-        """Read the well's own seismic at these ages, and 0 where it has none."""
-        return np.interp(ages, *self._seismic, left=0, right=0).astype(np.float32)
+    @cached_property
+    def _by_age(self) -> tuple[int, Array]:
+        """That seismic at every level of age from a first one on, with 0 at both ends."""
+        ages, amplitudes = self._seismic
+        first, last = math.floor(_LEVELS * ages[0]) - 1, math.ceil(_LEVELS * ages[-1]) + 1
+        found = np.interp(np.arange(first, last + 1) / _LEVELS, ages, amplitudes, left=0, right=0)
+        return first, found.astype(np.float32)
+
+    def seismic_at(self, levels: Array) -> Array:
+        """Read the well's own seismic at these whole levels of age, and 0 where it has none."""
+        first, amplitudes = self._by_age
+        return amplitudes.take(levels - first, mode="clip")
 
     @cached_property
     def _detail(self) -> Array:
@@ -106,7 +117,8 @@ def doubts_at(wells: list[LayeredWell], ages: Array, seismic: Array) -> Array:
 
     Rock that has changed, layers that were followed wrongly, and noise all raise it.
     """
-    layers, theirs = wells[0].layers, np.array([well.seismic_at(ages) for well in wells])
+    layers, levels = wells[0].layers, np.rint(_LEVELS * ages).astype(np.intp)
+    theirs = np.array([well.seismic_at(levels) for well in wells])
     seen = ((theirs != 0) & (seismic != 0)).astype(np.float32)
     sd, window = _LIKENESS_PERIODS * layers.period_samples, layers.window
     unlike = on.smoothed(seen * (seismic - theirs) ** 2, sd, window) / (

@@ -13,10 +13,13 @@ import numpy as np
 from bigcsn import parallel
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
+from bigcsn.sampling.hmc import has_many_walls
 from bigcsn.sampling.resumable import PARTING_DRAWS, Chain
 from bigcsn.sampling.warmup import WARM_UP_DRAWS
 from bigcsn.seismic.problem import Problem
 from bigcsn.seismic.run import Run
+from bigcsn.seismic.solvers.propagation import swept
+from bigcsn.seismic.solvers.sweeps import SETTLED_SD
 from bigcsn.seismic.solvers.tile_draws import Writer
 from bigcsn.seismic.solvers.window import WindowPosterior
 from bigcsn.seismic.tiles import Tile
@@ -113,8 +116,17 @@ class Chains:
         chain.require_lease()
         if not chain.warmed.exists():
             posterior = self._posterior(number, skew=True)
-            guess = (self._posterior(number, skew=False).origin - posterior.origin) / posterior.sd
-            chain.warm_up(posterior.target, guess.reshape(-1))
+            with parallel.paced(WARM_UP_DRAWS, WARM_UP_DRAWS):
+                chain.warm_up(posterior.target, *self._guess(number, posterior))
+
+    def _guess(self, number: int, posterior: WindowPosterior) -> tuple[Array, Array | None]:
+        """Guess the mean deviation; and the mean curvature, on a grid large enough to repay the sweeps."""
+        if has_many_walls(posterior.target.factor):
+            sweeps = swept(self.problem, self.tiles[number].window, posterior)
+            if sweeps.moved <= SETTLED_SD:
+                return sweeps.deviation.astype(float), sweeps.curvature
+        gaussian = self._posterior(number, skew=False)
+        return ((gaussian.origin - posterior.origin) / posterior.sd).reshape(-1), None
 
     def _sample(self, number: int, index: int, length: int, *_waited_for: None) -> None:
         chain = self.of(number)[index]

@@ -34,6 +34,34 @@ def errors_in_the_prior(problem: Problem, lateral: tuple[int, ...]) -> Array:
     return np.array([excess.mean(axis=0), np.sqrt(variance) / shown.sd])
 
 
+def swept(problem: Problem, window: Block, posterior: WindowPosterior) -> Sweeps:
+    """Run the sweeps on a window's `posterior`, from the answer under the Gaussian prior."""
+    guess, widening = _gaussian_answer(problem.gaussian, window, posterior.origin.shape)
+    guess -= posterior.origin
+    guess /= problem.prior.sd
+    gaussian = posterior.target.gaussian
+    del posterior  # Its other arrays are large, and the caller may have no more use for them.
+    return Sweeps(gaussian, problem.prior.gamma, guess, problem.moments.sd**2, widening)
+
+
+def _gaussian_answer(
+    problem: Problem, window: Block, shape: tuple[int, ...]
+) -> tuple[Array, Array | None]:
+    """Give the mean under a Gaussian prior, and the factor that wells and holes put on its sd, if any."""
+    mean, blocks = np.empty(shape, np.float32), volumes.blocks(shape[:-2])
+    if problem.stacks.live[window].all() and not any(well.condition for well in problem.wells):
+        for block in blocks:
+            amplitudes = problem.stacks.amplitudes[own := volumes.shifted(block, window)]
+            prior_mean = (problem.background.mean[own] + problem.offset).astype(amplitudes.dtype)
+            mean[block] = problem.trace.mean(prior_mean, amplitudes)
+        return mean, None
+    exact, ratio = ExactPosterior(problem.by_traces), np.empty(shape, np.float32)
+    for block in blocks:
+        law = exact.moments(volumes.shifted(block, window))
+        mean[block], ratio[block] = law.centre, np.sqrt(law.variance / problem.trace.variance)
+    return mean, ratio
+
+
 class Propagation:
     """The posterior in a window of traces, less the `errors_in_the_prior`. Creating one runs its `sweeps`."""
 
@@ -42,45 +70,12 @@ class Propagation:
     ) -> None:
         self._problem, self._window, prior = problem, window, problem.prior
         self._sd = (prior.sd / errors[1]).astype(np.float32)
-        posterior = WindowPosterior(problem, window, largest_hole, -prior.sd * errors[0])
-        self._shape, self._origin = posterior.origin.shape, posterior.origin.astype(np.float32)
-        guess, widening = self._gaussian_answer()
-        guess -= self._origin
-        guess /= prior.sd
-        gaussian = posterior.target.gaussian
-        del posterior
-        self.sweeps = Sweeps(gaussian, prior.gamma, guess, problem.moments.sd**2, widening)
+        self.sweeps = swept(problem, window, self._posterior(largest_hole, -prior.sd * errors[0]))
 
-    def _gaussian_answer(self) -> tuple[Array, Array | None]:
-        """Give the mean under the Gaussian prior, and the factor that wells and holes put on its sd."""
-        problem = self._problem.gaussian
-        # With the prior's lateral ranges in the noise too, each block stands alone.
-        noise = replace(problem.noise, range_traces=problem.prior.range_traces)
-        exact = ExactPosterior(
-            replace(problem, background=replace(problem.background, error=None), noise=noise)
-        )
-        even = problem.stacks.live[self._window].all() and not any(
-            w.condition for w in problem.wells
-        )
-        mean, ratio = (
-            np.empty(self._shape, np.float32),
-            None if even else np.empty(self._shape, np.float32),
-        )
-        for block in volumes.blocks(self._shape[:-2]):
-            own = volumes.shifted(block, self._window)
-            if ratio is None:
-                amplitudes = problem.stacks.amplitudes[own]
-                prior_mean = (problem.background.mean[own] + problem.offset).astype(
-                    amplitudes.dtype
-                )
-                mean[block] = problem.trace.mean(prior_mean, amplitudes)
-            else:
-                law = exact.moments(own)
-                mean[block], ratio[block] = (
-                    law.centre,
-                    np.sqrt(law.variance / problem.trace.variance),
-                )
-        return mean, ratio
+    def _posterior(self, largest_hole: int | None, shift: Array) -> WindowPosterior:
+        posterior = WindowPosterior(self._problem, self._window, largest_hole, shift)
+        self._shape, self._origin = posterior.origin.shape, posterior.origin.astype(np.float32)
+        return posterior
 
     def moments(self, block: Block) -> Moments:
         """Give the law of a block within the window, with the background's error."""

@@ -47,13 +47,13 @@ class _Axis:
 
 
 class SharedSites:
-    """A Gaussian of these Kronecker `terms`, whose last factors are of one trace of so many `variables`."""
+    """A Gaussian of these Kronecker `terms`, whose last factors are of one trace."""
 
-    def __init__(self, terms: tuple[kronecker.Product, ...], variables: int) -> None:
+    def __init__(self, terms: tuple[kronecker.Product, ...]) -> None:
         *lateral, self._traces = (
             list(map(kronecker.dense, own)) for own in zip(*terms, strict=True)
         )
-        self._axes, self._variables = list(map(_Axis.of, lateral)), variables
+        self._axes = list(map(_Axis.of, lateral))
         self._at_nodes = np.empty(0)
 
     def set(self, precisions: Array) -> None:

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from bigcsn import volumes
+from bigcsn import parallel, volumes
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.sampling.chains import move_statistics
@@ -85,14 +85,13 @@ class Summaries:
             _ = self._exact.problem.trace.resolved  # Once, and not on every worker.
         elif self.is_propagated:
             cores = [tile.core for tile in self.chains.tiles]
-            (errors,) = done.each(
-                "prior", self._errors, cores[:1], "Sweeping the prior", USUAL_ROUNDS
-            )
-            return done.each(
-                "summary", partial(self._of_sweeps, errors), cores, "Sweeping", USUAL_ROUNDS
-            )
+            (errors,) = done.each("prior", self._errors, cores[:1], "Sweeping the prior", 1)
+            work = partial(self._of_tile, partial(self._of_sweeps, errors))
+            return done.each("summary", work, cores, "Sweeping", 1)
         else:
-            work = partial(self._of_sums, stopping.wanted_lengths(self.chains))
+            work = partial(
+                self._of_tile, partial(self._of_sums, stopping.wanted_lengths(self.chains))
+            )
             blocks = [tile.core for tile in self.chains.tiles]
         return done.each("summary", work, blocks, "Summarising")
 
@@ -139,33 +138,35 @@ class Summaries:
             law = Moments(law.centre, law.cov, dict.fromkeys(POWERS, 0 * law.centre[..., 0]))
         stored.write_moments(self.chains.run.store, block, law, None)
 
+    @parallel.paced(1, USUAL_ROUNDS)
     def _errors(self, _: Block) -> Array:
         return errors_in_the_prior(self.chains.problem, self.chains.run.plan.tiling.window)
 
-    def _of_sweeps(self, errors: Array, core: Block) -> Array | None:
-        chains, problem = self.chains, self.chains.problem
-        number = [tile.core for tile in chains.tiles].index(core)
-        blocks = [
+    def _of_tile(self, work: Callable[[int], Array], core: Block) -> Array | None:
+        """Summarise the tile with this core, by its number. One with no seismic has a closed form."""
+        if self.chains.is_skew(number := [tile.core for tile in self.chains.tiles].index(core)):
+            return work(number)
+        for block in self._blocks_in(core):
+            self._of_law(block)
+        return None
+
+    def _blocks_in(self, core: Block) -> list[Block]:
+        return [
             volumes.shifted(b, core) for b in volumes.blocks(volumes.extent(core), self._chunk[:-1])
         ]
-        if not chains.is_skew(number):
-            for block in blocks:
-                self._of_law(block)
-            return None
+
+    @parallel.paced(1, USUAL_ROUNDS)
+    def _of_sweeps(self, errors: Array, number: int) -> Array:
+        chains, problem = self.chains, self.chains.problem
         found = Propagation(
             problem, chains.tiles[number].window, chains.run.plan.largest_hole, errors
         )
-        for block in blocks:
+        for block in self._blocks_in(chains.tiles[number].core):
             stored.write_moments(chains.run.store, block, found.moments(block), None)
         return np.array([found.sweeps.count, found.sweeps.moved])
 
-    def _of_sums(self, lengths: dict[int, int], core: Block) -> Array | None:
-        chains, problem = self.chains, self.chains.problem
-        number = [tile.core for tile in chains.tiles].index(core)
-        if not chains.is_summed(number):
-            for block in volumes.blocks(volumes.extent(core)):
-                self._of_law(volumes.shifted(block, core))
-            return None
+    def _of_sums(self, lengths: dict[int, int], number: int) -> Array:
+        chains, problem, core = self.chains, self.chains.problem, self.chains.tiles[number].core
         window, sd, found = chains.tiles[number].window, problem.prior.sd, []
         origin = chains.of(number)[0].saved("origin")["origin"]
         gaps = gaps_in(problem, window, chains.run.plan.largest_hole)

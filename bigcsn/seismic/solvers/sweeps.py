@@ -9,16 +9,15 @@ import numpy as np
 
 from bigcsn import parallel
 from bigcsn.arrays import Array
-from bigcsn.factors import log_cdf_skew
+from bigcsn.factors import Probit, log_cdf_skew
 from bigcsn.gaussian.frame import Frame
 from bigcsn.gaussian.model import Gaussian
 from bigcsn.kernels import probit
 from bigcsn.seismic.solvers.shared_sites import SharedSites
 from bigcsn.volumes import Block
 
-SETTLED_SD = (
-    0.01  # The rms move of the means over a round, in posterior sds, at which they are done.
-)
+# The rms move of the means over a round, in posterior sds, at which they are done.
+SETTLED_SD = 0.01
 USUAL_ROUNDS, _MOST_ROUNDS = 8, 40
 _SWEEPS = 5  # In a round. The shared sites are renewed between rounds.
 _FLAT_ENOUGH, _MOST_TRIES = 0.3, 6  # A line search ends at this share of its first slope.
@@ -42,8 +41,8 @@ class Sweeps:
         widening: Array | None = None,
     ) -> None:
         self._shape, self._widening, self._skew = guess.shape, widening, np.flatnonzero(gamma)
-        self._shared = SharedSites(gaussian.terms, len(gamma))
-        self._gain = (gamma / np.sqrt(1 - gamma**2)).astype(np.float32)[self._skew]
+        self._shared = SharedSites(gaussian.terms)
+        self._gain = Probit.from_skewness(gamma, 0, gamma.shape).in_single_precision[0][self._skew]
         self._centre, self.deviation = self._walled(gaussian.mean), guess.astype(np.float32).ravel()
         self._cavities, self._slopes, self._precisions = np.zeros(
             (3, self._centre.size), np.float32
@@ -52,10 +51,15 @@ class Sweeps:
             np.ones((*self._shape[:-1], 1), np.float32) * np.float32(variance[self._skew])
         )
         self._renew()
-        frame = gaussian.frame(self._whole(self._precisions).astype(float))
+        frame = gaussian.frame(self.curvature)
         start = frame.locate(self.deviation.astype(float))
         frame.constrain(start)
         self.count, self.moved = self._sweep(frame, start.astype(np.float32))
+
+    @property
+    def curvature(self) -> Array:
+        """The precision that each cell's factor adds, over the flat cells."""
+        return self._whole(self._precisions).astype(float)
 
     def _walled(self, values: Array) -> Array:
         """Pick the variables that have a factor from values of all, and give them flat."""
@@ -99,10 +103,11 @@ class Sweeps:
     def _sweep(self, frame: Frame, place: Array) -> tuple[int, float]:
         stiffness, self.deviation = frame.stiffness.astype(np.float32), frame.expand(place)
         absorbed = None if frame.absorbed is None else frame.absorbed.astype(np.float32)
-        direction, before, rounds, moved = 0 * place, np.ones(1, np.float32), 0, np.inf
+        direction, before, rounds, moved = 0 * place, 0 * place, 0, np.inf
         while moved > SETTLED_SD and rounds < _MOST_ROUNDS:
             start = self._walled(self.deviation).copy()
-            self._renew()
+            if rounds:
+                self._renew()
             for _ in range(_SWEEPS):
                 force = self._whole(self._slopes)
                 force = force if absorbed is None else force + absorbed * self.deviation
@@ -110,8 +115,9 @@ class Sweeps:
                 frame.constrain(pull)
                 # Polak and Ribière's direction, which starts afresh where the last one has led astray.
                 size = float(pull @ pull)
-                overlap = float(pull @ before) if before.size > 1 else size
-                direction *= max(size - overlap, 0) / max(float(before @ before), 1e-30)
+                direction *= max(size - float(pull @ before), 0) / (
+                    float(before @ before) or np.inf
+                )
                 direction += pull
                 if (slope := float(pull @ direction)) <= 0:
                     direction, slope = pull.copy(), size
@@ -124,9 +130,6 @@ class Sweeps:
             change = (self._walled(self.deviation) - start) ** 2
             change *= self._precisions + 1 / np.maximum(self._variances, 1e-6)
             rounds, moved = rounds + 1, float(np.sqrt(change.mean(dtype=float)))
-            if rounds < USUAL_ROUNDS:
-                parallel.advance()
-        for _ in range(min(rounds, USUAL_ROUNDS - 1), USUAL_ROUNDS):
             parallel.advance()
         return rounds * _SWEEPS, moved
 

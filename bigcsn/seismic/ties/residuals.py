@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
+from bigcsn import parallel
 from bigcsn.arrays import Array
 from bigcsn.seismic.noise import Noise, in_blocks
 from bigcsn.seismic.ties.match import Match
@@ -22,10 +23,8 @@ NOISE_LIMITS = {
 _LONGEST_PIECE = 160
 _MOST_GROUPS = 12  # Of pieces with gaps of their own. So many fix the noise's sd to about 3%.
 _LONGEST_STEP, _DIFFERENCE = 1.5, 1e-6  # In the parameters' logarithms.
-_MOST_STEPS, _SETTLED = (
-    40,
-    1e-3,
-)  # The second is a gain in log likelihood that no result would show.
+_MOST_STEPS = 40
+_SETTLED = 1e-3  # A gain in log likelihood that no result would show.
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +92,7 @@ def fit_noise(
         changes = [in_blocks((one - here) / _DIFFERENCE) for one in beside]
         found = [group.slopes(root, changes) for group, root in zip(groups, roots, strict=True)]
         slope, curvature = (np.sum(each, axis=0) for each in zip(*found, strict=True))
+        parallel.advance()
         held = np.where(slope > 0, place <= low, place >= high)
         slope, curvature = slope * ~held, curvature * np.outer(~held, ~held)
         # Where the likelihood is flat, this damping holds a step to the longest.

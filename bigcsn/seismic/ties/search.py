@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bigcsn import parallel
 from bigcsn.arrays import Array
 from bigcsn.seismic.ties.site import (
     GOOD_TIE,
@@ -24,6 +25,7 @@ from bigcsn.seismic.ties.wavelets import PHASES, POLARITIES, phase_prior, wavele
 
 _STACK_PHASE_SD = np.radians(20)  # About the common phase, since processing matches the stacks.
 _USUAL_SHIFT_MS = 10.0  # Most shifts are this small, and a poor tie would find a false large one.
+STEPS_PER_WELL = 3  # That a tie usually counts for a progress bar.
 _LEAST_SCALE = 0.05  # Of a synthetic's rms over the seismic's, so that no wavelet vanishes.
 
 
@@ -110,6 +112,7 @@ class TieSearch:
             if total.max() < -independent / 2 * np.log1p(-(POOR_TIE**2)):
                 penalty += np.log1p((tried / _USUAL_SHIFT_MS) ** 2)
             totals.append(total - penalty[:, None])
+            parallel.advance()
 
         score = np.sum([total.max(axis=0) for total in totals], axis=0) + phase_prior(self.options)
         common = int(score.argmax())
@@ -152,7 +155,7 @@ def _weights(matches: Sequence[Array]) -> Array:
 
     A well that is in the wrong place or time would otherwise shrink the wavelets.
     """
-    means = [np.mean([correlation(*pair) for pair in own]) for own in matches]
+    means = [correlation(own[:, 0], own[:, 1]).mean() for own in matches]
     squares = np.clip(means, 0.01, GOOD_TIE) ** 2
     ratios = squares / (1 - squares)
     return ratios / ratios.max()

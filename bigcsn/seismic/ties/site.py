@@ -70,7 +70,7 @@ def synthetic_of(reflectivity: Array, wavelet: Array) -> Array:
     return ndimage.convolve1d(reflectivity, wavelet, mode="constant")
 
 
-def correlation(seismic: Array, synthetic: Array) -> float:
-    """Correlate two series whose means are taken as 0."""
-    sizes = np.linalg.norm(seismic) * np.linalg.norm(synthetic)
-    return float(seismic @ synthetic / max(sizes, 1e-300))
+def correlation(seismic: Array, synthetic: Array) -> Array:
+    """Correlate series whose means are taken as 0, along the last axis."""
+    sizes = np.linalg.norm(seismic, axis=-1) * np.linalg.norm(synthetic, axis=-1)
+    return np.einsum("...t,...t->...", seismic, synthetic) / np.maximum(sizes, 1e-300)

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
+from bigcsn import parallel
 from bigcsn.arrays import Array
 from bigcsn.gaussian.correlation import gaussian_root
 from bigcsn.seismic.paths import best_paths
@@ -19,6 +20,7 @@ from bigcsn.seismic.ties.site import (
     SHIFTS_PER_SAMPLE,
     Site,
     TieOptions,
+    correlation,
     synthetic_of,
 )
 from bigcsn.seismic.ties.wavelets import PHASES, phase_prior
@@ -94,6 +96,7 @@ class StretchSearch:
         """Give the log odds of the better of a shift and a stretch, at these indices into `PHASES`."""
         if new := sorted(set(phases.tolist()) - set(self._found)):
             self._found.update(zip(new, self._search(PHASES[new]), strict=True))
+            parallel.advance()
         return np.array([self._found[phase][0] for phase in phases.tolist()])
 
     def stretched(self, phase: int) -> tuple[Stretch, Site]:
@@ -101,8 +104,10 @@ class StretchSearch:
         stretch, site = self._found[phase][1], self.site
         if stretch is NO_STRETCH:
             return stretch, site
-        logs = TimedLogs(stretch.applied(site.logs.times_ms), site.logs.values)
-        return stretch, self._sites.setdefault(stretch, replace(site, logs=logs))
+        if stretch not in self._sites:
+            logs = TimedLogs(stretch.applied(site.logs.times_ms), site.logs.values)
+            self._sites[stretch] = replace(site, logs=logs)
+        return stretch, self._sites[stretch]
 
     @property
     def _reach_ms(self) -> float:
@@ -135,14 +140,12 @@ class StretchSearch:
             [turns @ two if len(two) == 2 else two[[0] * len(turns)] for two in self._synthetics], 1
         )
         fine /= np.maximum(fine.std(axis=-1, keepdims=True), 1e-300)
-        steps, (samples, stacks) = (
-            int((self._reach_ms + self.bound_ms) / self._step_ms),
-            self._scored,
-        )
+        steps = int((self._reach_ms + self.bound_ms) / self._step_ms)
+        samples, stacks = self._scored
         lags = np.arange(-steps, steps + 1, 2)
         rows = np.clip(SHIFTS_PER_SAMPLE * samples[:, None] - lags, 0, fine.shape[-1] - 1)
         shifted, seismic = fine.sum(axis=1)[:, rows], stacks.sum(axis=1)
-        alike = _correlations(seismic, np.swapaxes(shifted, 1, 2))
+        alike = correlation(seismic, np.swapaxes(shifted, 1, 2))
         rigid = self._odds(alike[:, np.abs(lags) <= self._reach_ms / self._step_ms + 1].max(axis=1))
         found = [[(odds, NO_STRETCH) for odds in rigid.tolist()]]
         if not self.bound_ms or not shifted.any():
@@ -197,10 +200,10 @@ class StretchSearch:
                 pull = (slopes * residual / noise[:, None]) @ rows - weights
                 weights += np.linalg.solve(curvature, pull[..., None])[..., 0]
         before, after = (np.take_along_axis(fine, below[:, None] + more, 2) for more in (0, 1))
-        alike = _correlations(stacks.T, before + (places - below)[:, None] * (after - before))
+        alike = correlation(stacks.T, before + (places - below)[:, None] * (after - before))
         # A plain shift pays for its own freedom too.
         freedom = np.linalg.slogdet(curvature)[1] - np.log(curvature[:, 0, 0])
-        odds = self._odds(_correlations(seismic, synthetic)) - _CLEAR_ODDS
+        odds = self._odds(correlation(seismic, synthetic)) - _CLEAR_ODDS
         odds -= (np.sum(weights[:, 1:] ** 2, axis=1) + freedom) / 2
         odds[alike.mean(axis=1) < GOOD_TIE] = -np.inf
         added_ms, own_ms = weights @ design.T, self.site.times_ms - (self.site.shift_ms or 0)
@@ -209,8 +212,3 @@ class StretchSearch:
             Stretch, own_ms - added_ms, np.clip(centred_ms, -self.bound_ms, self.bound_ms)
         )
         return list(zip(odds.tolist(), stretches, strict=True))
-
-
-def _correlations(seismic: Array, synthetics: Array) -> Array:
-    sizes = np.linalg.norm(seismic, axis=-1) * np.linalg.norm(synthetics, axis=-1)
-    return np.einsum("...t,...t->...", seismic, synthetics) / np.maximum(sizes, 1e-300)
