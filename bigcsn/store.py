@@ -30,7 +30,7 @@ _LIKELY_DRAWS = 500  # A short run may be extended, and keeps its chunks.
 # Large draws get a larger buffer, or there would be a file for every few kilobytes.
 _SHORT_SEGMENT, _LARGEST_SEGMENT_BYTES = 10, 160e6
 # With more cells, results keep 16 significant bits, and then compress to under this share of their size.
-HUGE_CELLS, HUGE_SHARE = 10_000_000, 0.55
+HUGE_CELLS, HUGE_SHARE = 10_000_000, 0.45
 _LONGEST_CHUNK = 1024  # Of an array that is written whole.
 _KEPT_BYTES = 100_000  # The most of such an array whose files are kept for other groups.
 _GRID_AXES = ("inline", "crossline", "cdp", "time")

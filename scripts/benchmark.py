@@ -20,6 +20,7 @@ BESIDE_PEERS = (
     "fit",
     "joint_fit",
     "maps",
+    "peers",
 )
 ON_REQUEST = (
     "blind",
@@ -31,6 +32,7 @@ ON_REQUEST = (
     "billion",
     "small",
     "growth",
+    "waiting",
     "propagation",
     "large",
     "tiles",

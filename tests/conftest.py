@@ -2,6 +2,7 @@ import gc
 import os
 from pathlib import Path
 
+import dask
 import pytest
 from hypothesis import settings
 
@@ -19,7 +20,15 @@ settings.load_profile("quick")
 
 @pytest.fixture(autouse=True, scope="session")
 def _one_thread():
-    with parallel.one_thread():
+    """Pytest's own workers fill the cores, and threads would only wait for each other."""
+    with parallel.one_thread(), dask.config.set(num_workers=1):
+        yield
+
+
+@pytest.fixture
+def threads():
+    """For tests of tasks that run side by side in one process."""
+    with dask.config.set(num_workers=3):
         yield
 
 

@@ -5,7 +5,7 @@ import logging
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import groupby, islice
 from pathlib import Path
 
@@ -223,6 +223,7 @@ def _rows(
         raise InputError(f"{path}: the ~A section is empty; copy or export the file again")
     sample = [line[:10_000] for _, line in numbered[:: len(numbered) // 200 + 1]]
 
+    @cache
     def merit(separator: str) -> tuple[int, int]:
         rows = [_cells(line, separator, width, wrapped) for line in sample]
         clean = [

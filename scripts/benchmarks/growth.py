@@ -1,6 +1,7 @@
-"""What ten times the samples, or ten times the wells, cost an inversion in time and in memory."""
+"""What ten times the samples or wells cost an inversion, and ten times the points or targets a map."""
 
 import tempfile
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -42,28 +43,64 @@ def write_line(folder: Path, samples: int, wells: int) -> Path:
     return folder / "project.toml"
 
 
-def cost(project: Path, draws: str) -> np.ndarray:
-    command = [*CURRENT, "invert", project, "--prior=gaussian", f"--draws={draws}"]
-    (memory_gb, _), seconds = timed(
-        lambda: peak_memory_gb([*command, "--out", project.parent / draws], quiet=True)
-    )
-    print(
-        f"  {project.parent.name}, --draws {draws}: {seconds:.1f} s, {memory_gb:.2f} GB", flush=True
-    )
+def write_points(folder: Path, count: int) -> Path:
+    """Write a lognormal field of a few ranges across, with noise, at so many scattered points."""
+    waves = np.random.default_rng(0).standard_t(3, (300, 3)) * [6, 6, 10]
+    random = np.random.default_rng(count)
+    places = random.random((count, 2))
+    field = sum(np.cos(places @ wave[:2] + wave[2]) for wave in waves) * (2 / len(waves)) ** 0.5
+    rows = np.c_[places, np.exp(0.7 * field + 0.2 * random.standard_normal(count))]
+    np.savetxt(path := folder / f"{count}.csv", rows, "%.7g", ",", header="x,y,v", comments="")
+    return path
+
+
+def cost(name: str, *words: object) -> np.ndarray:
+    with tempfile.TemporaryDirectory() as out:
+        command = [*CURRENT, *words, "--out", out]
+        (memory_gb, _), seconds = timed(lambda: peak_memory_gb(command, quiet=True))
+    print(f"  {name}: {seconds:.1f} s, {memory_gb:.2f} GB", flush=True)
     return np.array([seconds, memory_gb])
 
 
-def run(targets: Targets) -> None:
+def check(targets: Targets, name: str, ratios: np.ndarray) -> None:
+    targets.check(f"time for ten times the {name}", ratios[0], most=15)
+    targets.check("and memory", ratios[1], most=10)
+
+
+def inversions(targets: Targets, folder: Path) -> None:
     sizes = {
         "base": (_SAMPLES, _WELLS),
         "samples": (10 * _SAMPLES, _WELLS),
         "wells": (_SAMPLES, 10 * _WELLS),
     }
+    projects = {name: write_line(folder / name, *size) for name, size in sizes.items()}
+    for draws in ("0", "auto"):
+        flags = "--prior=gaussian", f"--draws={draws}"
+        costs = {
+            name: cost(f"{name}, --draws {draws}", "invert", project, *flags)
+            for name, project in projects.items()
+        }
+        for name in ("samples", "wells"):
+            check(targets, name, costs[name] / costs["base"])
+
+
+def predictions(targets: Targets, folder: Path) -> None:
+    files = {10**power: write_points(folder, 10**power) for power in range(2, 7)}
+
+    def predict(points: int, at: int) -> np.ndarray:
+        words = "predict", files[points], "--value=v", "--at", files[at]
+        return cost(f"{points:,} points, {at:,} targets", *words)
+
+    predict(10_000, 1000)  # It compiles the kernels.
+    for name, sizes in (
+        ("points", [(10**power, 1000) for power in range(2, 6)]),
+        ("targets", [(100, 10**power) for power in range(4, 7)]),
+    ):
+        for fewer, more in pairwise([predict(*size) for size in sizes]):
+            check(targets, name, more / fewer)
+
+
+def run(targets: Targets) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        base, *larger = (write_line(Path(folder) / name, *size) for name, size in sizes.items())
-        for draws in ("0", "auto"):
-            least = cost(base, draws)
-            for project in larger:
-                seconds, memory = cost(project, draws) / least
-                targets.check(f"time for ten times the {project.parent.name}", seconds, most=15)
-                targets.check("and memory", memory, most=10)
+        inversions(targets, Path(folder))
+        predictions(targets, Path(folder))

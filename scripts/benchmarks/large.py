@@ -29,7 +29,7 @@ def run(targets: Targets) -> None:
         print(old["diagnostics"])
     targets.check("converged", summary["diagnostics"]["converged"], least=1)
     targets.check("speed over the second release", before / seconds, least=2)
-    targets.check("a dry run's time over the true one", foretold / seconds, 0.5, 2)
+    targets.check("a dry run's time over the true one", foretold / seconds, 1 / 1.5, 1.5)
     targets.check("tiles", summary["tiles"]["count"], most=1)
     targets.check("GB in the largest process", largest_gb, most=BUDGET_GB)
     for name, share in zip(("Vp", "Vs", "density"), inside.mean(axis=(0, 1, 2)), strict=True):

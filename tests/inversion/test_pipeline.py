@@ -28,6 +28,7 @@ def coverage(values, truth):
     return np.mean((low <= truth) & (truth <= high))
 
 
+@pytest.mark.usefixtures("threads")
 def test_raw_files_give_a_better_and_calibrated_answer(tmp_path):
     made = Synthetic.make(tmp_path, (8, 9), phase=200)
     live = np.ones((8, 9), bool)

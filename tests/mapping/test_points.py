@@ -212,6 +212,7 @@ def test_true_zeros_have_a_probability_and_nothing_is_negative():
     assert fit.scores["crps"].sel(model="transformed") < fit.scores["crps"].sel(model="kriging")
 
 
+@pytest.mark.usefixtures("threads")
 def test_limits_as_text_or_arrays_and_on_a_cluster_give_one_fit(client):
     values, below = np.exp(FIELD).round(3), np.median(FIELD) > FIELD
     limit = values[below].max()

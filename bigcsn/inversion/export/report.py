@@ -17,10 +17,11 @@ _WELL_VALUES = 600_000  # In the charts of all wells, which take some 8 bytes ea
 
 def write_report(results: str | Path) -> Path:
     """Write report.html into a folder of results, from what is stored there, and return its path."""
-    return report_of(Results.open(results), parallel.THREADS)
+    return report_of(results, parallel.THREADS)
 
 
-def report_of(run: Results, execution: parallel.Execution) -> Path:
+def report_of(results: str | Path, execution: parallel.Execution) -> Path:
+    run = Results.open(results)
     path = run.folder / REPORT
     groups, sizes = run.groups, run.groups["observed_data"].sizes
     curves_a_well = (

@@ -5,7 +5,6 @@ import json
 from bigcsn.inversion.assess.summary import Summary
 from bigcsn.inversion.checkpoint.folder import SUMMARY
 from bigcsn.inversion.export.report import report_of
-from bigcsn.inversion.export.results import Results
 from bigcsn.inversion.plan.job import Job
 
 
@@ -20,4 +19,4 @@ def export(job: Job, summary: Summary) -> None:
             "converged": diagnostics.converged,
         }
     folder.store.finish(attributes)
-    report_of(Results.open(folder.path), job.execution)
+    report_of(folder.path, job.execution)

@@ -57,7 +57,9 @@ def cross_validated(tests: list[AtWell], cut_hz: float | None) -> Interpolation:
         residuals = [test.residual(trial) for test in tests]
         if in_band:
             residuals = [high_pass(one, interval_ms) for one in residuals]
-        errors = np.ma.masked_invalid(np.abs(np.concatenate(residuals)))[:, logged].mean(axis=0)
+        sizes = np.abs(np.concatenate(residuals))[:, logged]
+        counts = np.isfinite(sizes).sum(axis=0)
+        errors = np.nansum(sizes, axis=0)[counts > 0] / counts[counts > 0]
         return float(np.log(errors + 1e-9).mean())
 
     count = (
