@@ -6,7 +6,7 @@ import operator
 import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -19,6 +19,7 @@ from bigcsn.errors import InputError
 Block: TypeAlias = tuple[slice, ...]  # Of the lateral axes.
 BLOCK_TRACES = 4096  # In one task and one file: some megabytes of each volume.
 LARGE_CELLS = 1_000_000  # A survey of fewer is simply read.
+_SMALL_BYTES = 500_000  # A smaller file is read whole, and remembered.
 _EMPTY_STEP = 8  # In traces. Where there is no seismic, one in so many stands for the rest.
 
 
@@ -247,15 +248,24 @@ class BlockCache:
 
 
 def opened(part: Part) -> Array:
-    """Give a part's array. A file is mapped, so that only what is indexed is read."""
+    """Give a part's array. A large file is mapped, so that only what is indexed is read."""
     if not isinstance(part, Path):
         return part
     try:
+        if (status := part.stat()).st_size < _SMALL_BYTES:
+            return _small(part, status.st_ino, status.st_mtime_ns, status.st_size)
         return np.asarray(np.load(part, mmap_mode="r"))
     except (FileNotFoundError, EOFError, ValueError):
         raise InputError(
             f"{part} is missing or damaged; this run cannot be resumed, so choose another folder"
         ) from None
+
+
+@lru_cache(maxsize=16)  # A blind test reads a few traces of the same files thousands of times.
+def _small(path: Path, *_version: int) -> Array:
+    values = np.load(path)
+    values.flags.writeable = False
+    return values
 
 
 def _marked(work: Callable[[Block], object], block: Block) -> tuple[Array]:

@@ -189,6 +189,7 @@ class Composite(Likelihood):
         return parallel.run([parallel.task(method, part, values) for part in self._parts])
 
     def with_slopes(self, values: Values) -> tuple[float, Values]:
+        parallel.advance()
         self.prior(values)  # Once, before the threads need it.
         heights, slopes = zip(*self._each(Likelihood.with_slopes, values), strict=True)
         return sum(heights), {

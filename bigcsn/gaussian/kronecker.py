@@ -15,6 +15,7 @@ from bigcsn.arrays import Array
 
 Matrix: TypeAlias = "Array | sparse.csr_array"
 Product: TypeAlias = tuple[Matrix, ...]
+_PANEL = 300  # Rows of a matrix: enough for a product at full speed.
 
 
 def multiply(factors: Sequence[Matrix], vector: Array) -> Array:
@@ -47,3 +48,16 @@ def _product(first: Array, second: Array) -> Array:
 
 def equal(first: Matrix, second: Matrix) -> bool:
     return first.shape == second.shape and abs(first - second).max() == 0
+
+
+def banded_product(rows: Array, matrix: Array) -> Array:
+    """Give rows @ matrix.T, skipping the zeros at both ends of each panel of a large matrix's rows."""
+    if len(matrix) <= 2 * _PANEL:
+        return rows @ matrix.T
+    out = np.zeros((len(rows), len(matrix)), np.result_type(rows, matrix))
+    for first in range(0, len(matrix), _PANEL):
+        panel = matrix[first : first + _PANEL]
+        if len(used := np.flatnonzero(panel.any(axis=0))):
+            span = slice(used[0], used[-1] + 1)
+            out[:, first : first + _PANEL] = rows[:, span] @ panel[:, span].T
+    return out

@@ -1,7 +1,7 @@
 """How a run executes. Other code hands this value on, and only this package looks at its client."""
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -46,7 +46,7 @@ class Execution:
 
     def stage(self, label: str, usual: float) -> AbstractContextManager[None]:
         """Show a bar for work in this thread, which calls `advance` a `usual` number of times."""
-        return stage(label if self.progress else None, usual)
+        return stage(label, usual) if self.progress else nullcontext()
 
     def workers(self) -> Workers:
         return Workers(self.processes or CORES) if self.client is None else Workers.of(self.client)

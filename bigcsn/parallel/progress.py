@@ -163,7 +163,7 @@ def bar(label: str | None, total: float, delay_seconds: float = 0) -> Iterator[R
 
 
 @contextmanager
-def stage(label: str | None, usual: float) -> Iterator[None]:
+def stage(label: str, usual: float) -> Iterator[None]:
     """Show a bar for work in this thread, which calls `advance` a `usual` number of times.
 
     It shows only if the work lasts. Such work checks the input too, and a fault should be one line.

@@ -10,7 +10,8 @@ from bigcsn.seismic.problem import Problem
 from bigcsn.seismic.rock.classifier import Classifier, seismic_moves
 from bigcsn.seismic.solve import solve
 
-_USUAL_STEPS = 16  # That one well counts for the progress bar: tying, the noise and its prediction.
+_LONG_TRACE = 400  # Samples. With fewer, the steps are short ones in Python.
+_USUAL_STEPS, _STEPS_PER_WELL = 10, 3  # That posing one problem counts for the progress bar.
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,6 @@ class Prediction:
     facies: Array | None
 
 
-@parallel.paced(1, _USUAL_STEPS)
 def predict(problem: Problem, index: int, names: Sequence[str]) -> Prediction | None:
     """Predict these properties along one well, unless the others are too short to pose a problem.
 
@@ -35,10 +35,10 @@ def predict(problem: Problem, index: int, names: Sequence[str]) -> Prediction | 
     one with its moments is solved in its place.
     """
     try:
-        blind = problem.without(index, rough=True)
+        with parallel.paced(1, _USUAL_STEPS + _STEPS_PER_WELL * len(problem.wells)):
+            blind = problem.without(index, rough=True)
     except InputError:
         return None
-    parallel.advance()
     well, facies = problem.wells[index], None
     traces, cells = well.long.crossing
     moves = seismic_moves(blind, traces)[cells]
@@ -72,5 +72,5 @@ def blind_test(
         return [None] * count
     shared = parallel.shared(problem)
     tasks = [parallel.task(predict, shared, index, names) for index in range(count)]
-    # One at a time: the steps are short ones in Python, for which threads would only contend.
-    return parallel.run(tasks, execution.here, "Blind test", count, serial=True)
+    serial = problem.geometry.grid[-1] < _LONG_TRACE
+    return parallel.run(tasks, execution.here, "Blind test", count, serial=serial)

@@ -17,7 +17,7 @@ from bigcsn.seismic.prior.moments import PriorMoments
 from bigcsn.seismic.prior.parameters import Prior
 from bigcsn.seismic.stacks import Stacks
 from bigcsn.seismic.survey import Survey
-from bigcsn.seismic.trace import TraceModel
+from bigcsn.seismic.trace import FACTOR_STEPS, TraceModel
 from bigcsn.seismic.wells.statistics import LogMoments
 from bigcsn.seismic.wells.well import Well
 from bigcsn.volumes import BlockCache
@@ -57,19 +57,20 @@ class Problem:
         `remembered` may give the parameters of an earlier try, in place of calling for new ones.
         """
         between = survey.between_wells if survey.needs_layers else None
-        departures = (between or survey).departures
+        execution = THREADS if cache is None else cache.execution
+        with execution.stage("Kriging wells", 2 * len(survey.wells)):
+            departures = (between or survey).departures
         grid = (*(window or survey.geometry.lateral), survey.geometry.grid[-1])
         options = {"skew": skew, "rough": rough}
-        execution = THREADS if cache is None else cache.execution
         found = remembered(
             partial(estimate_parameters, survey, departures, grid, execution, **options)
         )
         problem = cls(survey, survey.flat, *found, departures, skew)
         if between is None:
             return problem
-        return problem._with_same_traces(
-            background=between.background(problem.gaussian.trace, cache)
-        )
+        with execution.stage("Solving a trace", FACTOR_STEPS):
+            _ = (trace := problem.gaussian.trace).resolved_root
+        return problem._with_same_traces(background=between.background(trace, cache))
 
     def without(self, index: int, *, rough: bool = False) -> "Problem":
         """Pose the problem again as if that well had never been drilled."""

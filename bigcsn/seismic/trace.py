@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
+from bigcsn import parallel
 from bigcsn.arrays import Array
 from bigcsn.gaussian import kronecker
 from bigcsn.gaussian.correlation import exponential_correlation
@@ -21,6 +22,7 @@ from bigcsn.seismic.noise import Noise
 from bigcsn.seismic.prior.parameters import Prior, trace_covariance
 
 _FLOOR = 1e-40  # Of a matrix's largest entry.
+FACTOR_STEPS = 4  # That factorising a trace counts for a progress bar.
 _LONG_TRACE = 1000  # With more data in a trace, a few traces do not repay the gain's matrix.
 
 
@@ -42,20 +44,28 @@ class TraceModel:
         """N, which includes what leaks in from reflectors outside the window."""
         own = self.noise.trace_covariance(self.forward.wavelets, self.forward.samples)
         leaking = self.forward.leakage_root(self.prior.cov, self.prior.range_samples)
-        return own + leaking @ leaking.T
+        own += leaking @ leaking.T
+        return own
 
     @cached_property
     def _factors(self) -> tuple[Array, Array]:
         """The lower root L of S, and L^-1 G C."""
         matrix, samples = self.forward.matrix, self.forward.samples
         in_time = exponential_correlation(samples, self.prior.range_samples)
-        mixed = matrix.reshape(-1, len(self.prior.cov)) @ self.prior.cov
-        shared = (in_time @ mixed.reshape(len(matrix), samples, -1)).reshape(matrix.shape)
-        shared = _floored(shared)
-        root = linalg.cholesky(
-            _floored(shared @ matrix.T + self.noise_cov), lower=True, check_finite=False
+        shared = np.empty(matrix.shape, order="F")  # As LAPACK takes it, and so overwrites it.
+        by_sample = matrix.reshape(len(matrix), samples, -1)
+        for variable, row in enumerate(self.prior.cov):
+            shared.T[variable :: len(row)] = kronecker.banded_product(in_time, by_sample @ row)
+        parallel.advance()
+        cov = kronecker.banded_product(_floor(shared), matrix)
+        cov += self.noise_cov
+        parallel.advance()
+        root = linalg.cholesky(_floor(cov).T, lower=True, overwrite_a=True, check_finite=False)
+        parallel.advance()
+        resolved = linalg.solve_triangular(
+            root, shared, lower=True, overwrite_b=True, check_finite=False
         )
-        return root, linalg.solve_triangular(root, shared, lower=True, check_finite=False)
+        return root, resolved
 
     @property
     def resolved_root(self) -> Array:
@@ -106,9 +116,10 @@ class TraceModel:
         return prior_mean + self.update(np.nan_to_num(residuals))
 
 
-def _floored(matrix: Array) -> Array:
-    """Add a constant far below rounding, or a long trace's factors would fade to slow subnormals."""
-    return matrix + _FLOOR * np.abs(matrix).max()
+def _floor(matrix: Array) -> Array:
+    """Add in place a constant far below rounding, or a long trace's factors would fade to slow subnormals."""
+    matrix += _FLOOR * max(matrix.max(), -matrix.min())
+    return matrix
 
 
 def with_seismic(
@@ -122,8 +133,10 @@ def with_seismic(
 
     `forward` and `noise_cov` are one trace's, and `lateral` is the noise's precision along each axis.
     """
-    root = linalg.cholesky(_floored(noise_cov), lower=True)
-    whitened = linalg.solve_triangular(root, _floored(forward), lower=True)
+    root = linalg.cholesky(_floor(noise_cov.copy("F")), lower=True, overwrite_a=True)
+    whitened = linalg.solve_triangular(
+        root, _floor(forward.copy("F")), lower=True, overwrite_b=True
+    )
     white = linalg.solve_triangular(root, residuals.T, lower=True).T
     information = kronecker.multiply((*lateral, whitened.T), white)
     return prior.update((*lateral, whitened.T @ whitened), information)

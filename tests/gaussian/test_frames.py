@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import dense_algebra as dense
 from bigcsn import SkewField
+from bigcsn.gaussian import kronecker
 from bigcsn.gaussian.correlation import exponential_precision
 from bigcsn.gaussian.eigen import EigenFrame
 from bigcsn.gaussian.model import Gaussian
@@ -139,3 +140,13 @@ def test_no_array_is_cells_by_cells(shape, observed_share):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 8 * values.size**2 / 8
+
+
+def test_a_banded_product_is_the_plain_one():
+    random = np.random.default_rng(0)
+    rows, matrix = (
+        random.normal(size=(3, 800)),
+        np.triu(np.tril(random.normal(size=(950, 800)), 9), -70),
+    )
+    assert not matrix[900:].any()
+    np.testing.assert_allclose(kronecker.banded_product(rows, matrix), rows @ matrix.T, atol=1e-12)

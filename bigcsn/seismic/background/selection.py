@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 from scipy import special
 
+from bigcsn import parallel
 from bigcsn.arrays import Array
 from bigcsn.seismic.background.kriging import Interpolation, KrigedTraces, LayerKriging
 from bigcsn.seismic.variables import VP
@@ -28,6 +29,7 @@ class AtWell:
 
     @classmethod
     def of(cls, kriging: LayerKriging, well: LongLogs) -> "AtWell":
+        parallel.advance()
         return cls(well, kriging.at(well.crossing[0]))
 
     def along(self, values: Array) -> Array:

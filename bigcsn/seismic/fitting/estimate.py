@@ -18,6 +18,7 @@ from bigcsn.seismic.ties.residuals import fit_noise
 from bigcsn.seismic.wells.statistics import LogMoments
 
 Parameters: TypeAlias = tuple[Prior, PriorMoments, Noise]
+_USUAL_EVALUATIONS, _USUAL_NOISE_STEPS = 100, 8  # That those fits count for a progress bar.
 
 
 def estimate_parameters(
@@ -45,9 +46,9 @@ def estimate_parameters(
     wanted, noise = Prior(**(estimated | stated)), None
     fitted = [name for name in estimated if name not in stated and (skew or name != "gamma")]
     if survey.stated.fit == "wells":
-        shown = shown_moments(
-            *fit_logs(departures, wanted, {*fitted} - {"range_traces"}), execution
-        )
+        with execution.stage("Fitting prior", _USUAL_EVALUATIONS):
+            found = fit_logs(departures, wanted, {*fitted} - {"range_traces"})
+        shown = shown_moments(*found, execution)
         wanted = _taking(wanted, replace(shown, range_traces=wanted.range_traces), fitted)
     elif survey.stated.fit == "joint":
         wanted, noise = _fit_jointly(survey, wanted, fitted, execution)
@@ -55,7 +56,8 @@ def estimate_parameters(
         wanted = replace(wanted, gamma=0 * wanted.gamma)
     free = [name for name in fitted if name != "gamma"]
     prior, moments = match_moments(wanted, free, grid, execution, rough=rough)
-    return prior, moments, noise or _noise(survey, moments.ranges[:-1])[0]
+    with execution.stage("Fitting noise", _USUAL_NOISE_STEPS):
+        return prior, moments, noise or _noise(survey, moments.ranges[:-1])[0]
 
 
 def _taking(prior: Prior, source: Prior, names: Collection[str]) -> Prior:
@@ -81,7 +83,8 @@ def _fit_jointly(
         return tuple(fitted[0] * (one / before[axis] if before[axis] else 1) for one in before)
 
     start = replace(wanted, range_traces=(wanted.range_traces[axis],), mu=None)
-    found = JointFit.of(section, start, free, free_noise)
+    with execution.stage("Fitting prior", _USUAL_EVALUATIONS):
+        found = JointFit.of(section, start, free, free_noise)
     shown = shown_moments(found.prior, section.grid, execution)
     shown = replace(shown, range_traces=across(shown.range_traces, wanted.range_traces))
     noise = replace(found.noise, range_traces=across(found.noise.range_traces, noise.range_traces))

@@ -4,8 +4,9 @@ A task builds its own posterior and reads its own traces, so little travels thro
 and a worker holds one chain's arrays at a time.
 """
 
+import threading
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +25,8 @@ from bigcsn.seismic.solvers.tile_draws import Writer
 from bigcsn.seismic.solvers.window import WindowPosterior
 from bigcsn.seismic.tiles import Tile
 
+_building = threading.Lock()
+
 
 @dataclass(frozen=True, eq=False)
 class Chains:
@@ -31,6 +34,7 @@ class Chains:
 
     problem: Problem
     run: Run
+    _built: list[WindowPosterior] = field(default_factory=list, init=False)
 
     @cached_property
     def tiles(self) -> list[Tile]:
@@ -74,7 +78,8 @@ class Chains:
 
         A chain that stores draws waits for the same chain of the tiles that it joins.
         """
-        shared, plan, steps = parallel.shared(self), self.run.plan, 0
+        # A copy, so that the posterior which it builds is freed with these tasks.
+        shared, plan, steps = parallel.shared(replace(self)), self.run.plan, 0
         tasks: dict[tuple[int, int], parallel.Task] = {}
         for number, length in lengths.items():
             chains, skew, warmed = self.of(number), self.is_skew(number), []
@@ -111,6 +116,15 @@ class Chains:
         problem = self.problem if skew else self.problem.gaussian
         return WindowPosterior(problem, self.tiles[number].window, self.run.plan.largest_hole)
 
+    def _shared_posterior(self, number: int) -> WindowPosterior:
+        """Give a tile's posterior. A survey of one tile has it built once in each process."""
+        if len(self.tiles) > 1:
+            return self._posterior(number, skew=self.is_skew(number))
+        with _building:
+            if not self._built:
+                self._built.append(self._posterior(number, skew=self.is_skew(number)))
+        return self._built[0]
+
     def _warm_up(self, number: int) -> None:
         chain = self.of(number)[0]
         chain.require_lease()
@@ -131,7 +145,7 @@ class Chains:
     def _sample(self, number: int, index: int, length: int, *_waited_for: None) -> None:
         chain = self.of(number)[index]
         chain.require_lease()
-        posterior, tile = self._posterior(number, skew=self.is_skew(number)), self.tiles[number]
+        posterior, tile = self._shared_posterior(number), self.tiles[number]
         writer = Writer(
             self.problem, self.run, tile, posterior, chain, summed=self.is_summed(number)
         )
