@@ -37,9 +37,9 @@ _MOST_STEPS = 513
 _PLAIN = (1.0,), (1.0,)
 _STAGED = (0.23776, 0.38112, 0.38112), (0.296195, 0.40761, 0.296195)
 _MANY_WALLS = 100_000
-# With so many, their errors hold the step far inside its stable range, and only a few smooth modes
-# can resonate. So trajectories need no caution, and keep near the duration that mixes best.
-STEADY_DURATION = (1.7, 2.1)
+# With so many, their errors hold the step far inside its stable range. If the mass is right too, a
+# trajectory needs no caution, and can keep nearer to the duration that mixes best.
+STEADY_DURATION = (1.55, 2.25)
 
 
 def has_many_walls(factor: Factor) -> bool:
@@ -73,7 +73,8 @@ class Hamiltonian:
     """The transition. `factor` takes deviations; `step` is an angle in radians.
 
     A `strength` below 1 weakens the excess over the standard normal, for annealing. A
-    `leniency` above 1 divides the energy error in the accept test, so the draws are not exact.
+    `leniency` above 1 divides the energy error in the accept test, so the draws are not exact. A
+    `steady` one takes the `STEADY_DURATION`.
     """
 
     frame: Frame
@@ -82,6 +83,7 @@ class Hamiltonian:
     step: float
     strength: float = 1.0
     leniency: float = 1.0
+    steady: bool = False
 
     def point(self, coordinates: Array) -> Point:
         deviation = self.frame.expand(coordinates)
@@ -165,12 +167,10 @@ class Hamiltonian:
                 self.frame.constrain(momentum)
 
     def advance(self, start: Point, random: np.random.Generator) -> tuple[Point, Move]:
-        if self._is_staged:
-            duration, stages = random.uniform(*STEADY_DURATION), len(_STAGED[1])
-            steps = stages * math.ceil(duration / self.step / stages)
-        else:
-            duration = random.uniform(*_DURATION)
-            steps = math.ceil(duration / self.step * (1 + _CAUTION * random.random() ** 4))
+        duration = random.uniform(*(STEADY_DURATION if self.steady else _DURATION))
+        caution = 0 if self.steady else _CAUTION * random.random() ** 4
+        steps = math.ceil(duration / self.step * (1 + caution))
+        steps += -steps % len(_STAGED[1]) * self._is_staged
         position = start.coordinates.copy()
         momentum = random.standard_normal(len(position))
         self.frame.constrain(momentum)

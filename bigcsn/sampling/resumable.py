@@ -109,9 +109,9 @@ class Chain:
         elif self.method == "mh":
             transition, state = burn_in(target, random, block_size=PAPER_BLOCK)
         else:
-            *parts, deviation = self._load(self.warmed, *Tuning._fields, "deviation").values()
-            tuned, centre = _tuning(*parts).transition(target), parts[1]
-            point = tuned.point(tuned.frame.locate(deviation))
+            warmed = self._load(self.warmed)
+            tuned, centre = _tuning(warmed).transition(target), warmed["mean"]
+            point = tuned.point(tuned.frame.locate(warmed.pop("deviation")))
             for _ in range(PARTING_DRAWS):
                 point = tuned.advance(point, random)[0]
                 self._step_done()
@@ -129,9 +129,7 @@ class Chain:
                 return *exact.prepare(target, stream(self.seed)), saved["moves"]
             return BlockSweep.of(target, PAPER_BLOCK), State(saved["deviation"]), saved["moves"]
         own = self.path.with_suffix(".tuning.npz")  # Before format 3, each chain warmed up alone.
-        tuning = _tuning(
-            *self._load(own if own.exists() else self.warmed, *Tuning._fields).values()
-        )
+        tuning = _tuning(self._load(own if own.exists() else self.warmed))
         transition = tuning.transition(target)
         point = transition.point(saved["coordinates"])
         if np.abs(point.deviation - saved["deviation"]).max() > _SAME_PLACE:
@@ -160,5 +158,6 @@ class Chain:
             )
 
 
-def _tuning(curvature: Array, mean: Array, step: Array) -> Tuning:
-    return Tuning(curvature, mean, float(step))
+def _tuning(saved: Mapping[str, Array]) -> Tuning:
+    steady = bool(saved.get("steady", False))  # Older warm-ups do not say.
+    return Tuning(saved["curvature"], saved["mean"], float(saved["step"]), steady)

@@ -26,7 +26,7 @@ _SHARE = 0.35
 # That leaves the step untuned, so it starts at a smaller size only where tuning follows.
 _LARGE_SIZE, _MIDDLING_SIZE, _JUDGED_CELLS = 200_000, 10_000, 300
 # Among many walls a smooth mode feels their mean curvature, so the mass takes more of it.
-_SHARE_OF_MANY = 0.7
+_STEADY_SHARE = 0.7
 NEAR_DRAWS, _SETTLING_DRAWS = 12, 5  # From near the bulk: all of them, and those that enter it.
 # The rms error in the energy that gives `_ACCEPTANCE`, the power of the step that it goes as, and an
 # error that only an unstable step makes.
@@ -39,10 +39,12 @@ class Tuning(NamedTuple):
     curvature: Array
     mean: Array
     step: float
+    steady: bool = False
 
     def transition(self, target: Target) -> Hamiltonian:
-        frame = target.gaussian.frame(_SHARE * self.curvature)
-        return Hamiltonian(frame, target.centred_factor, frame.locate(self.mean), self.step)
+        frame = target.gaussian.frame((_STEADY_SHARE if self.steady else _SHARE) * self.curvature)
+        centre = frame.locate(self.mean)
+        return Hamiltonian(frame, target.centred_factor, centre, self.step, steady=self.steady)
 
 
 def warm_up(
@@ -73,7 +75,7 @@ def tune_near(
     The error in the energy is then normal, so its size tells the step in far fewer draws than the
     acceptance does.
     """
-    tuning = Tuning(curvature * (_SHARE_OF_MANY / _SHARE), mean, _FIRST_STEP)
+    tuning = Tuning(curvature, mean, _FIRST_STEP, steady=True)
     transition, step = tuning.transition(target), _FIRST_STEP
     transition.frame.constrain(away := random.standard_normal(len(transition.centre)))
     point, scaled = transition.point(transition.centre + away), []

@@ -10,6 +10,8 @@ import pytest
 
 import bigcsn
 from bigcsn import store
+from bigcsn.parallel import progress
+from point_files import normal_field, write_points
 from results import group, statistic
 from synthetic_files import Synthetic
 
@@ -39,9 +41,44 @@ def test_a_small_job_loads_only_what_it_needs_and_logs_a_line_for_each_stage(tmp
         "invert", project, "--prior=gaussian", "--draws=auto", "--out", tmp_path / "out"
     )
     assert "zarr" in modules
-    assert not modules & {"numba", "scipy.stats", "scipy.signal"}
+    assert not modules & {"numba", "distributed", "scipy.stats", "scipy.signal"}
     assert [log.count(stage) for stage in ("Tracking layers", "Blind test", "Report")] == [1, 1, 1]
     assert not any("\r" in line or "Compiling" in line for line in log)
+
+
+def test_a_small_map_loads_no_kernel(tmp_path):
+    random = np.random.default_rng(0)
+    places = 4 * random.random((30, 2))
+    rows = np.c_[places, np.exp(normal_field(places, random))]
+    data = write_points(tmp_path / "data.csv", "xyv", rows)
+    modules, log = loaded("predict", data, "--draws=5", "--out", tmp_path / "out")
+    assert "zarr" in modules
+    assert not modules & {"numba", "xarray", "distributed", "scipy.stats"}
+    assert log == ["Fitting", "Kriging", "Mapping", "Drawing", ""]
+
+
+@pytest.mark.parametrize("calls", [3, 10, 200])
+def test_a_bar_moves_at_every_step_of_unknown_many_and_ends_full(monkeypatch, calls):
+    monkeypatch.setattr(progress, "_PAUSE_SECONDS", -1)
+    moves = []
+    with (
+        progress.listening({"key"}, moves.append),
+        progress.within_task("key"),
+        progress.paced(2, 10),
+    ):
+        for _ in range(calls):
+            progress.advance()
+    assert min(moves[:calls]) > 0
+    assert sum(moves[: min(calls, 10)]) == pytest.approx(0.18 * min(calls, 10))
+    assert sum(moves) == pytest.approx(2)
+
+
+@pytest.mark.parametrize(("delay", "said"), [(60, ""), (1e-9, "Tying\n")])
+def test_a_stage_that_checks_input_is_logged_only_if_it_lasts(monkeypatch, capsys, delay, said):
+    monkeypatch.setattr(progress, "_DELAY_SECONDS", delay)
+    with progress.stage("Tying", 1):
+        time.sleep(0.2)
+    assert capsys.readouterr().err == said
 
 
 @pytest.mark.slow

@@ -101,6 +101,7 @@ def test_the_backgrounds_error_does_not_flatter_the_chains(tmp_path, draws):
     assert np.abs(found[1][:2] / found[0][:2] - 1).mean() < 1e-3
 
 
+@pytest.mark.slow
 def test_a_total_over_a_fixed_area_is_as_uncertain_in_any_crop(tmp_path):
     made, sds = survey_of(folded((1, 400), relief=4), tmp_path), []
     wells = [made.well(0, x, shift_ms=0) for x in (180, 219)]

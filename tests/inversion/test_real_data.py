@@ -14,6 +14,7 @@ from bigcsn.inversion.read.from_files import read_files
 
 
 @pytest.mark.filterwarnings("ignore::bigcsn.ConvergenceWarning")
+@pytest.mark.slow
 def test_torosa_from_the_minimal_project(data, tmp_path, monkeypatch):
     monkeypatch.setattr("bigcsn.inversion.export.stage.report_of", lambda *_: None)
     folder = shutil.copytree(data / "torosa1", tmp_path / "torosa1", copy_function=shutil.copyfile)

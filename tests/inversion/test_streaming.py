@@ -99,6 +99,7 @@ class Cut(BaseException):
 
 
 @pytest.mark.usefixtures("streamed")
+@pytest.mark.slow
 def test_a_run_cut_short_at_any_block_does_no_block_twice(made, tmp_path, monkeypatch):
     monkeypatch.setattr(joining, "_WINDOW_NODES", 140)
     monkeypatch.setattr(joining, "_OVERLAP", 2)

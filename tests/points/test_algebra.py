@@ -200,3 +200,16 @@ def test_the_nearest_earlier_points_are_found():
     for index, row in enumerate(found):
         expected = np.argsort(np.linalg.norm(places[:index] - places[index], axis=1))[:7]
         assert set(row) - {-1} == set(expected)
+
+
+def test_far_neighbours_are_added_only_inside_a_gap():
+    places = np.argwhere(np.ones((60, 60))) * 1.0
+    places = places[np.hypot(*(places - 30).T) > 12]
+    targets = np.array([[5.2, 50.3], [30, 30]])
+    among, inside = neighbours.NearAndFar(places, np.eye(2))(targets)
+    for found, target, far in ((among, targets[0], False), (inside, targets[1], True)):
+        used = found[: np.sum(found >= 0)]
+        assert len(set(used) - {-1}) == len(used)
+        assert (len(used) > 40) == far
+        distances = np.hypot(*(places - target).T)
+        np.testing.assert_allclose(np.sort(distances[used])[:40], np.sort(distances)[:40])

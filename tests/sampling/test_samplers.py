@@ -29,6 +29,7 @@ TABLE_1 = [
     ("parameters", "expected"),
     [*TABLE_1[:2], *(pytest.param(*row, marks=pytest.mark.slow) for row in TABLE_1[2:])],
 )
+@pytest.mark.slow
 def test_both_samplers_give_the_marginals_of_table_1(parameters, expected):
     field, powers = SkewField((50, 50), **parameters), {}
     for method, options in (("hmc", {}), ("mh", {"block_size": 25})):

@@ -8,7 +8,7 @@ from scipy import signal
 
 from bigcsn import parallel
 from bigcsn.seismic.layers import joining, lattice, traces, volume
-from bigcsn.seismic.layers.horizons import Horizon, honour, interpolated
+from bigcsn.seismic.layers.horizons import Horizon, honour, interpolated, nearest_picks
 from bigcsn.seismic.layers.traces import read_at
 from bigcsn.seismic.layers.wells import LayeredWell, corrections
 from bigcsn.seismic.paths import best_paths
@@ -169,3 +169,14 @@ def test_a_dense_horizon_keeps_its_picks_and_is_linear_across_its_holes():
     picked = from_hole > 20
     found = interpolated(cells[picked].astype(float), rough[picked], cells)
     np.testing.assert_allclose(found, rough, rtol=0, atol=1e-9)
+
+
+def test_the_nearest_picks_are_those_of_a_search():
+    random, cells = np.random.default_rng(0), np.argwhere(np.ones((12, 9)))
+    places = np.vstack(
+        [cells[random.random(len(cells)) < 0.5], random.uniform(-3, 14, (20, 2)), [[-1, 4]]]
+    )
+    apart = np.linalg.norm(cells[:, None] - places, axis=2)
+    distances, nearest = nearest_picks(places, cells)
+    np.testing.assert_allclose(distances, apart.min(axis=1))
+    np.testing.assert_allclose(distances, apart[np.arange(len(cells)), nearest])

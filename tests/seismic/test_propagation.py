@@ -148,3 +148,20 @@ def test_a_run_says_that_it_is_an_approximation_and_whether_it_settled(tmp_path,
     assert tree(tmp_path / "short").attrs["converged"] is False
     with pytest.warns(bigcsn.ConvergenceWarning):
         bigcsn.export(tmp_path / "short")
+
+
+@pytest.mark.parametrize(
+    ("gamma", "wells", "missing"), [(GAMMA, True, [5, 6]), ((0.975, 0, 0), False, [])]
+)
+def test_chains_that_start_from_the_sweeps_have_the_law_of_those_that_do_not(
+    tmp_path, monkeypatch, gamma, wells, missing
+):
+    case = dense.case((12,), 16, 2, noise_range=2.5, gamma=gamma, sd=0.02, missing=missing)
+    problem = centred(dense.with_wells(case) if wells else case)
+    mean, sd = moments(problem, tmp_path / "plain", 10, chains=2)
+    monkeypatch.setattr("bigcsn.sampling.hmc._MANY_WALLS", 0)
+    monkeypatch.delattr("bigcsn.sampling.resumable.tune_from")
+    found, free = moments(problem, tmp_path / "swept", 10, chains=2), sd > 1e-5
+    # Each run's p10 is good to 0.1 sd in 95% of cells, so its mean and sd are to about 0.06.
+    assert rms((found[0] - mean)[free] / sd[free]) < 0.1
+    assert rms(found[1][free] / sd[free] - 1) < 0.1
