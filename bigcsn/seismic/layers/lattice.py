@@ -73,7 +73,7 @@ class Lattice:
         for axis in (axis for axis, step in enumerate(self.steps) if step > 1):
             ends = [(int(axis == other),) * 2 for other in range(3)]
             bends = np.maximum(bends, np.pad(np.abs(np.diff(ages, 2, axis)), ends, "edge"))
-        bends[..., :margin] = bends[..., bends.shape[-1] - margin :] = 0
+        bends[..., :margin] = bends[..., ages.shape[-1] - margin :] = 0
         found = on.rising(_between(ages, places)).reshape(-1, ages.shape[-1])
         sharp = (on.smoothed(bends, _BEND_SAMPLES) > _SHARP_BEND).astype(np.float32)
         sharp = ndimage.maximum_filter1d(sharp, int(4 * _BEND_SAMPLES))
