@@ -1,8 +1,9 @@
-"""Whether the error bar of one model's lead over another holds its true lead, in simulated fields."""
+"""Whether the error bar of a model's lead holds, and whether the skew field wins at scattered samples."""
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
+import bigcsn
 from bigcsn import parallel
 from bigcsn.arrays import Array
 from bigcsn.files.spatial import Samples
@@ -42,7 +43,22 @@ def one_field(places: Array, seed: int) -> tuple[float, float, float]:
     return gains.mean(), standard_error(gains, places), gains.std() / np.sqrt(SAMPLES)
 
 
+def skew_field_at_scattered_samples(targets: Targets) -> None:
+    """`bigcsn predict` does not try it there. Here it is tried, on fields that it made itself."""
+    fields = bigcsn.SkewField((60, 60), 6, 0.975).sample(200, chains=1, seed=3)["field"].values
+    chosen, ratios = 0, []
+    for seed, field in enumerate(fields[0, ::10]):
+        places = 60 * np.random.default_rng(seed).random((120, 2))
+        fit = bigcsn.fit_points(places, field[*places.astype(int).T])
+        skew, transformed = fit.scores["crps"].sel(model=["skew", "transformed"]).values
+        chosen += fit.model == "skew"
+        ratios.append(skew / transformed)
+    print(f"  The skew field's CRPS is {np.mean(ratios):.3f} times the transformed field's")
+    targets.check("fields of 20 in which it is chosen", chosen, most=1)
+
+
 def run(targets: Targets) -> None:
+    skew_field_at_scattered_samples(targets)
     for name, places in designs().items():
         leads, *errors = np.transpose([one_field(places, seed) for seed in range(FIELDS)])
         ours, independent = np.mean(np.abs(leads - leads.mean()) < 2 * np.array(errors), axis=1)

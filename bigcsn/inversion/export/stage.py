@@ -19,4 +19,4 @@ def export(job: Job, summary: Summary) -> None:
             "converged": diagnostics.converged,
         }
     folder.store.finish(attributes)
-    report_of(folder.path, job.execution)
+    report_of(folder.path, job.execution.here)  # Sending the planes back would take longer.

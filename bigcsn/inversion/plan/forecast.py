@@ -21,12 +21,12 @@ from bigcsn.volumes import blocks
 _REFERENCE_SPEED = 9e10  # Operations a second in `_operations_per_second`.
 _FIXED_SECONDS, _WELL_SECONDS = 4.0, 0.4  # Starting and the report; each well's tie and blind test.
 # In seconds a cell: tracking a node; carrying each well; and the layers between, reading and writing.
-_TRACKING, _CARRYING, _WRITING = 1.6e-5, 1.6e-7, 3.6e-6
+_TRACKING, _CARRYING, _WRITING = 1.3e-5, 1.3e-7, 2.9e-6
 _SWEEPING = 0.9e-6  # In seconds an unknown, for all of expectation propagation.
 # In seconds a value: an exact draw; storing any draw; its part in a summary; and a step's passes.
 _DRAWING, _STORING, _SUMMARISING, _PASSES = 4e-8, 2e-8, 7e-8, 4e-9
 _EFFICIENCY = 0.65  # Of a step's matrix products.
-_GRADIENTS_PER_DRAW, _PRIOR_VALUES = 20, 3e7  # The second is drawn in matching the prior's moments.
+_GRADIENTS_PER_DRAW, _PRIOR_VALUES = 15, 3e7  # The second is drawn in matching the prior's moments.
 _CONDITIONED = 4.5  # A step with conditioned wells over one with a single skew variable.
 _AUTO_DRAWS = 400  # Over all chains, at a precision of 0.1 and up to 200,000 unknowns.
 
