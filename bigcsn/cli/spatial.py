@@ -293,6 +293,7 @@ def _fit(options: argparse.Namespace) -> None:
 def _predict(options: argparse.Namespace) -> None:
     from bigcsn.files.delimited import read_table
     from bigcsn.files.spatial import targets_of
+    from bigcsn.mapping.data import MapData
     from bigcsn.mapping.mapper import apply_fit, fit_samples
     from bigcsn.mapping.projection import Projection
     from bigcsn.mapping.writer import REPORT, write_maps
@@ -309,6 +310,9 @@ def _predict(options: argparse.Namespace) -> None:
         at = targets_of(read_table(options.at), names, samples.covariate_names)
         Projection.of(samples).require_latitudes(at.points, options.at)
     tables = outputs.tables(samples, at)
+    if file is None:
+        grid = MapData.around(samples, fit_options.cell, fit_options.bounds).grid
+        outputs.require_cells(grid, tables)
     with _execution(options) as execution:
         if file is None:
             # Only maps are wanted, and for scattered samples the skew field does not make better ones.

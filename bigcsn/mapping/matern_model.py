@@ -30,6 +30,12 @@ _TASK_BYTES = 24_000_000  # Of draws. The more a task makes, the more of them sh
 _MOST_DOUBLE_VALUES = 1e8  # In the store, which is then 800 MB. More are kept in single precision.
 
 
+def require_memory(sites: int, members: int = _FEWEST_MEMBERS, draws: int = 1) -> None:
+    """Refuse too many sites, for so many members with so many `draws` of the censored values."""
+    size = sites * (_SITE_BYTES + _VALUE_BYTES * members * (1 + draws))
+    checks.require_memory(size, f"predicting at {sites:,} places", "give a larger --cell")
+
+
 @dataclass(frozen=True)
 class MaternEstimator:
     """Fits the transformed Matérn field to samples at any points.
@@ -80,8 +86,7 @@ class MaternModel:
     ) -> "MaternPrediction":
         posterior, count = replace(self.posterior, ensemble=self.ensemble), len(sites.points)
         members = max(int(_MOST_PAIRS / count), _FEWEST_MEMBERS)
-        size = count * (_SITE_BYTES + _VALUE_BYTES * members * (1 + posterior.values.shape[1]))
-        checks.require_memory(size, f"predicting at {count:,} places", "give a larger --cell")
+        require_memory(count, members, posterior.values.shape[1])
         places = self.data.projection.lengths(sites.points)
         field = KrigedField.at(
             posterior.thinned(members), places, sites.covariates, execution, sites.variances

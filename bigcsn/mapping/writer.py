@@ -1,5 +1,6 @@
 """Write the files of `bigcsn simulate` and `bigcsn predict`, whichever model makes the maps."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from bigcsn.files.spatial import Samples, Targets
 from bigcsn.files.table import write_csv
 from bigcsn.mapping.data import MapData
 from bigcsn.mapping.mapper import Mapper
+from bigcsn.mapping.matern_model import require_memory
 from bigcsn.mapping.model import Sampling
 from bigcsn.mapping.sites import Sites
 from bigcsn.mapping.statistics import Statistics
@@ -57,6 +59,12 @@ class Outputs:
             raise InputError(
                 f"--geotiff needs a map on two axes, and this has {count}; leave it out"
             )
+
+    def require_cells(self, grid: Grid, tables: dict[str, Targets]) -> None:
+        """Refuse maps for which even the least model would lack the memory or the disk."""
+        cells = math.prod(grid.shape)
+        require_memory(cells + sum(len(one.points) for one in tables.values()))
+        require_room(self.folder / STORE, 4 * cells * self.draws * self.chains)
 
     @property
     def names(self) -> list[str]:

@@ -18,6 +18,7 @@ Report = Callable[[float], Any]
 _LAYOUT = "{desc:<18}{percentage:4.0f}% |{bar:30}| {elapsed} spent, {remaining} left"
 _PAUSE_SECONDS = 0.5  # Between a task's messages, and between a bar's redrawings.
 _DELAY_SECONDS = 1.5  # Before a stage in the calling thread shows.
+_TICKS = 10_000  # Of a bar. Steps may be fractions, whose sum could round past its end.
 _LOG_SECONDS = 30  # Between the lines that a long stage writes to a log.
 _COMPILING = "Compiling kernels for this processor. That happens once, and later runs start sooner."
 _unsaid: list[str] = []  # That notice, from when a run shows its progress until it is given.
@@ -132,13 +133,12 @@ def bar(label: str | None, total: float, delay_seconds: float = 0) -> Iterator[R
     lock, ended, drawn = threading.Lock(), threading.Event(), sys.stderr.isatty()
     counted, began = [0.0], time.monotonic()
     layout = {"bar_format": _LAYOUT, "smoothing": 0, "mininterval": _PAUSE_SECONDS, "miniters": 0}
-    with tqdm(total=total, desc=label, disable=not drawn, delay=delay_seconds, **layout) as shown:
+    with tqdm(total=_TICKS, desc=label, disable=not drawn, delay=delay_seconds, **layout) as shown:
 
         def report(steps: float) -> None:
             with lock:  # A task that is run again counts twice.
-                steps = min(steps, total - counted[0])
-                counted[0] += steps
-                shown.update(steps)
+                counted[0] = min(counted[0] + steps, total)
+                shown.update(round(_TICKS * counted[0] / total) - shown.n)
 
         def keep_time() -> None:
             if delay_seconds and not ended.wait(delay_seconds) and not drawn:

@@ -215,3 +215,12 @@ def test_too_much_is_refused_before_any_work(tmp_path, capsys, options, said):
     assert main([*command, *options.split()]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert said in line
+
+
+def test_a_window_too_long_for_the_memory_is_refused_even_with_no_draws(tmp_path, monkeypatch):
+    made = Synthetic.make(tmp_path)
+    project = made.project(made.well(1, 1), seismic=WINDOW)
+    monkeypatch.setattr("bigcsn.inversion.plan.budget.Budget.trace", 3 * 3000)
+    with pytest.raises(bigcsn.InputError, match="is 2; raise it, or shorten the time window"):
+        bigcsn.invert(project, tmp_path / "out", prior="gaussian", draws=0, memory_gb=2)
+    assert not (tmp_path / "out").exists()

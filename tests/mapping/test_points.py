@@ -273,3 +273,18 @@ def test_a_kriged_covariate_hardly_depends_on_the_draws_of_its_parameters(monkey
     means, variances = np.swapaxes(found, 0, 1)
     assert np.sqrt(np.mean(means.var(axis=0, ddof=1) / variances)) < 0.03
     assert np.log(variances).std(axis=0, ddof=1).mean() < 0.06
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [("--cell 0.004", "places needs"), ("--draws 1000000000000", "ask for fewer draws")],
+)
+def test_maps_that_cannot_fit_are_refused_before_the_fit(
+    tmp_path, monkeypatch, capsys, words, message
+):
+    monkeypatch.setattr("bigcsn.memory.free_bytes", lambda: 5e8)
+    monkeypatch.delattr("bigcsn.mapping.mapper.select_model")
+    data = write_points(tmp_path / "data.csv", "xyv", np.c_[PLACES, FIELD])
+    assert run("predict", data, *words.split(), "--out", tmp_path / "out") == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line

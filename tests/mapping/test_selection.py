@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import bigcsn
 from bigcsn.fitting import fit as skew_fit
@@ -78,3 +79,13 @@ def test_predict_tries_the_skew_field_only_where_cells_keep_the_samples_in_place
         said = capsys.readouterr().out
         assert ("  the paper's skew field " in said) == (name == "on")
         assert ("would move the samples to its cells" in said) == (name == "off")
+
+
+@pytest.mark.slow
+def test_a_cluster_gives_the_same_fit(client, monkeypatch):
+    places = np.argwhere(np.ones((5, 4)))
+    values = np.exp(normal_field(places / 2, np.random.default_rng(0)))
+    monkeypatch.undo()  # Workers do not have the short chains.
+    here, there = (bigcsn.fit_points(places, values, client=one) for one in (None, client))
+    assert "skew" in there.scores["model"]
+    xr.testing.assert_allclose(here.scores, there.scores)

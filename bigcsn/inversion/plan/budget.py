@@ -26,7 +26,8 @@ _BLOCK_BYTES_PER_CELL = 600  # While layers are tracked.
 _SKEW_VECTORS, _GAUSSIAN_VECTORS, _SUMS_VECTORS = 34, 24, 8
 _SWEEP_VECTORS = 20
 _MOST_SWEPT = 8e6  # Unknowns in a tile. More only idle the workers.
-_TRACE_MATRICES = 15  # Square ones, with a row for each unknown of a trace.
+# Square ones, with a row for each unknown of a trace: in drawing, and in solving it alone.
+_TRACE_MATRICES, _SOLVING_MATRICES = 15, 8
 # In draws: the store's other groups; the input, layers and background; a chain's checkpoint; its sums.
 _SUMMARY_GRIDS, _MOMENT_GRIDS, _INPUT_GRIDS, _CHECKPOINT_GRIDS, _SUMS_GRIDS = 17, 3, 6, 8, 17
 _OVERLAP_RANGES, _LEAST_OVERLAP = 2, 2  # Around a tile, in ranges and in traces.
@@ -125,7 +126,10 @@ class Budget:
         sampling = self.worker_bytes(
             plan.tiling, summed=plan.by_moments, largest_hole=plan.largest_hole
         )
-        return max(_PROCESS_BYTES + block, sampling if plan.draws or self._sweeping else 0)
+        algebra = 8.0 * _SOLVING_MATRICES * self.trace**2
+        return max(
+            _PROCESS_BYTES + max(block, algebra), sampling if plan.draws or self._sweeping else 0
+        )
 
     @property
     def main_bytes(self) -> float:
