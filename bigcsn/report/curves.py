@@ -30,11 +30,10 @@ def _in_time(
 
 
 def tie(groups: Groups, well: int) -> list[Chart]:
-    along = groups["wells"].isel(well=well)
-    times, logged = along["time"].values, np.isfinite(along["log_vp"].values)
-    pairs = zip(
-        along["angle"].values, along["seismic"].values.T, along["synthetic"].values.T, strict=True
-    )
+    wells = groups["wells"]
+    times, logged = wells["time"].values, np.isfinite(wells["log_vp"].values[well])
+    traces = (wells[name].values[well].T for name in ("seismic", "synthetic"))
+    pairs = zip(wells["angle"].values, *traces, strict=True)
     return [
         _in_time(
             groups,
@@ -51,7 +50,7 @@ def tie(groups: Groups, well: int) -> list[Chart]:
 
 def well_trace(groups: Groups, well: int) -> list[Chart]:
     times, charts = groups["summary"]["time"].values, []
-    path = {axis: index.values for axis, index in well_path(groups, well).items()}
+    path = well_path(groups, well)
     block = {axis: slice(index.min(), index.max() + 1) for axis, index in path.items()}
     cells = *(index - index.min() for index in path.values()), np.arange(len(times))
     for name, label in LABELS.items():
@@ -76,10 +75,11 @@ def wavelets(groups: Groups) -> list[Chart]:
     lags, shapes, spectra = groups["wavelets"]["lag"].values, [], []
     interval_ms = float(np.diff(groups["summary"]["time"].values[:2])[0])
     frequencies = np.fft.rfftfreq(8 * len(lags), interval_ms / 1000)
-    for index, wavelet in enumerate(groups["wavelets"]["amplitude"]):
-        style = f"{wavelet['angle'].item():.3g}° stack", SERIES[index % len(SERIES)]
-        size = np.abs(np.fft.rfft(wavelet.values, 8 * len(lags)))
-        shapes.append(line(lags, wavelet.values, *style))
+    angles = groups["wavelets"]["angle"].values
+    for index, wavelet in enumerate(groups["wavelets"]["amplitude"].values):
+        style = f"{angles[index]:.3g}° stack", SERIES[index % len(SERIES)]
+        size = np.abs(np.fft.rfft(wavelet, 8 * len(lags)))
+        shapes.append(line(lags, wavelet, *style))
         spectra.append(line(frequencies, size / size.max(), *style))
     return [
         chart(shapes, "Time (ms)", "Amplitude per unit reflectivity"),

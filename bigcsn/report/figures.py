@@ -174,7 +174,7 @@ def _mark_wells(axis: Any, groups: Groups, where: dict[Any, int], across: Any, d
     """On a slice, every well as a dot; on a section, those that touch it as dashed lines."""
     summary = groups["summary"]
     for well, name in enumerate(groups["wells"]["well"].values if "wells" in groups else ()):
-        path = {key: index.values for key, index in well_path(groups, well).items()}
+        path = well_path(groups, well)
         path["time"] = np.arange(summary.sizes["time"])
         x, y = (summary[key].values[path[key]] for key in (across, down))
         if "time" in where:

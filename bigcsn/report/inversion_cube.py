@@ -65,7 +65,7 @@ def cube_of(groups: Groups, execution: parallel.Execution) -> Cube:
     layers, sources = zip(*_layers(groups), strict=True)
 
     def read(choices: list[Indices]) -> list[list[Array]]:
-        arrays = {source[:2]: groups[source[0]][source[1]] for source in sources}
+        arrays = {source[:2]: _shown(groups[source[0]][source[1]]) for source in sources}
         shared, cut = parallel.shared(choices), [*lateral, "time"]
         tasks = [
             parallel.task(_parts, parallel.shared(one), cut, shared) for one in arrays.values()
@@ -73,7 +73,7 @@ def cube_of(groups: Groups, execution: parallel.Execution) -> Cube:
         steps = len(tasks) * len(blocks(geometry["live"].shape))
         found = dict(zip(arrays, parallel.run(tasks, execution, "Report", steps), strict=True))
         return [
-            [_picked(found[group, name][part], place) for group, name, place in sources]
+            [_picked(arrays[one[:2]], found[one[:2]][part], one[2]) for one in sources]
             for part in range(len(choices))
         ]
 
@@ -85,7 +85,7 @@ def cube_of(groups: Groups, execution: parallel.Execution) -> Cube:
     paths = [
         [
             *[np.zeros(len(times), int)] * (2 - len(lateral)),
-            *(p.values for p in well_path(groups, well).values()),
+            *well_path(groups, well).values(),
         ]
         for well in range(len(names))
     ]
@@ -97,10 +97,12 @@ def cube_of(groups: Groups, execution: parallel.Execution) -> Cube:
     return Cube(axes, views, layers, read, [*wanted, []], extras)
 
 
-def _parts(array: xr.DataArray, axes: list[str], choices: list[Indices]) -> list[xr.DataArray]:
+def _shown(array: xr.DataArray) -> xr.DataArray:
+    return array.isel(statistic=slice(1, 5)) if "statistic" in array.dims else array
+
+
+def _parts(array: xr.DataArray, axes: list[str], choices: list[Indices]) -> list[Array]:
     """Take each outer product of indices from an array, in one pass over its blocks."""
-    if "statistic" in array.dims:
-        array = array.isel(statistic=slice(1, 5))
     first, choices = array.dims.index(axes[0]), [indices[-len(axes) :] for indices in choices]
     leading, last = array.shape[:first], array.shape[first + len(axes) :]
     parts = [np.empty((*leading, *map(len, indices), *last), array.dtype) for indices in choices]
@@ -123,14 +125,17 @@ def _parts(array: xr.DataArray, axes: list[str], choices: list[Indices]) -> list
                 before: Any = (slice(None),) * first
                 part[*before, *rows] = values[*before, *np.ix_(*inside, indices[-1])]
         parallel.advance()
-    labels = {axis: array[axis].values for axis in array.dims if axis not in axes}
-    return [xr.DataArray(part, labels, array.dims) for part in parts]
+    return parts
 
 
-def _picked(array: xr.DataArray, place: Mapping[str, Any]) -> Array:
+def _picked(array: xr.DataArray, part: Array, place: Mapping[str, Any]) -> Array:
+    """Take one layer from a part of an array. Xarray's own selection would import all of dask.array."""
     if "facies" in array.dims and not place:
-        return array.values.argmax(axis=0).astype(float)
-    return (array.isel(place) if "angle" in place else array.sel(place)).values
+        return part.argmax(axis=0).astype(float)
+    for axis, label in place.items():
+        index = label if axis == "angle" else array[axis].values.tolist().index(label)
+        part = part.take(index, array.dims.index(axis))
+    return part
 
 
 def _corners(path: Sequence[Array]) -> list[list[int]]:

@@ -5,6 +5,8 @@ from typing import Any
 
 import xarray as xr
 
+from bigcsn.arrays import Array
+
 Groups = Mapping[str, xr.Dataset]  # The store's.
 LABELS = {"log_vp": "Vp (m/s)", "log_vs": "Vs (m/s)", "log_density": "Density (g/cm³)"}
 DERIVED = {"log_p_impedance": "P-impedance (m/s · g/cm³)", "log_vp_vs": "Vp/Vs"}
@@ -18,7 +20,7 @@ def time_label(groups: Groups) -> str:
     return "Two-way time, flattened (ms)" if flattened else "Two-way time (ms)"
 
 
-def well_path(groups: Groups, well: int) -> dict[Any, xr.DataArray]:
+def well_path(groups: Groups, well: int) -> dict[Any, Array]:
     """The well's index along each lateral axis, at each time."""
-    along = groups["wells"].isel(well=well, drop=True)
-    return {axis: along[f"{axis}_index"] for axis in groups["geometry"]["live"].dims}
+    axes = groups["geometry"]["live"].dims
+    return {axis: groups["wells"][f"{axis}_index"].values[well] for axis in axes}

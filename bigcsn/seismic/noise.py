@@ -1,6 +1,7 @@
 """The noise: Gaussian, and separable into lateral axes and one trace's covariance."""
 
 from dataclasses import dataclass
+from itertools import product
 from typing import Literal
 
 import numpy as np
@@ -55,7 +56,12 @@ def _overlaps(wavelets: tuple[Array, ...], samples: int) -> Array:
 
     Sources beyond the window count too, which keeps the noise stationary.
     """
-    half = max(map(len, wavelets)) // 2
-    unit = [np.pad(w / np.linalg.norm(w), half - len(w) // 2) for w in wavelets]
-    found = np.array([[np.correlate(one, other, "full") for one in unit] for other in unit]).T
-    return np.pad(found, ((samples, samples), (0, 0), (0, 0)))[2 * half + 1 :][: 2 * samples - 1]
+    found, middle = np.zeros((2 * samples - 1, len(wavelets), len(wavelets))), samples - 1
+    unit = [wavelet / np.linalg.norm(wavelet) for wavelet in wavelets]
+    for (row, one), (column, other) in product(enumerate(unit), repeat=2):
+        full = np.correlate(one, other, "full")
+        half, reach = len(full) // 2, min(len(full) // 2, middle)
+        found[middle - reach : middle + reach + 1, row, column] = full[
+            half - reach : half + reach + 1
+        ]
+    return found

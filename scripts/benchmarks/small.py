@@ -12,7 +12,7 @@ from common.released import CURRENT, SECOND, released_command
 from common.studies import DATA
 from common.wide_survey import write_survey
 
-_WARM_RUNS = 2  # The versions take turns, and each one's least counts.
+_WARM_RUNS = 4  # The versions take turns, and each one's least counts.
 
 
 def cpu_seconds(command: list[Any], cache: Path) -> float:

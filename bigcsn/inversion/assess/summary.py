@@ -14,7 +14,7 @@ Reply = Literal["yes", "no", "unclear", "untested"]
 class Record(BaseModel):
     """A field that is never set is left out of the file."""
 
-    model_config = ConfigDict(frozen=True)
+    model_config = ConfigDict(frozen=True, defer_build=True)
 
     def as_dict(self) -> dict[str, Any]:
         return self.model_dump(exclude_unset=True)
