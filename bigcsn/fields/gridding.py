@@ -118,9 +118,8 @@ def _cell_size(points: Array, extent: Array, units: Array | float) -> Array:
     )
     steps = extent / np.round(extent / steps)
     places = (points - points.min(axis=0)) / steps
-    if np.abs(places - places.round()).max() < _AT_CENTRE and len(
-        points
-    ) >= _LEAST_FILLED * np.prod(extent / steps + 1):
+    filled = len(points) / np.prod(extent / steps + 1)
+    if np.abs(places - places.round()).max() < _AT_CENTRE and filled >= _LEAST_FILLED:
         return steps
     cells = min(_CELLS_PER_POINT * len(points), _MOST_CELLS[len(extent)])
     lengths, thin = extent * units, np.zeros(len(extent), bool)

@@ -54,9 +54,8 @@ class _DenseRoot:
         # From the far end, as above: a third of the work of inverting the precision first.
         upper = np.linalg.cholesky(precision[::-1, ::-1])[::-1, ::-1]
         self._root = linalg.lapack.dtrtri(upper)[0].T
-        self._root[np.abs(self._root) < 1e-30 * np.abs(self._root).max()] = (
-            0  # Subnormals are slow.
-        )
+        # Subnormal products are slow.
+        self._root[np.abs(self._root) < 1e-30 * np.abs(self._root).max()] = 0
         self.spread = np.diag(self._root)
 
     def apply(self, values: Array, *, transposed: bool) -> Array:

@@ -22,7 +22,7 @@ _REFERENCE_SPEED = 9e10  # Operations a second in `_operations_per_second`.
 _FIXED_SECONDS, _WELL_SECONDS = 4.0, 0.4  # Starting and the report; each well's tie and blind test.
 # In seconds a cell: tracking a node; carrying each well; and the layers between, reading and writing.
 _TRACKING, _CARRYING, _WRITING = 1.3e-5, 1.3e-7, 2.9e-6
-_SWEEPING = 0.9e-6  # In seconds an unknown, for all of expectation propagation.
+_SWEEPING = 1.5e-6  # In seconds an unknown, for all of expectation propagation.
 # In seconds a value: an exact draw; storing any draw; its part in a summary; and a step's passes.
 _DRAWING, _STORING, _SUMMARISING, _PASSES = 4e-8, 2e-8, 7e-8, 4e-9
 _EFFICIENCY = 0.65  # Of a step's matrix products.
@@ -34,7 +34,7 @@ _AUTO_DRAWS = 400  # Over all chains, at a precision of 0.1 and up to 200,000 un
 def describe(budget: Budget, plan: Plan) -> str:
     seconds = _seconds(budget, plan) * math.sqrt(_REFERENCE_SPEED / _operations_per_second())
     size, unit = next(
-        ((s, u) for s, u in ((3600, "hours"), (60, "minutes")) if seconds > 2 * s), (1, "seconds")
+        ((s, u) for s, u in ((3600, "hours"), (60, "minutes")) if seconds > 3 * s), (1, "seconds")
     )
     count, each = budget.workers.count, budget.peak_bytes(plan)
     memory = budget.main_bytes + count * each
