@@ -1,6 +1,7 @@
 """Columns of numbers with their names, and the writer of CSV."""
 
 import csv
+import math
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -161,7 +162,14 @@ def _as_cell(value: Any) -> str:
             if value.lstrip()[:1] in tuple("=+-@") or value[:1] in ("\t", "\r")
             else value
         )
-    return "" if np.isnan(value) else str(value)
+    return "" if math.isnan(value) else str(value)
+
+
+def _cells(column: Iterable[Any]) -> Iterable[Any]:
+    """An array of numbers with no gap is spared the look at each, which takes as long as writing it."""
+    if isinstance(column, np.ndarray) and column.dtype == float and not np.isnan(column).any():
+        return column.tolist()
+    return map(_as_cell, column)
 
 
 def write_csv(path: Path, columns: Mapping[str, Iterable[Any]]) -> None:
@@ -169,4 +177,4 @@ def write_csv(path: Path, columns: Mapping[str, Iterable[Any]]) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(map(_as_cell, columns))
-        writer.writerows(map(_as_cell, row) for row in zip(*columns.values(), strict=True))
+        writer.writerows(zip(*map(_cells, columns.values()), strict=True))

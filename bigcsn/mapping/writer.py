@@ -117,10 +117,10 @@ def _write_table(
     file: str, outputs: Outputs, samples: Samples, points: Array, values: Array
 ) -> None:
     """Write a row for each point, from (statistic, point, variable) values."""
-    columns = dict(zip(samples.axis_names, points.T.tolist(), strict=True))
+    columns = dict(zip(samples.axis_names, points.T, strict=True))
     for variable, name in enumerate(samples.value_names):
         prefix = f"{name}_" if len(samples.value_names) > 1 else ""
-        rows = zip(outputs.names, values[..., variable].tolist(), strict=True)
+        rows = zip(outputs.names, values[..., variable], strict=True)
         columns |= {prefix + statistic: row for statistic, row in rows}
     write_csv(outputs.folder / file, columns)
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
 import numpy as np
+from scipy import linalg
 
 from bigcsn.arrays import Array
 from bigcsn.kernels import matern
@@ -98,7 +99,11 @@ class Correlation:
         variances[len(matrix) if samples is None else samples :] -= self.nugget
         matrix[pairs.below] = self.at(pairs.products)
         np.fill_diagonal(matrix, variances)
-        return np.linalg.cholesky(matrix)
+        # In place, which is up to three times as fast as NumPy's.
+        upper, failed = linalg.lapack.dpotrf(matrix.T, overwrite_a=True, clean=False)
+        if failed:
+            raise np.linalg.LinAlgError
+        return upper.T
 
     def regress(self, places: Array, samples: int, neighbours: Array) -> tuple[Array, Array]:
         """Krige each of the last places from its neighbours, and return the weights and the sd.

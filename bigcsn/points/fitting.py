@@ -32,6 +32,7 @@ _MOST_SAMPLES = 6000  # That the parameters are fitted to. More would barely nar
 _FIRST_NEIGHBOURS, _NEIGHBOURS = 10, 20
 _PATCH = 40  # Samples in each patch of that subset: a sample and more than its Vecchia neighbours.
 _STEPS_PER_PARAMETER = 110  # A random walk needs steps in proportion to its dimension.
+_CHAIN_WORTH = 30  # Independent draws that so many steps give, roughly.
 _FULL_CHAIN_SAMPLES = 400  # With more the posterior is near normal, and chains are shorter,
 _SHORTEST_SHARE = 0.4  # but keep this share of their steps, so that they still forget their start.
 _KEPT = 256  # Draws of each chain: enough for the ends of a 90% interval.
@@ -237,15 +238,18 @@ def _draw(mode: _Mode, seed: int, index: int) -> list[Member]:
     problem, random = mode.state.spatial.problem, parallel.stream(seed, index)
     # Censored values mix slowly, and tell less than measured ones do.
     least, samples = (4, 4 * _FULL_CHAIN_SAMPLES) if len(problem.lows) else (2, _FULL_CHAIN_SAMPLES)
-    steps = _STEPS_PER_PARAMETER * max(problem.correlation_prior.size, least)
-    steps = int(steps * np.clip(samples / len(problem.ordering.order), _SHORTEST_SHARE, 1))
+    share = np.clip(samples / len(problem.ordering.order), _SHORTEST_SHARE, 1)
+    steps = int(share * _STEPS_PER_PARAMETER * max(problem.correlation_prior.size, least))
     with parallel.paced(1, 1.5 * steps if len(problem.lows) else _USUAL_PROPOSALS):
-        if not len(problem.lows) and (members := _resample(mode, random, 2 * steps)):
+        if not len(problem.lows) and (members := _resample(mode, random, steps, share)):
             return members
         return _run_chain(mode, random, steps)
 
 
-def _resample(mode: _Mode, random: np.random.Generator, most: int) -> list[Member] | None:
+def _resample(
+    mode: _Mode, random: np.random.Generator, steps: int, share: float
+) -> list[Member] | None:
+    """Try to do better than a chain of so many `steps`, at no more than its cost with its tuning."""
     spatial, warped = mode.state.spatial, mode.state.warped
     problem, size = spatial.problem, len(spatial.theta)
 
@@ -259,7 +263,7 @@ def _resample(mode: _Mode, random: np.random.Generator, most: int) -> list[Membe
         return density, mode.member(State(terms, values, *terms.draw_trend(values, random)))
 
     peak = np.r_[spatial.theta, warped.theta]
-    return resampled(at, peak, mode.covariance, random, _KEPT, most)
+    return resampled(at, peak, mode.covariance, random, _KEPT, 3 * steps // 2, share * _CHAIN_WORTH)
 
 
 def _run_chain(mode: _Mode, random: np.random.Generator, steps: int) -> list[Member]:

@@ -15,8 +15,7 @@ from bigcsn.arrays import Array
 
 Draw = TypeVar("Draw")
 _ROUND, _FEWEST_ROUNDS = 50, 3  # Proposals between two looks at the weights, and the fewest looks.
-_EFFECTIVE = 50  # Draws that the weights must be worth. A chain of the usual length gives some 30.
-_HOPELESS = 0.5  # Of those. If all the proposals are heading for fewer, the rest are not made.
+_EFFECTIVE = 50  # Once the weights are worth so many draws, no more are proposed.
 # Of freedom. A parameter that the data narrow may have a tail as wide as its prior, so it gets the
 # first. One that they leave alone has the prior's normal tails, and gets the second.
 _FEWEST_DEGREES, _MOST_DEGREES = 3, 40
@@ -29,8 +28,9 @@ def resampled(
     random: np.random.Generator,
     count: int,
     most: int,
+    least_worth: float,
 ) -> list[Draw] | None:
-    """Give `count` equally likely draws, or None if the `most` proposals are not enough.
+    """Give `count` equally likely draws, or None if the `most` proposals are worth too few independent ones.
 
     `at` gives the log density of some parameters, whose prior is standard normal, and their draw.
     """
@@ -39,7 +39,7 @@ def resampled(
     degrees = _FEWEST_DEGREES + (_MOST_DEGREES - _FEWEST_DEGREES) * covariance.diagonal() ** 3
     logs: list[float] = []
     draws: list[Draw] = []
-    for done in range(1, most // _ROUND + 1):
+    for done in range(1, (rounds := most // _ROUND) + 1):
         for standard in random.standard_t(degrees, (_ROUND, len(peak))):
             density, draw = at(peak + root @ standard)
             logs.append(density + np.log1p(standard**2 / degrees) @ (degrees + 1) / 2)
@@ -48,11 +48,12 @@ def resampled(
         if done < _FEWEST_ROUNDS or not np.isfinite(logs).any():
             continue
         weights = truncated_weights(np.array(logs))
-        if (effective := 1 / (weights @ weights)) >= _EFFECTIVE:
+        worth = 1 / (weights @ weights)
+        if worth * rounds / done < least_worth:
+            break
+        if worth >= _EFFECTIVE or done == rounds:
             places = (np.arange(count) + random.random()) / count
             return [draws[index] for index in np.cumsum(weights).searchsorted(places)]
-        if effective * most / len(logs) < _HOPELESS * _EFFECTIVE:
-            break
     return None
 
 

@@ -8,6 +8,7 @@ from bigcsn.arrays import Array
 from bigcsn.points.lazy import lazy
 
 _FLATTEST = 1e-9  # A power smaller than this is 0 but for rounding.
+_MANY = 2000  # Values. With more, a pass over them for each knot is faster than a search for each.
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,19 +46,19 @@ class Warp:
 
     def forward(self, scaled: Array) -> Array:
         """Turn scaled values into latent ones. Infinity becomes a number that no normal reaches."""
-        knot, log_slope, rate, start = self._pieces[:, self.knots.searchsorted(scaled)]
+        knot, log_slope, rate, start = self._pieces.take(_piece_of(scaled, self.knots), axis=1)
         beyond = np.clip(scaled - knot, -1e25, 1e25)
         return start + np.exp(log_slope) * np.expm1(np.minimum(rate * beyond, 60)) / rate
 
     def log_slope(self, scaled: Array) -> Array:
-        knot, log_slope, rate, _ = self._pieces[:, self.knots.searchsorted(scaled)]
+        knot, log_slope, rate = self._pieces[:3].take(_piece_of(scaled, self.knots), axis=1)
         return log_slope + rate * (scaled - knot)
 
     def inverse(self, latent: Array) -> Array:
         knots, log_slopes, rates, starts = self._pieces
-        piece = starts[1:].searchsorted(latent)
-        rise = (latent - starts[piece]) * (rates * np.exp(-log_slopes))[piece]
-        return knots[piece] + np.log1p(np.maximum(rise, -1 + 1e-16)) / rates[piece]
+        piece = _piece_of(latent, starts[1:])
+        rise = (latent - starts.take(piece)) * (rates * np.exp(-log_slopes)).take(piece)
+        return knots.take(piece) + np.log1p(np.maximum(rise, -1 + 1e-16)) / rates.take(piece)
 
     def standardised(self, scaled: Array) -> "Warp":
         """Shift and stretch the curve, so that these values get a mean of 0 and an sd of 1."""
@@ -65,3 +66,13 @@ class Warp:
         mean = latent.sum() / len(latent)
         sd = np.sqrt((latent - mean) @ (latent - mean) / len(latent))
         return Warp(self.knots, self.log_slopes - np.log(sd), self.tails, (self.first - mean) / sd)
+
+
+def _piece_of(values: Array, ends: Array) -> Array:
+    """Count the `ends` below each value."""
+    if np.size(values) < _MANY:
+        return ends.searchsorted(values)
+    counts = np.zeros(values.shape, np.min_scalar_type(len(ends)))
+    for end in ends:
+        counts += values > end
+    return counts.astype(np.intp)

@@ -96,6 +96,11 @@ def test_written_numbers_read_back_exactly(tmp_path_factory, rows):
     np.testing.assert_array_equal(read_table(path).values, rows)
 
 
+def test_a_gap_in_an_array_is_an_empty_cell(tmp_path):
+    write_csv(tmp_path / "out.csv", {"x": np.array([0.1, 2]), "value": np.array([np.nan, -1.5])})
+    assert (tmp_path / "out.csv").read_text().splitlines() == ["x,value", "0.1,", "2.0,-1.5"]
+
+
 def test_formulas_stay_text(tmp_path):
     write_csv(tmp_path / "out.csv", {"=name": ["=1+1", "@a", 'b,"c"'], "value": [-1.5, np.nan, 2]})
     rows = list(csv.reader((tmp_path / "out.csv").read_text().splitlines()))

@@ -193,6 +193,16 @@ def test_any_transform_is_monotone_with_its_own_slope_and_a_tame_tail(seed, kind
     )
 
 
+@pytest.mark.parametrize("method", ["forward", "log_slope", "inverse"])
+def test_a_transform_of_many_values_is_that_of_each_few(method):
+    random = np.random.default_rng(0)
+    space = WarpPrior(Scale("log"), random.normal(size=50))
+    warp = space.warp(random.normal(size=space.size))
+    values = np.r_[3 * random.normal(size=5000), warp.knots, np.nan]
+    few = [getattr(warp, method)(part) for part in np.array_split(values, 50)]
+    np.testing.assert_allclose(getattr(warp, method)(values), np.concatenate(few), 1e-13)
+
+
 def test_the_nearest_earlier_points_are_found():
     places = np.random.default_rng(0).random((300, 2)) ** 3
     places = places[neighbours.coarse_to_fine(places)]

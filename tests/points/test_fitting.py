@@ -24,10 +24,12 @@ def fitted_law(observed, targets, spec):
 @pytest.mark.parametrize(("censored", "weighted"), [(False, True), (False, False), (True, False)])
 def test_the_draws_have_the_posterior_of_quadrature(monkeypatch, censored, weighted):
     """Weights that can never be worth enough leave the work to a chain."""
-    monkeypatch.setattr(importance, "_EFFECTIVE", 500 if weighted else np.inf)
+    monkeypatch.setattr(importance, "_EFFECTIVE", 500)
     monkeypatch.setattr(importance, "_ROUND", 500)
     if weighted:
         monkeypatch.delattr(fitting, "_run_chain")
+    else:
+        monkeypatch.setattr(fitting, "_CHAIN_WORTH", np.inf)
     monkeypatch.setattr(fitting, "_STEPS_PER_PARAMETER", 500 if censored else 1500)
     monkeypatch.setattr(fitting, "_KEPT", 1000)
     places, values = (
