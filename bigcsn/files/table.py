@@ -165,11 +165,9 @@ def _as_cell(value: Any) -> str:
     return "" if math.isnan(value) else str(value)
 
 
-def _cells(column: Iterable[Any]) -> Iterable[Any]:
-    """An array of numbers with no gap is spared the look at each, which takes as long as writing it."""
-    if isinstance(column, np.ndarray) and column.dtype == float and not np.isnan(column).any():
-        return column.tolist()
-    return map(_as_cell, column)
+def _is_plain(column: Iterable[Any]) -> bool:
+    """Whether it is an array of numbers with no gap, whose cells need no look and no quotes."""
+    return isinstance(column, np.ndarray) and column.dtype == float and not np.isnan(column).any()
 
 
 def write_csv(path: Path, columns: Mapping[str, Iterable[Any]]) -> None:
@@ -177,4 +175,8 @@ def write_csv(path: Path, columns: Mapping[str, Iterable[Any]]) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(map(_as_cell, columns))
-        writer.writerows(zip(*map(_cells, columns.values()), strict=True))
+        if all(map(_is_plain, columns.values())):  # A map's millions, in half the time.
+            rows = np.column_stack([*map(np.asarray, columns.values())])
+            file.writelines(",".join(map(repr, row.tolist())) + "\r\n" for row in rows)
+        else:
+            writer.writerows(map(_as_cell, row) for row in zip(*columns.values(), strict=True))

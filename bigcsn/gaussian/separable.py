@@ -52,7 +52,7 @@ class _DenseRoot:
 
     def __init__(self, precision: Array) -> None:
         # From the far end, as above: a third of the work of inverting the precision first.
-        upper = np.linalg.cholesky(precision[::-1, ::-1])[::-1, ::-1]
+        upper = linalg.cholesky(precision[::-1, ::-1], lower=True, check_finite=False)[::-1, ::-1]
         self._root = linalg.lapack.dtrtri(upper)[0].T
         # Subnormal products are slow.
         self._root[np.abs(self._root) < 1e-30 * np.abs(self._root).max()] = 0

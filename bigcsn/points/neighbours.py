@@ -41,7 +41,7 @@ def nearest(places: Array, targets: Array, count: int) -> Array:
     return np.where(found < len(places), found, -1).astype(np.int32)
 
 
-def nearest_earlier(places: Array, count: int) -> Array:
+def nearest_earlier(places: Array, count: int, threads: int = 1) -> Array:
     """Find each point's `count` nearest among the points that come before it."""
     out = np.full((len(places), count), -1, np.int32)
     first = 1
@@ -49,7 +49,7 @@ def nearest_earlier(places: Array, count: int) -> Array:
         last = min(first + max(first // 4, count), len(places))
         tree, waiting, asked = KDTree(places[:last]), np.arange(first, last), count + count // 2
         while len(waiting):
-            found = tree.query(places[waiting], range(1, asked + 1))[1]
+            found = tree.query(places[waiting], range(1, asked + 1), workers=threads)[1]
             earlier = found < waiting[:, None]
             slots = np.argsort(~earlier, axis=1, kind="stable")[:, :count]
             out[waiting] = np.take_along_axis(np.where(earlier, found, -1), slots, axis=1)

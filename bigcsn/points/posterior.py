@@ -133,7 +133,14 @@ class _OrderedSamples:
     def of(cls, ensemble: Ensemble, observed: Observed) -> "_OrderedSamples":
         lows, highs = ensemble.scale.limits(observed)
         exact = len(observed) <= MOST_EXACT
-        ordering = Ordering.of(observed.places, lows == highs, ensemble.search_metric, exact=exact)
+        # This is no task, so the other cores are idle.
+        ordering = Ordering.of(
+            observed.places,
+            lows == highs,
+            ensemble.search_metric,
+            exact=exact,
+            threads=parallel.CORES,
+        )
         arrays = observed.covariates, lows, highs, impute(lows, highs)
         return cls(ensemble, ordering, *(array[ordering.order] for array in arrays))
 

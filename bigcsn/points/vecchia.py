@@ -30,7 +30,14 @@ class Ordering:
 
     @classmethod
     def of(
-        cls, places: Array, measured: Array, metric: Array, *, exact: bool, count: int = _NEIGHBOURS
+        cls,
+        places: Array,
+        measured: Array,
+        metric: Array,
+        *,
+        exact: bool,
+        count: int = _NEIGHBOURS,
+        threads: int = 1,
     ) -> "Ordering":
         stretched = places @ metric.T
         order = coarse_to_fine(stretched)
@@ -39,7 +46,7 @@ class Ordering:
             steps = np.arange(len(places), dtype=np.int32)
             neighbours = np.where(steps < steps[:, None], steps, np.int32(-1))
         else:
-            neighbours = nearest_earlier(stretched[order], count)
+            neighbours = nearest_earlier(stretched[order], count, threads)
         return cls(order, places[order], int(measured.sum()), neighbours, exact)
 
     @lazy

@@ -27,7 +27,8 @@ _SHARE = 0.35
 _LARGE_SIZE, _MIDDLING_SIZE, _JUDGED_CELLS = 200_000, 10_000, 300
 # Among many walls a smooth mode feels their mean curvature, so the mass takes more of it.
 _STEADY_SHARE = 0.7
-NEAR_DRAWS, _SETTLING_DRAWS = 12, 5  # From near the bulk: all of them, and those that enter it.
+# From near the bulk: all of them, and those that enter it. The others tell the step to within a tenth.
+NEAR_DRAWS, _SETTLING_DRAWS = 20, 5
 # The rms error in the energy that gives `_ACCEPTANCE`, the power of the step that it goes as, and an
 # error that only an unstable step makes.
 _ENERGY_ERROR, _ERROR_ORDER, _UNSTABLE_ERROR = 0.25, 2.5, 20.0
@@ -116,9 +117,8 @@ def _tune(
             replace(transition, leniency=len(deviation) / _JUDGED_CELLS) if lenient else transition
         )
         point, step, mean, curvature = _run_window(judged, point, length, random, stride, step_done)
-        if (
-            lenient and window == len(windows) - 1
-        ):  # An exact step shrinks as the size's fourth root.
+        if lenient and window == len(windows) - 1:
+            # An exact step shrinks as the size's fourth root.
             step *= min(1, _LARGE_SIZE / len(deviation)) ** 0.25
         deviation = point.deviation
     transition = replace(transition, step=step, centre=transition.frame.locate(mean))

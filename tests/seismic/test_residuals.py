@@ -11,6 +11,7 @@ from bigcsn.seismic.forward import Forward
 from bigcsn.seismic.noise import Noise
 from bigcsn.seismic.ties.match import Match
 from bigcsn.seismic.ties.residuals import fit_noise
+from bigcsn.seismic.ties.site import synthetic_of
 from bigcsn.seismic.wells.statistics import LogMoments
 
 TRUE = Noise("wavelet", np.array([0.01, 0.02]), (), range_stacks=1.5, white_share=0.2)
@@ -78,3 +79,11 @@ def test_a_long_window_in_pieces_gives_the_true_noise():
     found = fit_noise([match for _, match in pairs], case.wavelets, start, FIELDS)
     np.testing.assert_allclose(found.sd, TRUE.sd, rtol=0.08)
     assert (found.range_stacks, found.white_share) == pytest.approx((1.5, 0.2), rel=0.25)
+
+
+@pytest.mark.parametrize(("samples", "length"), [(5, 21), (43, 21), (44, 21), (200, 1)])
+def test_a_synthetic_is_the_convolution_with_nothing_beyond_the_ends(samples, length):
+    random = np.random.default_rng(samples)
+    reflectivity, wavelet = random.normal(size=(3, samples)), random.normal(size=length)
+    direct = [np.convolve(row, wavelet)[length // 2 :][:samples] for row in reflectivity]
+    np.testing.assert_allclose(synthetic_of(reflectivity, wavelet), direct, atol=1e-12)

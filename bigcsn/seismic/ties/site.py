@@ -1,10 +1,10 @@
 """A well and the seismic along it, and the options of the search for their tie."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import ndimage
 
 from bigcsn.arrays import Array
 from bigcsn.seismic.forward import aki_richards
@@ -15,6 +15,7 @@ from bigcsn.seismic.wells.well import FEWEST_SAMPLES
 
 POOR_TIE, GOOD_TIE = 0.6, 0.7  # Mean correlations. Unrelated seismic seldom reaches the first.
 SHIFTS_PER_SAMPLE = 8  # At 4 ms, a step turns a wavelet of 30 Hz by 5 degrees.
+_QUICK_MULTIPLE = 64  # Of the lengths that are quick to transform.
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,10 @@ class Site:
 
 def synthetic_of(reflectivity: Array, wavelet: Array) -> Array:
     """Convolve reflectivity with a wavelet, along the last axis."""
-    return ndimage.convolve1d(reflectivity, wavelet, mode="constant")
+    samples, half = reflectivity.shape[-1], len(wavelet) // 2
+    size = _QUICK_MULTIPLE * math.ceil((samples + len(wavelet)) / _QUICK_MULTIPLE)
+    spectrum = np.fft.rfft(reflectivity, size) * np.fft.rfft(wavelet, size)
+    return np.fft.irfft(spectrum, size)[..., half : half + samples]
 
 
 def correlation(seismic: Array, synthetic: Array) -> Array:

@@ -47,6 +47,8 @@ def _with_shear(logs: Array) -> Array:
 
 def without_gaps(logs: Array) -> Array:
     """Fill one well's gaps in a way that adds few reflections."""
+    if np.isfinite(logs).all():
+        return logs.copy()
     return np.column_stack([_bridged(log) for log in _with_shear(_pooled([logs])).T])
 
 
