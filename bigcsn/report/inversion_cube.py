@@ -73,7 +73,10 @@ def cube_of(groups: Groups, execution: parallel.Execution) -> Cube:
         steps = len(tasks) * len(blocks(geometry["live"].shape))
         found = dict(zip(arrays, parallel.run(tasks, execution, "Report", steps), strict=True))
         return [
-            [_picked(arrays[one[:2]], found[one[:2]][part], one[2]) for one in sources]
+            [
+                _picked(arrays[group, name], found[group, name][part], place)
+                for group, name, place in sources
+            ]
             for part in range(len(choices))
         ]
 

@@ -25,7 +25,7 @@ _MOST_GROUPS = 12  # Of pieces with gaps of their own. So many fix the noise's s
 _LONGEST_STEP, _DIFFERENCE = 1.5, 1e-6  # In the parameters' logarithms.
 _MOST_STEPS = 40
 _SETTLED = 1e-3  # A gain in log likelihood that no result would show.
-_LAST_GAIN = 0.01  # After a whole step that promises less, the next one would not show.
+_LAST_GAIN = 0.01  # After a step that promised less, the next one would not show.
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,15 +98,15 @@ def fit_noise(
         slope, curvature = slope * ~held, curvature * np.outer(~held, ~held)
         # Where the likelihood is flat, this damping holds a step to the longest.
         step = -np.linalg.solve(curvature + np.diag(np.abs(slope) / _LONGEST_STEP + 1e-9), slope)
-        last = -slope @ step < _LAST_GAIN
+        promised = -slope @ step
         while -slope @ step > _SETTLED:
             if (better := tried(other := np.clip(place + step, low, high)))[0] < misfit:
                 place, (misfit, roots) = other, better
                 break
             step /= 3
         else:
-            last = True
-        if last:
+            break
+        if promised < _LAST_GAIN:
             break
     return noise_at(place)
 
