@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from bigcsn.fitting.fit import fit
     from bigcsn.fitting.result import Fit
     from bigcsn.inversion.export.maps import map_interval
+    from bigcsn.inversion.export.prognosis import prognosis
     from bigcsn.inversion.export.report import plot, write_report
     from bigcsn.inversion.export.volumes import export
     from bigcsn.inversion.pipeline import invert
@@ -43,6 +44,7 @@ __all__ = [
     "log_orthant",
     "map_interval",
     "plot",
+    "prognosis",
     "sample_truncated",
     "write_report",
 ]
@@ -62,6 +64,7 @@ _MODULES = {
     "export": "bigcsn.inversion.export.volumes",
     "invert": "bigcsn.inversion.pipeline",
     "map_interval": "bigcsn.inversion.export.maps",
+    "prognosis": "bigcsn.inversion.export.prognosis",
     "plot": "bigcsn.inversion.export.report",
     "write_report": "bigcsn.inversion.export.report",
 }

@@ -21,7 +21,14 @@ These names are public, and keep working in later releases; every other module i
 - `**options` are those of the same object's `log_normalizer`.
 """
 SECTIONS = {
-    "Inversion, from files": ["invert", "export", "map_interval", "write_report", "plot"],
+    "Inversion, from files": [
+        "invert",
+        "export",
+        "map_interval",
+        "prognosis",
+        "write_report",
+        "plot",
+    ],
     "Inversion, on arrays": ["avo", *(f"avo.{name}" for name in bigcsn.avo.__all__)],
     "Maps from points": ["fit_points", "PointFit"],
     "Fields": ["SkewField", "Estimate", "fit", "Fit"],

@@ -49,7 +49,7 @@ Y_NAMES = (
     "Y location",
     "Surface Y",
 )
-_BELOW_DATUM, _BELOW_SEA = ("TVD", "TVDKB", "TVDRT", "TVDRKB"), ("TVDSS", "TVDMSL", "SSTVD", "Z")
+BELOW_DATUM, BELOW_SEA = ("TVD", "TVDKB", "TVDRT", "TVDRKB"), ("TVDSS", "TVDMSL", "SSTVD", "Z")
 _ON_A_MAP = 20_000  # No well reaches so far from its head, so larger values are coordinates.
 _NOTABLE_M = 25.0
 
@@ -95,7 +95,7 @@ def is_path(table: Table) -> bool:
     surveyed = table.find(_INCLINATION) and (table.find(_AZIMUTH) or len(table.numeric) % 3 == 0)
     return bool(
         table.find(MEASURED_DEPTH)
-        and (surveyed or (placed and table.find(_BELOW_DATUM + _BELOW_SEA)))
+        and (surveyed or (placed and table.find(BELOW_DATUM + BELOW_SEA)))
     )
 
 
@@ -162,7 +162,7 @@ class _Listed:
             (pair for pair in pairs if len(pair) == 2 and not set(pair) & set(table.faults)), []
         )
         vertical = [
-            index for index in table.find(_BELOW_DATUM + _BELOW_SEA) if index not in table.faults
+            index for index in table.find(BELOW_DATUM + BELOW_SEA) if index not in table.faults
         ][:1]
         columns = np.column_stack([along, *(table.column(index, ()) for index in pair + vertical)])
         columns = columns[np.isfinite(columns).all(axis=1)]
@@ -176,7 +176,7 @@ class _Listed:
             )
             down = down if down[-1] >= down[0] else -down  # Elevations.
             if (
-                vertical[0] in table.find(_BELOW_SEA)
+                vertical[0] in table.find(BELOW_SEA)
                 or known.datum_of(table.units[vertical[0]]) == "tvdss"
             ):
                 # A hole is taken as vertical above its first row, unless the elevation is known.
@@ -314,7 +314,7 @@ def _blocks(table: Table) -> list[list[int]]:
             if named and named != [triple[place] for triple in triples]:
                 break
         else:
-            if not table.find(_BELOW_DATUM + _BELOW_SEA + X_NAMES + _EAST):
+            if not table.find(BELOW_DATUM + BELOW_SEA + X_NAMES + _EAST):
                 return triples
     return []
 

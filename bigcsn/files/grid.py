@@ -88,3 +88,11 @@ class Grid:
         if not steps or not self.has_coordinates:
             return 0.0
         return self.unit_m * min(float(np.linalg.norm(step, axis=-1).mean()) for step in steps)
+
+    @cached_property
+    def bin_m2(self) -> float | None:
+        """The area that a trace stands for, in a cube with coordinates."""
+        if self.lattice is None or 1 in self.shape:
+            return None
+        steps = np.diff([self.inlines[:2], self.crosslines[:2]]) * self.lattice[:2] * self.unit_m
+        return float(abs(np.linalg.det(steps)))

@@ -1,5 +1,6 @@
 """Elastic logs: which curves they are, their units, and what in them cannot be true."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,8 +12,9 @@ from bigcsn.files import limits
 from bigcsn.files import units as known
 from bigcsn.files.las import read_curves
 from bigcsn.files.log_faults import fills, spikes
-from bigcsn.files.project import Curves, Units
-from bigcsn.files.table import Table, name_and_unit
+from bigcsn.files.project import Curves, Facies, Rock, Units
+from bigcsn.files.rock_curves import read_rock
+from bigcsn.files.table import Table
 from bigcsn.files.well_rows import require_one_pass
 
 MEASURED_DEPTH = (
@@ -28,6 +30,7 @@ MEASURED_DEPTH = (
     "AHD",
     "MDEPTH",
 )
+ELEVATIONS = ("ekb", "kb", "rkb", "edf", "eref", "kbelevation", "elevation", "wellkb")
 _SLOWNESS_NAMES = {
     "vp": "DT DTC DTCO DTP DT4P DTCOMP DTLN DTLF DT24 AC ACCO BATC SONIC PSONIC",
     "vs": "DTS DTSM DTSH DT4S DTSHEAR DTSD ACS SSONIC",
@@ -51,7 +54,8 @@ class Logs:
 
     `choices` says in words what was chosen and dropped. `datum` is what the depth's unit names.
     `codes` are those of the facies, if they were asked for and the file has them. `uncleaned` is
-    `values` with the fills and spikes still in.
+    `values` with the fills and spikes still in. `rock` is (depth, porosity | water saturation).
+    `elevation_m` is the header's, of the zero depth.
     """
 
     path: Path
@@ -62,6 +66,8 @@ class Logs:
     datum: str | None = None
     codes: Array | None = None
     uncleaned: Array | None = None
+    rock: Array | None = None
+    elevation_m: float | None = None
 
 
 def read_logs(
@@ -71,7 +77,8 @@ def read_logs(
     *,
     well: str | None = None,
     clean: bool = True,
-    facies: str | int | None = None,
+    facies: Facies | None = None,
+    rock: Rock | None = None,
 ) -> Logs:
     """With `clean`, fills and spikes become gaps."""
     table = read_curves(path, well or "")
@@ -95,27 +102,27 @@ def read_logs(
     if len(kept) < len(depths_m):
         choices.append(f"dropped {len(depths_m) - len(kept)} rows with no depth")
     order = kept[np.argsort(depths_m[kept], kind="stable")]
-    depths_m, values = depths_m[order], values[order]
+    depths_m, values, by_row = depths_m[order], values[order], values
     uncleaned = values.copy()
     for kind, log in zip(PHYSICAL, values.T, strict=True) if clean else ():
         choices += _drop_faults(kind, depths_m, log)
-    codes = None if facies is None else _codes(table, facies)
-    codes = None if codes is None else codes[order]
-    return Logs(path, depths_m, depth_unit, values, choices, datum, codes, uncleaned)
+    by_row[order] = values
+    fractions, codes, said = read_rock(table, curves, rock, by_row, facies)
+    codes, (elevation_m, _) = None if codes is None else codes[order], stated_elevation(table)
+    parts = datum, codes, uncleaned, fractions[order], elevation_m
+    return Logs(path, depths_m, depth_unit, values, [*choices, *said], *parts)
 
 
-def _codes(table: Table, curve: str | int) -> Array | None:
-    """Resampling leaves fractions between two codes, which are gaps."""
-    if isinstance(curve, str) and not table.find([curve, name_and_unit(curve)[0]]):
-        return None
-    codes = table.column(index := table.index(curve))
-    whole = np.abs(codes - np.rint(codes)) < 1e-3
-    if whole.sum() < np.isfinite(codes).sum() / 2:
-        raise InputError(
-            f"{table.path}: most of {table.label(index)} is not whole numbers, so it is no facies log; "
-            "correct facies.curve"
-        )
-    return np.where(whole, np.rint(codes), np.nan) if whole.any() else None
+def stated_elevation(table: Table) -> tuple[float | None, str]:
+    """Give the height in m of the zero depth above sea level, if a header has it, and under which key."""
+    found: tuple[float | None, str] = None, ""
+    for key in ELEVATIONS:
+        if number := re.match(r"\+?\d{1,12}(?:\.\d{1,12})?", table.remarks.get(key, "")):
+            unit = known.standard_unit(table.remarks.get(f"{key}unit", ""))
+            found = round(float(number[0]) * known.METRES.get(unit, 1), 2), key.upper()
+            if found[0]:  # Headers often have 0 for a value that nobody entered.
+                break
+    return found
 
 
 def _drop_faults(kind: str, depths_m: Array, log: Array) -> list[str]:

@@ -23,9 +23,11 @@ from pydantic import (
 from bigcsn import checks
 from bigcsn.errors import InputError
 from bigcsn.files import limits
+from bigcsn.files.conditions import comparisons
 from bigcsn.files.text import read_text
 
 OPEN = "?"  # A value that the user has still to fill in.
+OTHERWISE = "else"  # The cut-off of the facies that takes all other rock.
 _POSITIONS = (("inline", "crossline"), ("cdp",), ("x", "y"))
 
 
@@ -169,6 +171,8 @@ class Curves(Table):
     vs: Column | None = None
     density: Column | None = None
     facies: Column | None = None
+    porosity: Column | None = None
+    water_saturation: Column | None = None
 
 
 class Units(Table):
@@ -188,15 +192,33 @@ class TimeDepth(Table):
     one_way: bool | None = None
 
 
-class Well(Table):
+def _tops(value: Any, info: ValidationInfo) -> Path | dict[str, float]:
+    if not isinstance(value, dict):
+        return _beside_project(value, info)
+    if not all(
+        type(depth) in (int, float) and abs(depth) < limits.DEPTH_M for depth in value.values()
+    ):
+        raise ValueError(
+            'give a file, or names and measured depths, as in { "Top Hugin" = 3120.5 }'
+        )
+    return value
+
+
+class LoggedWell(Table):
+    """A well that need not be on the survey."""
+
     name: Annotated[str, Field(min_length=1)]
     alias: str | None = None
     logs: File
     curves: Curves = Curves()
     units: Units = Units()
-    time_depth: Annotated[TimeDepth, BeforeValidator(_as_file_table)] | None = None
     deviation: File | None = None
     elevation_m: float | None = None
+    tops: Annotated[Path | dict[str, float], PlainValidator(_tops)] | None = None
+
+
+class Well(LoggedWell):
+    time_depth: Annotated[TimeDepth, BeforeValidator(_as_file_table)] | None = None
     inline: Line | None = None
     crossline: Line | None = None
     cdp: Line | None = None
@@ -258,6 +280,7 @@ class Background(Table):
 class Layers(Table):
     from_seismic: bool = True
     horizons: Annotated[list[File], BeforeValidator(_as_list)] = Field(default_factory=list)
+    tops: Annotated[list[str], BeforeValidator(_as_list)] | None = None
 
 
 class Prior(Table):
@@ -325,13 +348,87 @@ def _names_by_code(value: Any) -> dict[int, str]:
     return {int(code): name for code, name in value.items()}
 
 
+def _cutoffs(value: Any) -> dict[str, str]:
+    if not isinstance(value, dict) or not all(isinstance(one, str) for one in value.values()):
+        raise ValueError(
+            f'give names and conditions, as in {{ sand = "VSH < 0.4", shale = "{OTHERWISE}" }}'
+        )
+    if not 2 <= len(value) <= limits.FACIES:
+        raise ValueError(f'give 2 to {limits.FACIES} facies; the last may be "{OTHERWISE}"')
+    *first, last = value.values()
+    for condition in first if last == OTHERWISE else value.values():
+        comparisons(condition)
+    return value
+
+
 class Facies(Table):
-    curve: Column
-    names: Annotated[dict[int, str], PlainValidator(_names_by_code)]
+    curve: Column | None = None
+    names: Annotated[dict[int, str], PlainValidator(_names_by_code)] | None = None
+    cutoffs: Annotated[dict[str, str], PlainValidator(_cutoffs)] | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> "Facies":
+        if self.cutoffs and (self.names or self.curve is not None):
+            raise ValueError("give curve and names, or cutoffs, but not both")
+        for key in () if self.cutoffs else ("curve", "names"):
+            if getattr(self, key) is None:
+                raise ValueError(f"{key} is missing; add it, or give cutoffs")
+        return self
+
+    @property
+    def by_code(self) -> dict[int, str]:
+        """The facies' names. Those of cut-offs are numbered from 1."""
+        return self.names or dict(enumerate(self.cutoffs or (), start=1))
 
     @property
     def classes(self) -> list[str]:
-        return list(dict.fromkeys(self.names.values()))
+        return list(dict.fromkeys(self.by_code.values()))
+
+
+Names = Annotated[list[str], BeforeValidator(_as_list)]
+
+
+class Fluid(Table):
+    modulus_gpa: Annotated[float, Field(ge=0.001, le=5)]
+    density: Annotated[float, Field(ge=0.01, le=1.5)]
+
+
+def _fluid(value: Any) -> Any:
+    usual = {"oil": (1.0, 0.8), "gas": (0.06, 0.2)}
+    if not isinstance(value, str):
+        return value
+    if value.strip().lower() not in usual:
+        raise ValueError('give "oil", "gas", or { modulus_gpa = 1.0, density = 0.8 }')
+    return dict(zip(Fluid.model_fields, usual[value.strip().lower()], strict=True))
+
+
+class Contact(Table):
+    depth_m: float | None = None
+    sd_m: Annotated[float, Field(ge=0, le=500)] | None = None
+    area: File | None = None
+    zones: Names | None = None
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> "Contact":
+        if self.sd_m is not None and self.depth_m is None:
+            raise ValueError("sd_m needs depth_m; add it, or let the wells give both")
+        return self
+
+
+class Rock(Table):
+    porosity: Column | None = None
+    water_saturation: Column | None = None
+    hydrocarbon: Annotated[Fluid, BeforeValidator(_fluid)] | None = None
+    brine: Fluid = Fluid(modulus_gpa=2.7, density=1.03)
+    mineral_gpa: Annotated[float, Field(ge=10, le=120)] = 37.0
+    contacts: Annotated[list[Contact], BeforeValidator(_as_list)] = Field(default_factory=list)
+    wells: list[LoggedWell] = Field(default_factory=list)
+
+
+class Depth(Table):
+    velocity_sd_percent: Annotated[float, Field(ge=0, le=20)] | None = None
+    range_m: Annotated[float, Field(ge=10, le=1e6)] | None = None
+    pick_sd_ms: Annotated[float, Field(ge=0, le=100)] = 1.0
 
 
 class Parameters(Table):
@@ -359,10 +456,13 @@ class Project(Parameters):
     wells: list[Well] = Field(default_factory=list)
     tie: Tie = Tie()
     facies: Facies | None = None
+    rock: Rock | None = None
+    depth: Depth = Depth()
 
     @model_validator(mode="after")
     def _tables_agree(self) -> "Project":
-        if len({well.name for well in self.wells}) < len(self.wells):
+        logged = [*self.wells, *(self.rock.wells if self.rock else ())]
+        if len({well.name for well in logged}) < len(logged):
             raise ValueError("two wells have the same name; give each its own")
         if not self.background.from_wells and self.background.vp is None:
             raise ValueError(
@@ -370,6 +470,10 @@ class Project(Parameters):
             )
         if self.facies and not self.wells:
             raise ValueError("facies are learned from logs; add [[wells]], or remove [facies]")
+        if self.rock and not self.wells:
+            raise ValueError(
+                "rock needs a well on the survey for its depths; add [[wells]], or remove [rock]"
+            )
         if self.horizon and self.seismic.time_ms:
             raise ValueError(
                 "the window follows the horizon; replace time_ms with horizon.window_ms"

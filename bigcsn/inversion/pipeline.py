@@ -10,8 +10,8 @@ from bigcsn.inversion.assess.stage import assess
 from bigcsn.inversion.assess.summary import Summary
 from bigcsn.inversion.assess.well_scores import scored_properties
 from bigcsn.inversion.checkpoint.folder import Folder
+from bigcsn.inversion.earth import write_earth
 from bigcsn.inversion.export.stage import export
-from bigcsn.inversion.facies import write_facies
 from bigcsn.inversion.groups import write_groups
 from bigcsn.inversion.options import RunOptions
 from bigcsn.inversion.plan.job import Job, plan
@@ -77,9 +77,11 @@ def complete(planned: Job) -> Summary:
         problem = pose(job)
         posterior = solve(problem, job.run, job.execution)
         mean_doubt = write_groups(job, problem, posterior)
-        blind = blind_test(problem, scored_properties(problem.survey), job.execution)
-        facies = write_facies(job, problem, blind)
-        summary = assess(job, problem, posterior, blind, facies, mean_doubt)
+        blind = blind_test(
+            problem, scored_properties(problem.survey), job.inputs.rock, job.execution
+        )
+        earth = write_earth(job, problem, blind)
+        summary = assess(job, problem, posterior, blind, earth, mean_doubt)
         export(job, summary)
         return summary
 

@@ -17,7 +17,7 @@ from bigcsn.report.charts import (
     line,
     numbers,
 )
-from bigcsn.report.labels import LABELS, SYMBOLS, Groups, time_label, well_path
+from bigcsn.report.labels import LABELS, ROCK, SYMBOLS, Groups, time_label, well_path
 
 
 def _in_time(
@@ -125,6 +125,21 @@ def facies_at_well(groups: Groups, well: int) -> list[Chart]:
         traces = [band(times, 0 * times, np.nan_to_num(log), "Log", BLACK, upright=True)]
         traces.append(line(predicted, times, "Probability, with this well left out"))
         charts.append(_in_time(groups, traces, "Share", name, range=[0, 1.02]))
+    return charts
+
+
+def rock_at_well(groups: Groups, well: int) -> list[Chart]:
+    rock, charts = groups["rock"], []
+    for name, label in ((name, label) for name, label in ROCK.items() if name in rock):
+        times, predicted = rock["time"].values, rock[f"{name}_left_out"].isel(well=well)
+        low, median, high = (
+            predicted.sel(statistic=key).values for key in ("p10", "median", "p90")
+        )
+        if np.isfinite(median).all():
+            traces = [band(times, low, high, "p10 to p90", upright=True)]
+            traces.append(line(median, times, "Median, with this well left out"))
+            traces.append(line(rock[f"{name}_log"].values[well], times, "Log", BLACK))
+            charts.append(_in_time(groups, traces, label))
     return charts
 
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from bigcsn.errors import InputError
 from bigcsn.report.charts import Chart
-from bigcsn.report.labels import AXES, LABELS, SYMBOLS, Groups, time_label, well_path
+from bigcsn.report.labels import AXES, LABELS, ROCK, SYMBOLS, Groups, time_label, well_path
 
 # Each kind of cut, and the group of the store that it needs.
 CUTS = {
@@ -24,6 +24,7 @@ CUTS = {
     "background_error": "background_error",
     "impedance": "derived_summary",
     "facies": "facies",
+    "rock": "rock",
 }
 _LAYERS_DRAWN = 16
 _HALO = [patheffects.withStroke(linewidth=2.2, foreground="white")]
@@ -60,6 +61,13 @@ def _planes(whole: Groups, kind: str, where: dict[Any, int]) -> list[tuple[str, 
         return [
             (f"Probability of {one['facies'].item()}", "", one)
             for one in groups[kind]["probability"]
+        ]
+    if kind == "rock":
+        return [
+            (f"{prefix} {text.lower()}", "", groups[kind][name].sel(statistic=statistic))
+            for name, text in ROCK.items()
+            for statistic, prefix in (("mean", "Mean"), ("sd", "sd of"))
+            if name in groups[kind]
         ]
     if kind == "impedance":
         median, sd = (

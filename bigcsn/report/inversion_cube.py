@@ -9,7 +9,7 @@ import xarray as xr
 from bigcsn import parallel
 from bigcsn.arrays import Array
 from bigcsn.report.charts import numbers
-from bigcsn.report.labels import AXES, DERIVED, LABELS, Groups, time_label, well_path
+from bigcsn.report.labels import AXES, DERIVED, LABELS, ROCK, Groups, time_label, well_path
 from bigcsn.report.viewer import Cube, Indices, Layer
 from bigcsn.volumes import blocks
 
@@ -50,6 +50,9 @@ def _layers(groups: Groups) -> Iterator[tuple[Layer, Source]]:
         for name in names:
             layer = Layer("Facies", f"probability of {name}", colours="probability")
             yield layer, ("facies", "probability", {"facies": name})
+    for name in (name for name in ROCK if name in groups.get("rock", ())):
+        for key in ("median", "p10", "p90"):
+            yield Layer(ROCK[name], key, ROCK[name]), ("rock", name, {"statistic": key})
     for group, words in (("observed_data", "stack"), ("residual", "residual")):
         for index, angle in enumerate(groups[group]["angle"].values):
             layer = Layer("Seismic", f"{angle:.3g}° {words}", "amplitude", "signed")

@@ -10,6 +10,10 @@ from bigcsn.arrays import Array
 Groups = Mapping[str, xr.Dataset]  # The store's.
 LABELS = {"log_vp": "Vp (m/s)", "log_vs": "Vs (m/s)", "log_density": "Density (g/cm³)"}
 DERIVED = {"log_p_impedance": "P-impedance (m/s · g/cm³)", "log_vp_vs": "Vp/Vs"}
+ROCK = {"porosity": "Porosity", "water_saturation": "Water saturation"}
+PROPERTIES = (
+    {name.removeprefix("log_"): text for name, text in LABELS.items()} | {"vp_vs": "Vp/Vs"} | ROCK
+)
 SYMBOLS = {"log_vp": "ln Vp", "log_vs": "ln Vs", "log_density": "ln density"}
 SCORED = {"log_p_impedance": "ln P-impedance", **SYMBOLS}
 AXES = {"inline": "Inline", "crossline": "Crossline", "cdp": "CDP"}

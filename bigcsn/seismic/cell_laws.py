@@ -1,6 +1,6 @@
 """The law of the rock's properties in some cells: by their draws, or by their moments."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -10,12 +10,22 @@ from scipy import special
 from bigcsn.arrays import Array
 from bigcsn.sampling import skew_normal
 from bigcsn.sampling.summary import QUANTILES, summarise_block
-from bigcsn.seismic.variables import POWERS, logarithm_of
+from bigcsn.seismic.variables import POWERS, elastic_property, logarithm_of
 
 Limits = Mapping[str, tuple[float, float]]  # By property, in its own unit.
 MOST_PROPERTIES = 4  # In one condition on moments, where each beyond two costs a quadrature.
 _NODES, _WEIGHTS = special.roots_sh_legendre(24)
+_EVEN_DRAWS, _CELLS_AT_ONCE = 256, 1000
+_IRRATIONALS = 1.2207440846 ** -np.arange(
+    1.0, 4
+)  # Their multiples fill a cube evenly (Roberts, 2018).
 _FAR, _TINY = 8.0, 1e-9  # In sds, beyond which a normal has no mass; and next to no sd.
+
+
+def within(values: Callable[[str], Array], limits: Limits) -> Array:
+    """Tell where the properties that `values` gives by name are within all their limits."""
+    rows = ((low, values(name), high) for name, (low, high) in limits.items())
+    return np.asarray(np.all([(low < one) & (one < high) for low, one, high in rows], axis=0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +44,7 @@ class Draws:
         """Give a property over (draw, *cells). The last is kept, as its statistics come in a row."""
         if name not in self._last:
             self._last.clear()
-            values = np.exp(self.logarithm(name, float))
+            values = elastic_property(name, self.variables, float)
             self._last[name] = values.reshape(-1, *values.shape[2:])
         return self._last[name]
 
@@ -53,8 +63,7 @@ class Draws:
 
     def meeting(self, limits: Limits) -> Array:
         """Tell in which draws each cell is within all the limits."""
-        rows = ((low, self.values(name), high) for name, (low, high) in limits.items())
-        return np.asarray(np.all([(low < one) & (one < high) for low, one, high in rows], axis=0))
+        return within(self.values, limits)
 
     def probability(self, limits: Limits) -> Array:
         return self.meeting(limits).mean(axis=0)
@@ -109,20 +118,43 @@ class Moments:
             row += mean
         return found
 
+    def _by_draws(self, question: Callable[[Draws], Array]) -> Array:
+        """Answer from evenly spread draws of the Gaussian law, for lambda-rho and mu-rho."""
+        count = self.centre.shape[-1]
+        steps = np.arange(1, _EVEN_DRAWS // 2 + 1)[:, None] * _IRRATIONALS[:count] % 1
+        scores = special.ndtri(np.r_[steps, 1 - steps])
+        scores = scores @ np.linalg.inv(np.linalg.cholesky(scores.T @ scores / len(scores))).T
+        centre, cov = self.centre.reshape(-1, count), self.cov.reshape(-1, count, count)
+        found = []
+        for first in range(0, len(centre), _CELLS_AT_ONCE):
+            some = slice(first, first + _CELLS_AT_ONCE)
+            roots = np.linalg.cholesky(cov[some] + _TINY * np.eye(count))
+            values = centre[some].T[:, None] + scores @ roots.transpose(1, 2, 0)
+            found.append(question(Draws(list(values[:, None]))))
+        return np.concatenate(found).reshape(self.centre.shape[:-1])
+
     def mean(self, name: str) -> Array:
+        if name not in POWERS:
+            return self._by_draws(lambda draws: draws.mean(name))
         mean, sd, skewness = self._logarithm(name)
         return np.exp(mean + skew_normal.log_mean_exp(sd, skewness))
 
     def sd(self, name: str) -> Array:
+        if name not in POWERS:
+            return self._by_draws(lambda draws: draws.sd(name))
         _, sd, skewness = self._logarithm(name)
         once, twice = (skew_normal.log_mean_exp(k * sd, skewness) for k in (1, 2))
         return self.mean(name) * np.sqrt(np.maximum(np.expm1(twice - 2 * once), 0))
 
     def quantile(self, name: str, level: float) -> Array:
+        if name not in POWERS:
+            return self._by_draws(lambda draws: draws.quantile(name, level))
         mean, sd, skewness = self._logarithm(name)
         return np.exp(mean + sd * skew_normal.quantile(level, skewness))
 
     def probability(self, limits: Limits) -> Array:
+        if not {*limits} <= {*POWERS}:
+            return self._by_draws(lambda draws: draws.probability(limits))
         scores, sds = [], []
         for name, pair in limits.items():
             mean, sd, skewness = self._logarithm(name)

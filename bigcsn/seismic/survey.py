@@ -17,6 +17,7 @@ from bigcsn.seismic.stacks import Stacks
 from bigcsn.seismic.stated import Stated
 from bigcsn.seismic.ties.match import Match
 from bigcsn.seismic.ties.search import Tie, TieSearch
+from bigcsn.seismic.ties.wavelets import independent_samples
 from bigcsn.seismic.wells.borehole import Borehole
 from bigcsn.seismic.wells.statistics import LogMoments
 from bigcsn.seismic.wells.well import Well
@@ -140,3 +141,19 @@ class Survey:
             for well in self.wells
             if logs
         ]
+
+    @cached_property
+    def wavelet_sd(self) -> float:
+        """The sd of the log of the wavelets' scale, and of their phase in radians; or 0 if they are given.
+
+        A tie of correlation r over n independent samples fixes each to a variance of (1 - r^2) / (n r^2).
+        """
+        if self.untied is None or not self.untied.search.shapes_wavelets:
+            return 0.0
+        half, information = max(map(len, self.tie.wavelets)) // 2, 0.0
+        for match in self.matches:
+            alike = np.clip(np.mean(match.correlations), 0.05, 0.999) ** 2
+            information += (
+                independent_samples(match.seismic[match.logged], half) * alike / (1 - alike)
+            )
+        return float(information**-0.5)

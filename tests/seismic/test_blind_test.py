@@ -7,10 +7,9 @@ import pytest
 
 import synthetic_files as surveys
 from bigcsn.inversion.read.from_files import read_files
-from bigcsn.seismic.blind_test import blind_test, predict
+from bigcsn.seismic.blind_test import predict
 from bigcsn.seismic.layers.finding import find_layers
 from bigcsn.seismic.problem import Problem
-from bigcsn.seismic.rock.classifier import Classifier
 from bigcsn.seismic.variables import UNKNOWNS
 from bigcsn.volumes import BlockCache
 from facies_earth import survey_of
@@ -41,14 +40,14 @@ def test_scrambling_a_wells_logs_and_facies_changes_nothing_in_its_prediction(tm
     # The wavelets and every shift are estimated, and the wells are conditioned on.
     text = project.read_text().replace(', wavelet = "wavelet.csv"', "")
     project.write_text(f"{text.replace('shift_ms = 0', 'condition = true')}\n{keys}")
-    before = with_layers(project, skew=skew)
+    before, rock = with_layers(project, skew=skew), read_files(project).rock
     surveys.scramble(tmp_path / "well012.csv")
     after = with_layers(project, skew=skew)
     assert not np.allclose(before.survey.tie.wavelets, after.survey.tie.wavelets)
-    one, other = (predict(problem, 1, UNKNOWNS) for problem in (before, after))
+    one, other = (predict(problem, 1, UNKNOWNS, rock) for problem in (before, after))
     for name, values in vars(one).items():
         np.testing.assert_array_equal(values, getattr(other, name), name)
-    one, other = (predict(problem, 0, UNKNOWNS) for problem in (before, after))
+    one, other = (predict(problem, 0, UNKNOWNS, rock) for problem in (before, after))
     assert abs(one.bands - other.bands).mean() > 1e-3
     assert abs(one.facies - other.facies).max() > 0.1
 
@@ -75,12 +74,3 @@ def test_a_gaussian_with_the_skew_priors_moments_predicts_as_its_chains_do(tmp_p
     # The manual's figures. A skew field's correlation is not exponential, so no Gaussian one matches.
     assert np.sqrt(np.mean(((found - expected) / sd) ** 2)) < 0.4
     np.testing.assert_allclose(np.mean((found[2] - found[0]) / 2.563 / sd, axis=0), 1, atol=0.1)
-
-
-@pytest.mark.parametrize("lateral_range", [150, 10])
-def test_facies_tuned_on_backgrounds_alone_are_near_those_of_a_blind_test(tmp_path, lateral_range):
-    problem = with_layers(survey_of(tmp_path, lateral_range, (4, 20, 36, 52), traces=56)[0])
-    found, less = predict(problem, 1, UNKNOWNS), problem.without(1)
-    classifier = Classifier.of(less, [one.moves for one in blind_test(less, UNKNOWNS)])
-    expected = classifier.along(problem.wells[1].long, found.moves).probabilities(classifier.tuning)
-    assert np.sqrt(np.mean((found.facies - expected) ** 2)) < 0.01

@@ -7,27 +7,33 @@ import numpy as np
 
 from bigcsn.arrays import Array
 from bigcsn.inversion.assess import summary
-from bigcsn.inversion.facies import FaciesAtWells
+from bigcsn.inversion.earth import EarthAtWells
 
 _BINS, _FEWEST_IN_BIN = 5, 10  # Of stated probability, in the table of reliability.
 _CLEAR_SKILL = 0.05  # Less than this either way is chance.
 QUESTION = "Do the facies probabilities beat the wells' proportions?"
 
 
-def described(names: Sequence[str], wells: FaciesAtWells) -> summary.Facies:
+def described(names: Sequence[str], wells: EarthAtWells) -> summary.Facies:
     """Describe a run's facies, and score each well left out against the others' proportions."""
-    counts = np.nansum(wells.logged, axis=1, keepdims=True)
+    counts = np.nansum(wells.facies, axis=1, keepdims=True)
     others = counts.sum(axis=0) - counts
     before = np.broadcast_to(
-        others / np.maximum(others.sum(axis=-1, keepdims=True), 1e-300), wells.logged.shape
+        others / np.maximum(others.sum(axis=-1, keepdims=True), 1e-300), wells.facies.shape
     )
-    rows = [values.reshape(-1, len(names)) for values in (wells.left_out, wells.logged, before)]
+    rows = [
+        values.reshape(-1, len(names)) for values in (wells.facies_left_out, wells.facies, before)
+    ]
+    overall = counts.sum(axis=(0, 1))
+    if not overall.any():  # Only wells off the survey have facies.
+        taught = np.concatenate([logs.facies for logs in wells.classifier.model.study.logs])
+        overall = np.sum(taught == np.arange(len(names))[:, None], axis=1)
     return summary.Facies(
         names=list(names),
-        proportions=(counts.sum(axis=(0, 1)) / counts.sum()).tolist(),
-        distrust=wells.tuning.distrust,
-        blur=wells.tuning.blur,
-        seismic_weight=wells.tuning.weight,
+        proportions=(overall / overall.sum()).tolist(),
+        distrust=wells.classifier.fading.distrust,
+        blur=wells.classifier.fading.blur,
+        seismic_weight=wells.classifier.weight,
         left_out=score(*rows) if np.isfinite(rows[0] + rows[1]).any() else None,
     )
 

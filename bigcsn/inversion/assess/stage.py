@@ -6,15 +6,16 @@ from importlib.metadata import version
 from platform import python_version
 from typing import Any
 
-from bigcsn.inversion.assess import facies_scores, remarks, summary
+from bigcsn.inversion.assess import facies_scores, remarks, rock_scores, summary
 from bigcsn.inversion.assess.verdict import verdict
 from bigcsn.inversion.assess.wavelet_doubt import wavelet_doubt
 from bigcsn.inversion.assess.well_scores import against_gaussian, score_wells
-from bigcsn.inversion.facies import FaciesAtWells
+from bigcsn.inversion.earth import EarthAtWells
 from bigcsn.inversion.plan.job import Job
 from bigcsn.seismic.blind_test import Prediction
 from bigcsn.seismic.posterior import Posterior, Quality
 from bigcsn.seismic.problem import Problem
+from bigcsn.seismic.rock.study import POROSITY
 
 _PACKAGES = ("bigcsn", "numpy", "scipy", "numba", "dask", "xarray", "zarr", "segyio", "lasio")
 
@@ -24,7 +25,7 @@ def assess(
     problem: Problem,
     posterior: Posterior,
     blind: Sequence[Prediction | None],
-    facies: FaciesAtWells | None,
+    earth: EarthAtWells | None,
     mean_doubt: float,
 ) -> summary.Summary:
     """Score and describe a solved problem. `mean_doubt` is that of its layers."""
@@ -38,13 +39,18 @@ def assess(
         *job.warnings,
         *remarks.contradictions(problem),
     ]
-    named = {}
-    if facies is not None:
-        named["facies"] = facies_scores.described(inputs.facies, facies)
-        answers["facies"] = facies_scores.answer(named["facies"].left_out)
-    elif inputs.facies:
+    named: dict[str, Any] = {}
+    if earth is not None:
+        named["rock"], model = rock_scores.described(earth), earth.classifier.model
+        warnings += model.notes
+        if inputs.rock.facies:
+            named["facies"] = facies_scores.described(inputs.rock.facies, earth)
+            answers["facies"] = facies_scores.answer(named["facies"].left_out)
+        if model.study.has(POROSITY):
+            answers["porosity"] = rock_scores.answer(named["rock"].left_out.get("porosity"))
+    elif inputs.rock.classified:
         warnings.append(
-            "Facies need the layers, which an earlier bigcsn did not find. Invert into a new folder."
+            "Facies and rock need the layers, which an earlier bigcsn did not find. Invert into a new folder."
         )
     return summary.Summary(
         format_version=summary.FORMAT_VERSION,

@@ -190,6 +190,45 @@ class Facies(Record):
     left_out: FaciesScores | None
 
 
+class RockType(Record):
+    """`elastic` is Vp, Vs and density with no hydrocarbon. The trend and the effect are of their logarithms."""
+
+    name: str
+    logged_ms: float
+    elastic: list[float]
+    trend_per_km: list[float]
+    fluid_effect: list[float]
+    porosity: float | None
+    porosity_doubt: float | None
+    water_saturation: float | None
+
+
+class Zone(Record):
+    name: str
+    proportions: list[float]
+
+
+class Contact(Record):
+    name: str
+    stated: bool
+    depth_m: list[float]
+
+
+class RockScores(Record):
+    samples: int
+    mae: float
+    wells_mean_mae: float
+    skill: float | None
+    coverage80: float
+
+
+class Rock(Record):
+    rocks: list[RockType]
+    zones: list[Zone]
+    contacts: list[Contact]
+    left_out: dict[str, RockScores]
+
+
 class Options(Record):
     prior: str
     method: str
@@ -224,3 +263,4 @@ class Summary(Record):
     project: str | None
     post_stack: bool = False
     facies: Facies | None = None
+    rock: Rock | None = None

@@ -14,6 +14,7 @@ import numpy as np
 from bigcsn.arrays import Array
 from bigcsn.inversion.checkpoint.fingerprint import Fingerprint
 from bigcsn.seismic.background.volume import Background, BackgroundError
+from bigcsn.seismic.forward import Forward
 from bigcsn.seismic.geometry import Geometry
 from bigcsn.seismic.layers.field import LayerField
 from bigcsn.seismic.layers.volume import Layers
@@ -21,6 +22,8 @@ from bigcsn.seismic.noise import Noise
 from bigcsn.seismic.prior.moments import PriorMoments
 from bigcsn.seismic.prior.parameters import Prior
 from bigcsn.seismic.problem import Problem
+from bigcsn.seismic.rock.contacts import Contact, Contacts
+from bigcsn.seismic.rock.study import RockLogs, StatedContact, StatedRock, Study, TiedLogs
 from bigcsn.seismic.run import Plan
 from bigcsn.seismic.stacks import Stacks
 from bigcsn.seismic.stated import Stated, StatedBackground
@@ -28,6 +31,7 @@ from bigcsn.seismic.survey import Survey
 from bigcsn.seismic.ties.search import Tie
 from bigcsn.seismic.ties.stretch import Stretch
 from bigcsn.seismic.tiles import Tiling
+from bigcsn.seismic.trace import TraceModel
 from bigcsn.seismic.wells.well import LongLogs, Well
 from bigcsn.volumes import BlockCache, Volume
 
@@ -59,17 +63,10 @@ class Record:
 
 _STORED = (
     *(Record, Plan, Tiling, Problem, Prior, PriorMoments, Noise, Survey, Stacks, Geometry, Tie),
-    *(
-        Stretch,
-        Well,
-        LongLogs,
-        Stated,
-        StatedBackground,
-        Background,
-        BackgroundError,
-        LayerField,
-        Layers,
-    ),
+    *(Stretch, Well, LongLogs, Stated, StatedBackground, Background, BackgroundError),
+    *(LayerField, Layers),
+    # A store's group `earth` has these, and a format of its own.
+    *(Study, TiedLogs, RockLogs, StatedRock, StatedContact, TraceModel, Forward, Contacts, Contact),
 )
 
 

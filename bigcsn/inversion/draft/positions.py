@@ -7,6 +7,7 @@ import numpy as np
 
 from bigcsn.files import units
 from bigcsn.files.deviation import X_NAMES, Y_NAMES
+from bigcsn.files.logs import ELEVATIONS, stated_elevation
 from bigcsn.files.table import Table
 from bigcsn.inversion.draft import names
 from bigcsn.inversion.draft.sorting import HEAD_NAMES
@@ -21,7 +22,6 @@ _KEYS = {
     "cdp": r"cdp|cmp",
 }
 _SYSTEMS = (("x", "y"), ("inline", "crossline"), ("cdp",))
-_ELEVATIONS = ("ekb", "kb", "rkb", "edf", "eref", "kbelevation", "elevation", "wellkb")
 
 
 def positions(
@@ -65,14 +65,13 @@ def elevation_m(
     labels: Sequence[str], own: Sequence[Table], heads: Sequence[Table]
 ) -> tuple[float, str] | None:
     for table in heads:
-        columns, row = table.find(_ELEVATIONS), _row(table, labels)
+        columns, row = table.find(ELEVATIONS), _row(table, labels)
         if columns and row is not None and np.isfinite(value := table.values[row, columns[0]]):
             return _in_metres(value, table.units[columns[0]]), table.path.name
-    for table, key in ((table, key) for table in own for key in _ELEVATIONS):
-        number = re.match(_NUMBER, table.remarks.get(key, ""))
-        if number and float(number[0]) > 0:
-            unit = table.remarks.get(f"{key}unit", "")
-            return _in_metres(float(number[0]), unit), f"{key.upper()} in {table.path.name}"
+    for table in own:
+        height_m, key = stated_elevation(table)
+        if height_m:
+            return height_m, f"{key} in {table.path.name}"
     return None
 
 

@@ -1,5 +1,6 @@
 """Putting the project file together."""
 
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -10,6 +11,7 @@ from bigcsn.errors import InputError
 from bigcsn.files import limits
 from bigcsn.files.horizon import read_horizon
 from bigcsn.files.project import OPEN
+from bigcsn.files.rock_curves import USUAL_NAMES, read_fractions
 from bigcsn.inversion.draft.page import Section, comment
 from bigcsn.inversion.draft.sorting import Sorted
 from bigcsn.inversion.draft.stacks import Seismic, draft_seismic
@@ -35,7 +37,14 @@ def write_project(folder: Path) -> Iterator[str]:
     wells = draft_wells(found, folder, seismic.grid) or [_no_well()]
     sampling = Section("[sampling]")
     sampling.put("draws", "auto", "until the percentiles are precise and the chains agree")
-    sections = [*seismic.sections, *wells, *_horizons(found, seismic), *_facies(found), sampling]
+    sections = [
+        *seismic.sections,
+        *wells,
+        *_horizons(found, seismic),
+        *_facies(found),
+        *_rock(found, wells),
+        sampling,
+    ]
     unused = [
         f"{file.relative_to(folder).as_posix()}: {reason:.200}"
         for file, reason in sorted(_unused(found, sections).items())
@@ -116,10 +125,34 @@ def _facies(found: Sorted) -> list[Section]:
     return [section]
 
 
+def _rock(found: Sorted, wells: list[Section]) -> list[Section]:
+    """Draft the curves of porosity and saturation. A well that calls one otherwise says so itself."""
+    section, tables = Section("[rock]", "the rock"), {table.path: table for table in found.logs}
+    logs = [(well, tables[path]) for well in wells if (path := well.lines["logs"].value) in tables]
+    for kind, usual in USUAL_NAMES.items():
+        names = {}
+        for index, (_, table) in enumerate(logs):
+            for column in table.find(usual):
+                with suppress(InputError):
+                    if column in table.numeric and read_fractions(table, column, kind):
+                        names.setdefault(index, table.names[column])
+        if names:
+            commonest = Counter(names.values()).most_common(1)[0][0]
+            section.guess(kind, commonest, "by its name; remove it if the curve is another")
+            for index in (index for index, name in names.items() if name != commonest):
+                logs[index][0].guess(f"curves.{kind}", names[index], "by its name")
+    return [section] * bool(section.lines)
+
+
 def _unused(found: Sorted, sections: list[Section]) -> dict[Path, str]:
     values = [line.value for section in sections for line in section.lines.values()]
     named = [item for value in values for item in (value if isinstance(value, list) else [value])]
     reasons = dict.fromkeys(found.wavelets, "a wavelet that suits no stack by its name")
-    for kind, tables in (("path", found.paths), ("times", found.times), ("logs", found.logs)):
+    for kind, tables in (
+        ("path", found.paths),
+        ("times", found.times),
+        ("logs", found.logs),
+        ("tops", found.tops),
+    ):
         reasons |= {one.path: f"{kind} of no well here, or of one that has other" for one in tables}
     return {path: why for path, why in (reasons | found.unused).items() if path not in named}

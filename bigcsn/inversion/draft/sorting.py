@@ -16,6 +16,7 @@ from bigcsn.files.logs import MEASURED_DEPTH, usual_curves
 from bigcsn.files.rasters import is_geotiff, read_raster
 from bigcsn.files.segy.layout import is_segy
 from bigcsn.files.table import Table
+from bigcsn.files.tops import tops_columns
 from bigcsn.files.well_rows import well_names
 from bigcsn.inversion.checkpoint.folder import STORE
 
@@ -34,6 +35,7 @@ class Sorted:
     times: list[Table] = field(default_factory=list)
     paths: list[Table] = field(default_factory=list)
     heads: list[Table] = field(default_factory=list)
+    tops: list[Table] = field(default_factory=list)
     wavelets: list[Path] = field(default_factory=list)
     surfaces: list[Path] = field(default_factory=list)
     unused: dict[Path, str] = field(default_factory=dict)
@@ -61,7 +63,7 @@ class Sorted:
         elif read_raster(path):
             self.surfaces.append(path)
         elif not self._add_table(read_curves(path)):
-            self.unused[path] = "it holds no sonic log, times, path, horizon or wavelet"
+            self.unused[path] = "it holds no sonic log, times, path, tops, horizon or wavelet"
 
     def _add_table(self, table: Table) -> bool:
         named = any(table.names)
@@ -71,6 +73,9 @@ class Sorted:
             self.heads.append(table)
         elif _is_log(table):
             self.logs.append(table)
+            self.times += [table] * bool(checkshots.time_columns(table))
+        elif tops_columns(table):
+            self.tops.append(table)
             self.times += [table] * bool(checkshots.time_columns(table))
         elif checkshots.time_columns(table) and _has_depth(table):
             self.times.append(table)

@@ -35,6 +35,7 @@ class _Well:
     logs: list[Table]
     times: list[Table] = field(default_factory=list)
     paths: list[Table] = field(default_factory=list)
+    tops: list[Table] = field(default_factory=list)
 
 
 def draft_wells(found: Sorted, folder: Path, grid: Grid) -> list[Section]:
@@ -42,6 +43,7 @@ def draft_wells(found: Sorted, folder: Path, grid: Grid) -> list[Section]:
     for well in wells:
         well.times = _own(well, wells, found.times, folder)
         well.paths = _own(well, wells, found.paths, folder)
+        well.tops = _own(well, wells, found.tops, folder)
     spare = [one for one in found.times if not any(one in well.times for well in wells)]
     sections = []
     for well in wells:
@@ -122,6 +124,8 @@ def _section(well: _Well, heads: list[Table], spare: list[Table], grid: Grid) ->
         )
     if well.paths:
         _put_file(section, "deviation", well.paths)
+    if well.tops:
+        _put_file(section, "tops", well.tops)
     own = [rows_of(one[0], name) for one in (well.paths, well.logs, well.times) if one]
     read = _tried(section, positions.elevation_m(well.labels, own, heads)) if well.times else None
     offered = [*positions.positions(well.labels, own, heads)]

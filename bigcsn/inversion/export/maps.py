@@ -1,10 +1,10 @@
-"""`bigcsn map`: a property's mean, or a net thickness, over an interval, with its uncertainty."""
+"""`bigcsn map`: means, net thicknesses, depths and hydrocarbon in place, each with its uncertainty."""
 
 import operator
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -14,20 +14,23 @@ import xarray as xr
 from bigcsn import checks, parallel, volumes
 from bigcsn.arrays import Array
 from bigcsn.errors import ConvergenceWarning, InputError
-from bigcsn.files.grid import Grid
-from bigcsn.files.rasters import write_irap
-from bigcsn.files.table import write_csv
-from bigcsn.inversion.export.interval import Interval, Limit, grid_of, traces_within
-from bigcsn.inversion.export.properties import Cells, file_stems, parse_condition, property_name
+from bigcsn.inversion.export import in_place as tables
+from bigcsn.inversion.export.interval import Interval, Level, Limit, areas_of, window_ms
+from bigcsn.inversion.export.map_files import band, write_maps
+from bigcsn.inversion.export.properties import (
+    OF_EARTHS,
+    file_stems,
+    listed,
+    parse_condition,
+    property_name,
+)
 from bigcsn.inversion.export.results import Results
+from bigcsn.inversion.export.stored_earth import StoredEarth, realization_numbers
+from bigcsn.inversion.export.sums import IN_PLACE, ZONE, Sums
 from bigcsn.sampling.summary import QUANTILES
-from bigcsn.seismic.cell_laws import Limits
-from bigcsn.seismic.rock.contrasts import patchiness
-from bigcsn.seismic.rock.realizations import FaciesRealizations
 from bigcsn.seismic.variables import UNITS
 from bigcsn.volumes import Block
 
-_FACIES_REALIZATIONS = 100  # They give p10 and p90 to about 0.17 sd.
 _FEW_REALIZATIONS = 20  # With fewer, p10 and p90 are next to the extremes.
 
 
@@ -37,16 +40,20 @@ def map_interval(
     *,
     means: Sequence[str] = (),
     nets: Sequence[str] = (),
+    depths: Sequence[float | str | Path] = (),
+    in_place: bool = False,
+    volume_factor: float | None = None,
     top: Limit = None,
     base: Limit = None,
     area: str | Path | None = None,
+    realizations: int | None = None,
     progress: bool = False,
 ) -> xr.Dataset:
     """Map an interval of an inversion, write the maps as CSV and Irap grids, and return them.
 
-    Each map has p10, median and p90 over realizations, under a name such as `mean_vp`, `net_sand_m` or
-    `net_sand_ms`. `NAME_over_area` has its mean over the area in each realization, and for a cube with
-    coordinates, `net_sand_m3` has the volume.
+    Each map has p10, median and p90 over realizations, under a name such as `mean_vp`, `net_sand_m`,
+    `net_sand_ms` or `depth_top`. `NAME_over_area` has its mean over the area in each realization, and for a
+    cube with coordinates, `net_sand_m3` and `in_place_m3` have the volume.
 
     Args:
         results: The folder of a finished inversion.
@@ -54,45 +61,69 @@ def map_interval(
             replaced.
         means: Properties to average over the interval, as in `export`.
         nets: Facies, or conditions such as "vp_vs < 1.8", whose net thickness to map, in metres and
-            in two-way ms. With no means either, every facies.
-        top: A two-way time in ms, or a horizon's file. By default the top of the window.
+            in two-way ms. If nothing at all is asked for, every facies.
+        depths: Surfaces to map in metres below sea level. Each is given as `top` is.
+        in_place: Whether to sum the hydrocarbon pore volume, also by zone, by polygon and by doubt.
+        volume_factor: The formation volume factor, with which `in_place_sm3` is that at the surface.
+        top: A two-way time in ms, a horizon's file, or the name of a formation top. By default the top
+            of the window.
         base: Likewise.
-        area: A table of a polygon's corners, as x and y or as inline and crossline. By default the
-            area is that of the live traces.
+        area: A table of the corners of one polygon or several, as x and y or as inline and crossline.
+            By default the area is that of the live traces.
+        realizations: How many earths to draw; by default 100.
         progress: Whether to show a progress bar.
     """
-    run = Results.open(results)
-    geometry = run.groups["geometry"].drop_dims("byte", errors="ignore").load()
-    interval = Interval.of(geometry, run.groups["summary"]["time"].values, top, base)
-    mapper = _Mapper(run, interval, traces_within(geometry, area), *_wanted(run, means, nets))
+    run, execution = Results.open(results), parallel.Execution(progress=progress)
     folder = run.folder / "maps" if out is None else checks.local_path("out", out)
+    if volume_factor is not None and not (
+        in_place and checks.positive_number("volume_factor", volume_factor)
+    ):
+        raise InputError("volume_factor is for the volume in place; add in_place, or leave it out")
+    opened = cache(partial(StoredEarth.open, run, "a map of depth or of rock"))
+
+    def earth() -> StoredEarth | None:
+        return opened() if "earth" in run.groups else None
+
+    sums = Sums(Interval.of(run, top, base, earth), in_place=bool(in_place))
+    sums = _wanted(
+        run,
+        sums,
+        listed(means),
+        listed(nets),
+        [Level.of(run, "depth", one, earth) for one in listed(depths)],
+    )
+    areas = areas_of(run, area)
+    mapper = _Mapper(
+        run,
+        opened,
+        sums,
+        {tables.ALL: np.any([*areas.values()], axis=0)} | (areas if len(areas) > 1 else {}),
+    )
+    sources = mapper.sources(realizations)
+    said = [*sums.interval.warnings, *mapper.warnings(sources)]
     if warning := run.summary.diagnostics.warning:
         warnings.warn(warning, ConvergenceWarning, stacklevel=2)
-    for warning in (*interval.warnings, *mapper.warnings):
+    for warning in said:
         warnings.warn(warning, stacklevel=2)
-    maps, grid = mapper.compute(geometry, parallel.Execution(progress=progress)), grid_of(geometry)
-    if grid.lattice is not None:
-        steps = np.diff([grid.inlines[:2], grid.crosslines[:2]]) * grid.lattice[:2] * grid.unit_m
-        area_m2 = abs(np.linalg.det(steps)) * mapper.inside.sum()
-        for name in [name for name in maps if str(name).endswith("_m_over_area")]:
-            volume = maps[name] * area_m2
-            maps[str(name).removesuffix("_over_area") + "3"] = volume.assign_attrs(unit="m3")
-    maps.attrs["files"] = [str(path) for path in _write(folder, maps, geometry, grid)]
+    with parallel.one_thread():
+        maps = mapper.compute(sources, execution)
+    if volume_factor is not None and "in_place_m3" in maps:
+        maps["in_place_sm3"] = (maps["in_place_m3"] / volume_factor).assign_attrs(unit="Sm3")
+    maps.attrs["warnings"] = said
+    maps.attrs["files"] = [str(path) for path in write_maps(folder, maps, run, volume_factor)]
     return maps
 
 
 def _wanted(
-    run: Results, means: Sequence[str], nets: Sequence[str]
-) -> tuple[list[str], dict[str, Limits], dict[str, int]]:
-    """Give the properties; and by the names of their maps, the conditions and the facies' indices."""
-    means, nets = ([each] if isinstance(each, str) else list(each) for each in (means, nets))
+    run: Results, sums: Sums, means: list[str], nets: list[str], depths: list[Level]
+) -> Sums:
     names = run.groups["facies"]["facies"].values.tolist() if "facies" in run.groups else []
-    if not (means or nets or names):
+    if not (asked := means or nets or depths or sums.in_place) and not names:
         raise InputError(
             'nothing to map; ask for a mean, such as vp, or a net, such as "vp_vs < 1.8"'
         )
     conditions, facies = {}, {}
-    for net in map(str, nets if means or nets else names):
+    for net in map(str, nets if asked else names):
         if net in names:
             facies[file_stems("net_", names)[names.index(net)]] = names.index(net)
         elif "<" in net or ">" in net:
@@ -107,148 +138,165 @@ def _wanted(
             raise InputError(
                 f"net is {net!r}, and this run has no such facies; give {known}a condition"
             )
-    if (means or conditions) and not run.posterior.count:
-        raise InputError(
-            f"{run.store.path} has no draws, and means and conditions are mapped over those; invert "
-            "with --draws auto"
-        )
-    return list(map(property_name, means)), conditions, facies
+    levels = dict(zip(file_stems("depth_", [level.name for level in depths]), depths, strict=True))
+    return replace(
+        sums,
+        means=[*map(property_name, means)],
+        conditions=conditions,
+        facies=facies,
+        depths=levels,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Source:
+    """Some `sums` of the earths with these `numbers`, or else of the stored draws. They lie on an `axis`."""
+
+    sums: Sums
+    axis: str
+    numbers: Array | None
 
 
 @dataclass(frozen=True, eq=False)
 class _Mapper:
+    """The first of the `areas` is all of them together."""
+
     run: Results
-    interval: Interval
-    inside: Array
-    means: list[str]
-    conditions: dict[str, Limits]
-    facies: dict[str, int]
+    earth: Callable[[], StoredEarth]
+    sums: Sums
+    areas: dict[str, Array]
 
-    @property
-    def warnings(self) -> list[str]:
-        count = self.run.posterior.count
-        warning = (
-            f"The store has {count} realizations, so the maps' p10 and p90 are rough. Invert with more "
-            "--draws for finer ones."
-        )
-        return [warning] if (self.means or self.conditions) and count < _FEW_REALIZATIONS else []
-
-    def compute(self, geometry: xr.Dataset, execution: parallel.Execution) -> xr.Dataset:
-        lateral, jobs = self.inside.shape, []
-        if self.means or self.conditions:
-            jobs += [(self._of_draws, block) for block in self.run.posterior.draw_blocks()]
-        if self.facies:
-            _ = self._realizations  # Once, and not in every thread.
-            jobs += [(self._of_facies, block) for block in volumes.blocks(lateral)]
-        tasks = [parallel.task(operator.call, parallel.shared(job), block) for job, block in jobs]
-        maps: dict[str, Array] = {}
-        sums: dict[str, Any] = {}
-        for (_, block), found in zip(jobs, parallel.run(tasks, execution, "Mapping"), strict=True):
-            for name, (quantiles, totals) in found.items():
-                maps.setdefault(name, np.empty((len(QUANTILES), *lateral)))[:, *block] = quantiles
-                sums[name] = sums.get(name, 0) + totals
-        dims, dataset = geometry["live"].dims, xr.Dataset(coords=geometry["live"].coords)
-        dataset.coords["statistic"] = list(QUANTILES)
-        for name, values in maps.items():
-            is_mean = name.startswith("mean_")
-            unit = {
-                "unit": UNITS[name.removeprefix("mean_")] if is_mean else name.rpartition("_")[2]
-            }
-            counted = (
-                self.inside & (self.interval.base_ms > self.interval.top_ms)
-                if is_mean
-                else self.inside
+    def sources(self, realizations: int | None) -> list[_Source]:
+        """With no table of rock, means and conditions keep to the number of stored draws, and means to those."""
+        run, sums, numbers = self.run, self.sums, realization_numbers(realizations)
+        elastic = Sums(sums.interval, sums.means, sums.conditions)
+        if sums.facies or {*sums.made_from()} & {*OF_EARTHS}:
+            self.earth().require(sums.made_from(), "in_place" if sums.in_place else "this map")
+        rest = _Source(replace(sums, means=[], conditions={}), "facies_realization", numbers)
+        if (
+            run.has_rock
+            or {*elastic.made_from()} & {*OF_EARTHS}
+            or ("earth" in run.groups and realizations)
+        ):
+            return [replace(rest, sums=sums)]
+        if not elastic:
+            return [rest]
+        if not (count := run.posterior.count):
+            raise InputError(
+                f"{run.store.path} has no draws, and means and conditions are mapped over those; invert "
+                "with --draws auto"
+                + ", or give --realizations to draw earths"
+                * ("earth" in run.groups)
             )
-            axis = "facies_realization" if name.rpartition("_")[0] in self.facies else "realization"
-            dataset[name] = ("statistic", *dims), values, unit
-            dataset[f"{name}_over_area"] = axis, sums[name] / max(counted.sum(), 1), unit
-        return dataset.assign_coords(
-            top_ms=(dims, self.interval.top_ms), base_ms=(dims, self.interval.base_ms)
-        )
-
-    def _reduced(self, block: Block, found: dict[str, Array]) -> dict[str, tuple[Array, Array]]:
-        """Reduce (realization, *block) to quantiles, and to each realization's sum over the area."""
-        levels = list(QUANTILES.values())
-        return {
-            # Weibull's quantiles hold their level however few the realizations are.
-            name: (
-                np.quantile(values, levels, axis=0, method="weibull"),
-                np.nansum(values[:, self.inside[block]], axis=1),
+        found = [rest, _Source(elastic, "realization", None)]
+        if "earth" in run.groups and "facies" in run.groups:
+            found[1:] = (
+                _Source(replace(elastic, conditions={}), "realization", None),
+                _Source(replace(elastic, means=[]), "realization", np.arange(count)),
             )
-            for name, values in found.items()
+        return [source for source in found if source.sums]
+
+    def warnings(self, sources: list[_Source]) -> list[str]:
+        found, first, last = [], *window_ms(self.run)
+        if any(source.numbers is not None for source in sources):
+            found += self.earth().warnings(self.sums.made_from())
+        count = min(
+            self.run.posterior.count if s.numbers is None else len(s.numbers) for s in sources
+        )
+        if count < _FEW_REALIZATIONS:
+            found.append(
+                f"There are {count} realizations, so the maps' p10 and p90 are rough. Invert with more --draws, "
+                "or ask for more --realizations."
+            )
+        for level in self.sums.depths.values():
+            if outside := np.mean((level.times_ms < first) | (level.times_ms > last)):
+                found.append(
+                    f"{level.name} is outside the inverted window in {outside:.0%} of the traces. There its depth "
+                    "is carried on at the window's mean velocity, and its band is too narrow."
+                )
+        if self.sums.in_place and self.run.grid.bin_m2 is None:
+            found.append(
+                "A volume needs a cube with coordinates, so there is only the hydrocarbon's column."
+            )
+        return found
+
+    def compute(self, sources: list[_Source], execution: parallel.Execution) -> xr.Dataset:
+        live, interval = self.run.groups["geometry"]["live"], self.sums.interval
+        dataset = xr.Dataset(coords=live.coords).assign_coords(
+            statistic=list(QUANTILES),
+            top_ms=(live.dims, interval.top_ms),
+            base_ms=(live.dims, interval.base_ms),
+        )
+        inside, bin_m2, zones = self.areas[tables.ALL], self.run.grid.bin_m2, {}
+        for source in sources:
+            for name, (quantiles, totals) in self._gathered(source, execution).items():
+                if name.startswith(ZONE):
+                    zones[self.earth().model.zones.names[int(name.removeprefix(ZONE))]] = totals * (
+                        bin_m2 or 0
+                    )
+                    continue
+                is_mean = name.startswith("mean_")
+                unit = (
+                    UNITS[name.removeprefix("mean_")]
+                    if is_mean
+                    else "ms"
+                    if name.endswith("_ms") and name not in source.sums.depths
+                    else "m"
+                )
+                counted = inside & (interval.base_ms > interval.top_ms) if is_mean else inside
+                said = (
+                    []
+                    if source.numbers is None
+                    else self.earth().warnings(source.sums.made_from(name))
+                )
+                dataset[name] = (
+                    ("statistic", *live.dims),
+                    quantiles,
+                    {"unit": unit, "warnings": said},
+                )
+                dataset[f"{name}_over_area"] = (
+                    source.axis,
+                    totals[0] / max(counted.sum(), 1),
+                    {"unit": unit},
+                )
+                if bin_m2 and unit == "m" and name.startswith(("net_", IN_PLACE)):
+                    dataset[f"{name}3"] = source.axis, totals[0] * bin_m2, {"unit": "m3"}
+        if "in_place_m3" in dataset:
+            totals = dataset["in_place_m3"]
+            dataset["in_place_parts"] = tables.by_parts(zones, [*self.areas]).rename(
+                earth=totals.dims[0]
+            )
+            dataset["in_place_doubts"] = tables.by_doubts(
+                self.earth(), self.sums, inside, totals.values, execution
+            )
+        return dataset
+
+    def _gathered(
+        self, source: _Source, execution: parallel.Execution
+    ) -> dict[str, tuple[Array, Array]]:
+        """Give each sum's quantiles over the survey, and its totals over (area, realization)."""
+        work = partial(self._reduced, source)
+        if source.numbers is None:
+            blocks, shared = self.run.posterior.draw_blocks(), parallel.shared(work)
+            found = parallel.run(
+                [parallel.task(operator.call, shared, one) for one in blocks], execution, "Mapping"
+            )
+        else:
+            found = self.earth().each(work, blocks := self.earth().blocks(), "Mapping", execution)
+        maps = {
+            name: np.empty((len(QUANTILES), *self.areas[tables.ALL].shape)) for name in found[0]
         }
+        for block, own in zip(blocks, found, strict=True):
+            for name, (quantiles, _) in own.items():
+                maps[name][:, *block] = quantiles.reshape(-1, *volumes.extent(block))
+        return {name: (values, sum(own[name][1] for own in found)) for name, values in maps.items()}
 
-    def _of_draws(self, block: Block) -> dict[str, tuple[Array, Array]]:
-        draws, durations = self.run.posterior.draws(block), self.interval.durations_ms(block)
-        gross = np.where(durations.any(axis=-1), durations.sum(axis=-1), np.nan)
-        found: dict[str, Array] = {}
-        for name in self.means:
-            found[f"mean_{name}"] = (draws.values(name) * durations).sum(axis=-1) / gross
-        for name, limits in self.conditions.items():
-            found |= _thicknesses(name, draws.meeting(limits) * durations, draws.values("vp"))
-        return self._reduced(block, found)
-
-    @cached_property
-    def _realizations(self) -> FaciesRealizations:
-        ages, groups = self.run.store.array("relative_time_ms", "r", "layers"), self.run.groups
-        interval_ms = self.interval.times_ms[1] - self.interval.times_ms[0]
-        span = float(ages[..., 0].min() / interval_ms), float(ages[..., -1].max() / interval_ms)
-        paths = [
-            groups["wells"][f"{axis}_index"].values for axis in groups["geometry"]["live"].dims
-        ]
-        wells = np.transpose(paths)[len(self.interval.times_ms) // 2]
-        seed = self.run.summary.settings.seed
-        return FaciesRealizations(self.inside.shape, span, wells, interval_ms, seed)
-
-    def _of_facies(self, block: Block) -> dict[str, tuple[Array, Array]]:
-        stored, durations = (
-            Cells(self.run.posterior, block).stored,
-            self.interval.durations_ms(block),
-        )
-        interval_ms = self._realizations.interval_ms
-        found: dict[str, Array] = {}
-        ages, vp = (
-            stored("layers", "relative_time_ms") / interval_ms,
-            np.exp(stored("summary", "log_vp", 0)),
-        )
-        for name, index in self.facies.items():
-            probability = stored("facies", "probability", index)
-            logged_ms = interval_ms * np.nansum(self.run.groups["facies"]["log"].values[index])
-            unsure = 1 - stored("facies", "trust") * (1 - patchiness(logged_ms))
-            drawn = self._realizations.draw(_FACIES_REALIZATIONS, block, ages, probability, unsure)
-            each = [_thicknesses(name, there * durations, vp) for there in drawn]
-            found |= {key: np.array([one[key] for one in each]) for key in each[0]}
-        return self._reduced(block, found)
-
-
-def _thicknesses(name: str, durations_ms: Array, vp: Array) -> dict[str, Array]:
-    return {
-        f"{name}_m": (durations_ms * vp).sum(axis=-1) / 2000,
-        f"{name}_ms": durations_ms.sum(axis=-1),
-    }
-
-
-def _write(folder: Path, maps: xr.Dataset, geometry: xr.Dataset, grid: Grid) -> list[Path]:
-    folder.mkdir(parents=True, exist_ok=True)
-    live, written = geometry["live"], []
-    places = {
-        name: geometry[name].broadcast_like(live).values.ravel().round(3).tolist()
-        for name in (*grid.lines, "x", "y")
-    }
-    places |= {name: maps[name].values.ravel().round(2).tolist() for name in ("top_ms", "base_ms")}
-    places["live"] = live.values.ravel().astype(int).tolist()
-    for name, array in maps.items():
-        written.append(folder / f"{name}.csv")
-        if "statistic" not in array.dims:
-            write_csv(
-                written[-1], {"realization": range(len(array)), str(name): array.values.tolist()}
-            )
-            continue
-        rows = dict(zip(QUANTILES, array.values, strict=True))
-        write_csv(
-            written[-1], places | {key: row.ravel().astype(np.float32) for key, row in rows.items()}
-        )
-        for key, row in rows.items() if grid.lattice is not None else ():
-            written.append(folder / f"{name}_{key}.irap")
-            write_irap(written[-1], row, grid.coordinates)
-    return written
+    def _reduced(self, source: _Source, block: Block) -> dict[str, tuple[Array, Any]]:
+        if source.numbers is None:
+            found = source.sums.of_draws(self.run.posterior, block)
+        else:
+            found = source.sums.of_earths(self.earth(), block, source.numbers)
+        areas = np.array([one[block].ravel() for one in self.areas.values()], float)
+        return {
+            name: (band(values), areas @ np.nan_to_num(values).T) for name, values in found.items()
+        }

@@ -5,6 +5,8 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,12 +14,17 @@ import xarray as xr
 from bigcsn import checks
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
+from bigcsn.files.conditions import comparisons
+from bigcsn.inversion.earth import KNOWN_STATISTICS
+from bigcsn.inversion.export.results import Results
+from bigcsn.inversion.export.stored_earth import REALIZATIONS
 from bigcsn.seismic.cell_laws import MOST_PROPERTIES, CellLaw, Limits
+from bigcsn.seismic.earth.earths import Earths
 from bigcsn.seismic.stored import StoredPosterior
-from bigcsn.seismic.variables import UNITS
+from bigcsn.seismic.variables import DEPTH, ROCK, UNITS
 from bigcsn.volumes import Block
 
-_COMPARISON = re.compile(r"\s*([a-z_/]+)\s*([<>])=?\s*(\d*\.?\d+(?:e[+-]?\d+)?)\s*")
+OF_EARTHS = (*ROCK, DEPTH)  # The properties that the stored draws lack.
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,20 +50,42 @@ class Cells:
 
 
 @dataclass(frozen=True)
+class OfEarths:
+    """The mean of some `values` over the earths with these `numbers`."""
+
+    numbers: tuple[int, ...]
+    values: Callable[[Earths], Array]
+
+
+@dataclass(frozen=True)
 class Product:
-    """One output volume. Its `name` is safe as a file name."""
+    """One output volume. Its `name` is safe as a file name. It is `made_from` properties or "facies"."""
 
     name: str
     unit: str
     description: str
-    compute: Callable[[Cells], Array]
+    compute: Callable[[Cells], Array] | OfEarths
+    made_from: tuple[str, ...] = ()
+
+
+def listed(values: Any) -> list[Any]:
+    return [values] if np.isscalar(values) or isinstance(values, Path) else list(values)
 
 
 def property_name(name: str) -> str:
-    return checks.choice("property", str(name).lower().replace("/", "_"), UNITS)
+    return checks.choice("property", str(name).lower().replace("/", "_").replace("-", "_"), UNITS)
 
 
 def _statistic(name: str, statistic: str) -> Callable[[Cells], Array]:
+    if name in OF_EARTHS:
+        if name == DEPTH or statistic not in KNOWN_STATISTICS:
+            has = (
+                "realizations alone"
+                if name == DEPTH
+                else f"{', '.join(KNOWN_STATISTICS)} and realizations"
+            )
+            raise InputError(f"statistic is {statistic!r}, and {name} has {has}; choose from those")
+        return operator.methodcaller("stored", "rock", name, KNOWN_STATISTICS.index(statistic))
     if statistic in ("mean", "sd"):
         return lambda cells: getattr(cells.law, statistic)(name)
     if statistic == "median" or re.fullmatch(r"p\d{1,2}(\.\d+)?", statistic):
@@ -71,27 +100,32 @@ def parse_condition(condition: str) -> tuple[Limits, str]:
     """Give a condition's limits, and the condition in words."""
     limits: dict[str, tuple[float, float]] = {}
     words = []
-    for part in re.split(r"\band\b|&+", condition.lower()):
-        if not (match := _COMPARISON.fullmatch(part)):
+    for comparison in comparisons(condition):
+        name, below, limit = property_name(comparison.name), comparison.below, comparison.limit
+        if name in ROCK and limit > 1:
             raise InputError(
-                f'the condition {condition!r} cannot be read; write it like "vp_vs < 1.8 and density < 2.3"'
+                f"{name} is a fraction, and the condition {condition!r} has {limit:g}; give 0 to 1"
             )
-        name, below, limit = property_name(match[1]), match[2] == "<", float(match[3])
-        low, high = limits.get(name, (0.0, np.inf))
+        low, high = limits.get(name, (-np.inf, np.inf))
         limits[name] = (low, min(high, limit)) if below else (max(low, limit), high)
         words.append(f"{name} {'below' if below else 'above'} {limit:.10g}")
     return limits, " and ".join(words)
 
 
-def _probability(condition: str, *, by_moments: bool) -> Product:
+def _probability(condition: str, run: Results) -> Product:
     limits, words = parse_condition(condition)
-    if by_moments and len(limits) > MOST_PROPERTIES:
+    labels = f"probability_{words.replace(' ', '_')}", "", f"probability of {words}"
+    if run.has_rock or {*limits} & {*OF_EARTHS}:
+        numbers = tuple(range(REALIZATIONS))
+        return Product(
+            *labels, OfEarths(numbers, lambda earths: earths.meeting(limits)), tuple(limits)
+        )
+    if run.posterior.by_moments and len(limits) > MOST_PROPERTIES:
         raise InputError(
             f"the condition {condition!r} has {len(limits)} properties; give at most {MOST_PROPERTIES}, "
             "or invert with a number of draws"
         )
-    name = f"probability_{words.replace(' ', '_')}"
-    return Product(name, "", f"probability of {words}", lambda cells: cells.law.probability(limits))
+    return Product(*labels, lambda cells: cells.law.probability(limits))
 
 
 def file_stems(prefix: str, names: Sequence[str]) -> list[str]:
@@ -121,42 +155,75 @@ def stored_products(
     if facies:
         names = groups["facies"]["facies"].values.tolist()
         products += [
-            Product(stem, "", f"probability of {name}", reader("facies", "probability", index))
+            Product(
+                stem,
+                "",
+                f"probability of {name}",
+                reader("facies", "probability", index),
+                ("facies",),
+            )
             for index, (stem, name) in enumerate(
                 zip(file_stems("facies_", names), names, strict=True)
             )
         ]
         key = ", ".join(f"{number} {name}" for number, name in enumerate(names, start=1))
         likeliest = operator.methodcaller("likeliest_facies")
-        products.append(Product("likeliest_facies", "", f"the likeliest facies: {key}", likeliest))
+        products.append(
+            Product("likeliest_facies", "", f"the likeliest facies: {key}", likeliest, ("facies",))
+        )
     return products
 
 
 def choose_products(
+    run: Results,
     properties: Iterable[str],
     statistics: Iterable[str],
     realizations: Sequence[int],
     conditions: Iterable[str],
-    total_draws: int,
-    *,
-    by_moments: bool,
 ) -> list[Product]:
+    names, total = [*map(property_name, properties)], run.posterior.count
+    of_earths = run.has_rock or bool({*names} & {*OF_EARTHS})
     for number in realizations:
-        if checks.whole_number("realization", number, least=0) >= total_draws:
-            has = f"0 to {total_draws - 1}" if total_draws else "none, so invert with --draws auto"
-            raise InputError(f"realization is {number}; this run has {has}")
+        if checks.whole_number("realization", number, least=0) >= (2**31 if of_earths else total):
+            has = f"0 to {total - 1}" if total else "none, so invert with --draws auto"
+            raise InputError(
+                f"realization is {number}; this run has {f'0 to {2**31 - 1}' if of_earths else has}"
+            )
     statistics, products = [str(each).lower() for each in statistics], []
-    if by_moments and any(re.fullmatch(r"p0+(\.0+)?", each) for each in statistics):
+    if run.posterior.by_moments and any(re.fullmatch(r"p0+(\.0+)?", each) for each in statistics):
         raise InputError(
             "statistic is 'p0', and a law has no least value; choose a higher percentile"
         )
-    for name in map(property_name, properties):
-        wanted = {label: _statistic(name, label) for label in statistics} | {
-            f"realization_{n}": operator.methodcaller("realization", name, n) for n in realizations
-        }
+    for name in names:
+        wanted: dict[str, Any] = {label: _statistic(name, label) for label in statistics}
+        for number in realizations:
+            wanted[f"realization_{number}"] = (
+                OfEarths((int(number),), operator.methodcaller("values", name))
+                if of_earths
+                else operator.methodcaller("realization", name, number)
+            )
         products += [
-            Product(f"{name}_{label}", UNITS[name], f"{label} of {name}", compute)
+            Product(f"{name}_{label}", UNITS[name], f"{label} of {name}", compute, (name,))
             for label, compute in wanted.items()
         ]
-    products += [_probability(condition, by_moments=by_moments) for condition in conditions]
+    products += [_probability(condition, run) for condition in conditions]
     return list({product.name: product for product in products}.values())
+
+
+def facies_realizations(names: Sequence[str], realizations: Sequence[int]) -> list[Product]:
+    """List each facies' share of a cell in some earths."""
+
+    def share(index: int) -> Callable[[Earths], Array]:
+        return lambda earths: earths.facies[index]
+
+    return [
+        Product(
+            f"{stem}_realization_{n}",
+            "",
+            f"share of {name}",
+            OfEarths((int(n),), share(index)),
+            ("facies",),
+        )
+        for index, (stem, name) in enumerate(zip(file_stems("facies_", names), names, strict=True))
+        for n in dict.fromkeys(realizations)
+    ]

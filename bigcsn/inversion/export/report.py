@@ -25,7 +25,10 @@ def report_of(results: str | Path, execution: parallel.Execution) -> Path:
     path = run.folder / REPORT
     groups, sizes = run.groups, run.groups["observed_data"].sizes
     curves_a_well = (
-        4 * sizes["angle"] + 42 + 6 * len(run.summary.facies.names if run.summary.facies else ())
+        4 * sizes["angle"]
+        + 42
+        + 16 * ("rock" in groups)
+        + 6 * len(run.summary.facies.names if run.summary.facies else ())
     )
     values = {"run": run.summary, "groups": groups, "curves": curves, "scored": SCORED}
     drawn_wells = _WELL_VALUES // (curves_a_well * sizes["time"])
@@ -39,7 +42,7 @@ def plot(results: str | Path, kind: str, *, well: str | None = None, **place: fl
     Args:
         results: The folder of a finished inversion.
         kind: A section or slice: "seismic", "residual", "background", "median", "sd", "layers",
-            "background_error", "impedance" or "facies". Or "tie" or "well", for one well.
+            "background_error", "impedance", "facies" or "rock". Or "tie" or "well", for one well.
             Or "wavelets" or "histograms".
         well: The well to show, or to cut sections through. By default the first.
         **place: One of `inline=`, `crossline=` or `time=` (ms), to cut there instead.

@@ -1,18 +1,22 @@
 """Opening a finished run's folder."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from pydantic import ValidationError
 
 from bigcsn.errors import InputError
+from bigcsn.files.grid import Grid
 from bigcsn.files.text import read_text
 from bigcsn.inversion.assess.summary import Summary
 from bigcsn.inversion.checkpoint.folder import STORE, SUMMARY
 from bigcsn.seismic.stored import StoredPosterior
+from bigcsn.seismic.variables import ROCK
 from bigcsn.store import FORMAT_VERSION, Store
 
 
@@ -60,6 +64,37 @@ class Results:
     @property
     def posterior(self) -> StoredPosterior:
         return StoredPosterior(self.store)
+
+    @property
+    def has_rock(self) -> bool:
+        """Whether its project has a table of rock, so that all its realizations are earths."""
+        return "earth" in self.groups and bool(self.groups["earth"].attrs["rock"])
+
+    def doubts(self, names: Collection[str]) -> list[str]:
+        """Say where the blind test does not support what is made from these properties, or "facies"."""
+        used, found = {"facies": "facies" in names, "porosity": bool({*names} & {*ROCK})}, []
+        for key, answer in self.summary.verdict.items():
+            if used.get(key) and answer.answer != "yes":
+                how = "was not tested" if answer.answer == "untested" else "is not supported"
+                found.append(f"The {key} {how} at wells left out. {answer.detail}")
+        return found
+
+    @cached_property
+    def grid(self) -> Grid:
+        geometry = self.groups["geometry"]
+        by_cdp = "cdp" in geometry.coords
+        inlines = np.zeros(1, int) if by_cdp else np.atleast_1d(geometry["inline"].values)
+        crosslines = np.atleast_1d(geometry["cdp" if by_cdp else "crossline"].values)
+        shape = len(inlines), len(crosslines)
+        places, lattice = (
+            np.stack([geometry[axis].values.reshape(shape) for axis in "xy"], -1),
+            None,
+        )
+        if min(shape) > 1 and np.isfinite(places).all():
+            lines = np.stack(np.broadcast_arrays(inlines[:, None], crosslines, 1.0), axis=-1)
+            lattice = np.linalg.lstsq(lines.reshape(-1, 3), places.reshape(-1, 2))[0]
+        unit_m = 0.3048 if geometry.attrs["coordinate_unit"] == "ft" else 1.0
+        return Grid(inlines, crosslines, places, by_cdp, unit_m, lattice)
 
     @cached_property
     def summary(self) -> Summary:

@@ -137,7 +137,10 @@ class Budget:
 
     def store_bytes(self, plan: Plan) -> int:
         grids = _SUMMARY_GRIDS + _MOMENT_GRIDS * plan.by_moments
-        grids += math.ceil(len(self.inputs.facies) / len(VARIABLES))
+        rock = self.inputs.rock
+        grids += math.ceil(
+            (2 * len(rock.facies) + 2 * rock.classified + 12 * rock.wanted) / len(VARIABLES)
+        )
         draws = self.options.chains * plan.draws
         share = HUGE_SHARE if math.prod(self.inputs.survey.geometry.grid) > HUGE_CELLS else 1
         return round(self.inputs.axes.layout.draw_bytes * (draws + share * grids))

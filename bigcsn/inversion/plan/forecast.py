@@ -50,7 +50,7 @@ def _seconds(budget: Budget, plan: Plan) -> float:
     cells, wells, workers = math.prod(survey.geometry.grid), len(survey.wells), budget.workers.count
     nodes = math.prod(Lattice.of(survey.geometry.cube).shape) / survey.stacks.live.size
     seen = _TRACKING * nodes * budget.inputs.given.layers.from_seismic
-    seen += _CARRYING * wells * (1 + 3 * bool(budget.inputs.facies))
+    seen += _CARRYING * wells * (1 + 3 * budget.inputs.rock.classified)
     streaming = cells * (survey.stacks.live.mean() * seen + _WRITING)
     seconds = _FIXED_SECONDS + _WELL_SECONDS * wells
     seconds += streaming / min(workers, len(blocks(survey.geometry.grid[:-1])))

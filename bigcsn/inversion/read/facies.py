@@ -7,28 +7,39 @@ import numpy as np
 from bigcsn.errors import InputError
 from bigcsn.files import project as schema
 from bigcsn.inversion.read.wells import PlacedWell
-from bigcsn.seismic.rock.contrasts import FEWEST_SAMPLES
+from bigcsn.seismic.rock.study import StatedRock
 from bigcsn.seismic.wells.well import Well
 
+FEWEST_SAMPLES = 5  # Of a facies, from which its rock can be learned.
 _LISTED_CODES = 8  # A message names so many at most.
 
 
 def facies_doubts(
-    given: schema.Facies, wells: Sequence[PlacedWell], tied: Sequence[Well]
+    given: schema.Facies, wells: Sequence[PlacedWell], tied: Sequence[Well], rock: StatedRock
 ) -> list[str]:
     """List warnings, or raise an error if nothing can be learned."""
-    if all(well.codes is None for well in wells):
+    taught = np.zeros(len(given.classes))
+    for logs in rock.teachers:
+        steps = np.gradient(logs.times_ms) / tied[0].long.interval_ms
+        taught += (logs.facies == np.arange(len(taught))[:, None]) @ steps
+    if all(well.codes is None for well in wells) and not taught.any():
+        if given.cutoffs:
+            raise InputError(
+                "no well has all the curves that facies.cutoffs names; correct their names"
+            )
         raise InputError(
             f"no well has values in a curve called {given.curve!r}; correct facies.curve, or give each "
             "well's curves.facies"
         )
     found = [
-        f"Well {well.given.name!r} has no facies curve {well.given.curves.facies or given.curve!r}, so it "
-        "tells nothing of the facies. If it has one by another name, set its curves.facies."
+        f"Well {well.given.name!r} lacks a curve of facies.cutoffs, so its facies are judged by its elastic logs."
+        if given.cutoffs
+        else f"Well {well.given.name!r} has no facies curve {well.given.curves.facies or given.curve!r}, so its "
+        "facies are judged by its elastic logs. If it has one by another name, set its curves.facies."
         for well in wells
         if well.codes is None
     ]
-    parts = []
+    parts = [np.empty(0)]
     for well, sampled in zip(wells, tied, strict=True):
         if well.codes is not None and sampled.depths_m is not None:
             depths_m, inside_m = well.borehole.depths_m, sampled.depths_m
@@ -37,15 +48,15 @@ def facies_doubts(
             )
     codes = np.concatenate(parts)
     codes = codes[np.isfinite(codes)]
-    unnamed = codes[~np.isin(codes, list(given.names))]
+    unnamed = codes[~np.isin(codes, list(given.by_code))]
     listing = ", ".join(f"{code:.0f}" for code in np.unique(unnamed)[:_LISTED_CODES])
     listing += ", ..." * (len(np.unique(unnamed)) > _LISTED_CODES)
-    counts = sum(np.nansum(well.facies, axis=0) for well in tied if well.facies is not None)
+    counts = taught + sum(np.nansum(w.facies, axis=0) for w in tied if w.facies is not None)
     if np.sum(counts) < 2 * FEWEST_SAMPLES:
         cause = f"; the codes {listing} are not named" if len(unnamed) else ""
         raise InputError(
             f"the wells have {np.sum(counts):.0f} samples of the named facies in the window{cause}; "
-            "correct facies.names, or widen the window"
+            f"correct facies.{'cutoffs' if given.cutoffs else 'names'}, or widen the window"
         )
     if len(unnamed):
         found.append(
@@ -55,8 +66,8 @@ def facies_doubts(
         )
     return found + [
         f"The wells have {int(count)} samples of the facies {name!r} in the window, and {FEWEST_SAMPLES} "
-        "are needed to learn its rock, so the seismic says little of it. Give its codes the name of a "
-        "similar facies."
+        "are needed to learn its rock. Unless it is another with a different fluid, the seismic says "
+        "little of it, so join it to a similar facies."
         for name, count in zip(given.classes, np.asarray(counts), strict=True)
         if count < FEWEST_SAMPLES
     ]

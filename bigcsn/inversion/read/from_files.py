@@ -16,6 +16,7 @@ from bigcsn.files.text import read_text
 from bigcsn.inversion.read.background import given_background
 from bigcsn.inversion.read.facies import facies_doubts
 from bigcsn.inversion.read.inputs import Axes, Inputs, stated_of
+from bigcsn.inversion.read.rock import stated_rock
 from bigcsn.inversion.read.stack_files import StackFiles
 from bigcsn.inversion.read.ties import tie_search
 from bigcsn.inversion.read.wells import PlacedWell
@@ -50,9 +51,7 @@ def read_files(
         files = StackFiles(project.seismic)
         delays_ms, window_ms, horizon_choices = given_window(project, files)
     with execution.stage("Tying wells", (1 + STEPS_PER_WELL) * len(project.wells)):
-        placed = [
-            PlacedWell.on(files.grid, w, clean=clean, facies=project.facies) for w in project.wells
-        ]
+        placed = [PlacedWell.on(files.grid, w, project, clean=clean) for w in project.wells]
         search = tie_search(project, files, placed, delays_ms, window_ms)
         untied, tie = Untied(tuple(well.borehole for well in placed), search), search.best()
     tied = [untied.retimed(index, tie, delays_ms) for index in range(len(placed))]
@@ -85,7 +84,7 @@ def read_files(
     checksums["a wavelet"] = np.concatenate(
         [*(wavelet for wavelet in search.given if wavelet is not None), search.options.rescale]
     )
-    facies = project.facies
+    facies, rock = project.facies, stated_rock(project, axes, placed, tied, horizons, choices)
     return Inputs(
         Survey(stacks, tie, wells, stated, given, untied=untied),
         axes,
@@ -96,13 +95,13 @@ def read_files(
         synthetic=project.synthetic,
         header_words=files.header_words,
         project_text=read_text(path),
-        facies=tuple(facies.classes) if facies else (),
+        rock=rock,
         choices=choices,
         notes=[note for well in placed for note in well.notes],
         warnings=[
             *files.files[0].warnings,
             *(f"At well {w.given.name!r} {warning}" for w in placed for warning in w.warnings),
-            *(facies_doubts(facies, placed, wells) if facies else ()),
+            *(facies_doubts(facies, placed, wells, rock) if facies else ()),
         ],
     )
 

@@ -14,6 +14,7 @@ from bigcsn.files import project as schema
 from bigcsn.files.grid import Grid
 from bigcsn.seismic.geometry import Geometry
 from bigcsn.seismic.layers.finding import LayerGuides
+from bigcsn.seismic.rock.study import StatedRock
 from bigcsn.seismic.stated import Stated, StatedBackground
 from bigcsn.seismic.survey import Survey
 from bigcsn.seismic.variables import VARIABLES
@@ -59,7 +60,7 @@ class Inputs:
     """A survey that is read, tied and checked, and what its files say besides.
 
     `checksums` are of the wells and wavelets as they came, by the words for a change in each.
-    `header_words` reads the first stack's headers at flat traces. `facies` has their names.
+    `header_words` reads the first stack's headers at flat traces.
     """
 
     survey: Survey
@@ -71,7 +72,7 @@ class Inputs:
     synthetic: bool = False
     header_words: Callable[[Array], Array] | None = None
     project_text: str | None = None
-    facies: tuple[str, ...] = ()
+    rock: StatedRock = field(default_factory=StatedRock)
     choices: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

@@ -1,6 +1,7 @@
 """From a well's files to logs in time, and to the traces that it crosses."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -12,7 +13,9 @@ from bigcsn.files.checkshots import Checkshots, read_checkshots
 from bigcsn.files.deviation import WellPath, read_deviation
 from bigcsn.files.grid import Grid
 from bigcsn.files.log_faults import computed_density
-from bigcsn.files.logs import read_logs
+from bigcsn.files.logs import Logs, read_logs
+from bigcsn.files.tops import read_tops
+from bigcsn.files.units import METRES
 from bigcsn.inversion.read.inputs import checksum
 from bigcsn.seismic.variables import DENSITY, VP
 from bigcsn.seismic.wells import trajectory
@@ -29,7 +32,8 @@ _NEAR_M = 50.0  # A path that starts so near its wellhead agrees with it, howeve
 class WellFiles:
     """A well as its files have it: logs, with each row's depth, (east, north) offset and facies code.
 
-    `checksum` is of the logs and the time-depth data as the files have them.
+    `checksum` is of the logs and the time-depth data as the files have them. `logged` has all rows,
+    and the others are its `timed` ones. `below_sea_m` takes an `elevation_m` that is None as 0.
     """
 
     logs: TimedLogs
@@ -39,14 +43,32 @@ class WellFiles:
     choices: list[str]
     codes: Array | None
     checksum: Array
+    logged: Logs
+    timed: Array
+    below_sea_m: Array
+    elevation_m: float | None
+
+
+def logs_of(well: schema.LoggedWell, project: schema.Project | None, *, clean: bool = True) -> Logs:
+    """Read a well's logs, with the curves of rock that the project names."""
+    facies, rock = (project.facies, project.rock) if project else (None, None)
+    name = well.alias or well.name
+    return read_logs(
+        well.logs, well.curves, well.units, well=name, clean=clean, facies=facies, rock=rock
+    )
+
+
+def tops_of(well: schema.LoggedWell, logs: Logs) -> dict[str, float]:
+    """Give a well's tops as measured depths in m. With no unit of their own, they are in the logs'."""
+    if isinstance(well.tops, Path):
+        return read_tops(well.tops, well.alias or well.name, logs.depth_unit)
+    return {name: depth * METRES[logs.depth_unit] for name, depth in (well.tops or {}).items()}
 
 
 def read_well_files(
-    well: schema.Well, *, clean: bool = True, facies: schema.Facies | None = None
+    well: schema.Well, project: schema.Project | None = None, *, clean: bool = True
 ) -> WellFiles:
-    name = well.alias or well.name
-    curve = None if facies is None else well.curves.facies or facies.curve
-    logs = read_logs(well.logs, well.curves, well.units, well=name, clean=clean, facies=curve)
+    name, logs = well.alias or well.name, logs_of(well, project, clean=clean)
     given = well.time_depth or schema.TimeDepth.model_construct(file=well.logs)
     shots = read_checkshots(given, logs, name, vertical=well.deviation is None)
     choices, offsets_m, vertical_m, path = [*logs.choices], None, logs.depths_m, None
@@ -97,6 +119,8 @@ def read_well_files(
         choices.append(f"dropped {lost:,} samples of vp beyond the ends of the time-depth data")
     if lost := logged[timed].sum() - logged[rising].sum():
         choices.append(f"dropped {lost:,} samples of vp where time does not advance")
+    elevation_m = logs.elevation_m if well.elevation_m is None else well.elevation_m
+    elevation_m = 0.0 if logs.datum == "tvdss" else elevation_m
     return WellFiles(
         TimedLogs(times_ms[rising], np.log(logs.values[rising])),
         logs.depths_m[rising],
@@ -107,6 +131,10 @@ def read_well_files(
         checksum(
             [logs.depths_m, logs.uncleaned, vertical_m, depths, shots.depths_m, shot_times_ms]
         ),
+        logs,
+        rising,
+        vertical_m[rising] - (elevation_m or 0.0),
+        elevation_m,
     )
 
 
@@ -198,12 +226,13 @@ class PlacedWell:
     checksums: dict[str, Array]
     choices: list[str]
     warnings: list[str]
+    files: WellFiles
 
     @classmethod
     def on(
-        cls, grid: Grid, well: schema.Well, *, clean: bool, facies: schema.Facies | None = None
+        cls, grid: Grid, well: schema.Well, project: schema.Project, *, clean: bool
     ) -> "PlacedWell":
-        read = read_well_files(well, clean=clean, facies=facies)
+        read, facies = read_well_files(well, project, clean=clean), project.facies
         indices, logs, choices = grid_indices(well, read, grid), read.logs, read.choices
         logged, inside = np.isfinite(logs.values[:, VP]), grid.contains(indices)
         if not (logged & inside).any():
@@ -215,7 +244,7 @@ class PlacedWell:
             path = "" if read.offsets_m is None else ", with its deviation,"
             raise InputError(
                 f"well {well.name!r} at {place}{path} is off the survey ({extent}); correct its position "
-                "or widen the crop"
+                "or widen the crop, or list it under [[rock.wells]] to teach the rock alone"
             )
         if lost := (logged & ~inside).sum():
             choices.append(f"dropped {lost:,} samples of vp where the path leaves the survey")
@@ -233,6 +262,9 @@ class PlacedWell:
             for end in ends
         )
         choices.append(f"its logs are at {' to '.join(places)}")
+        if tops := tops_of(well, read.logged):
+            reached = sum(read.depths_m[0] <= depth <= read.depths_m[-1] for depth in tops.values())
+            choices.append(f"its logs reach {reached} of its {len(tops)} tops")
         parallel.advance()
         codes = None if read.codes is None else np.where(inside, read.codes, np.nan)
         borehole = Borehole(
@@ -241,9 +273,12 @@ class PlacedWell:
             read.depths_m,
             traces,
             0 * logs.times_ms,
-            None if codes is None or facies is None else _indicators(facies, codes),
+            None if codes is None or facies is None else indicators(facies, codes),
             well.condition,
             np.array(well.error or 0.0),
+            read.below_sea_m,
+            np.where(inside[:, None], np.asarray(read.logged.rock)[read.timed], np.nan),
+            tops,
         )
         where = [np.array(list(well.position.values()))]
         if (hole := read.path) is not None:
@@ -253,7 +288,7 @@ class PlacedWell:
             f"the position of well {well.name!r}": checksum(where),
             f"a log or the tie of well {well.name!r}": checksum([read.checksum, shift]),
         }
-        return cls(well, borehole, codes, checksums, choices, _doubts(well, read.path, grid))
+        return cls(well, borehole, codes, checksums, choices, _doubts(well, read.path, grid), read)
 
     @property
     def notes(self) -> list[str]:
@@ -266,9 +301,11 @@ class PlacedWell:
         ]
 
 
-def _indicators(given: schema.Facies, codes: Array) -> Array:
+def indicators(given: schema.Facies, codes: Array) -> Array:
     """Give (row, facies): 1 under each row's facies, and NaN in a row whose code has no name."""
-    classes = [[code for code, own in given.names.items() if own == name] for name in given.classes]
+    classes = [
+        [code for code, own in given.by_code.items() if own == name] for name in given.classes
+    ]
     found = np.column_stack([np.isin(codes, own) for own in classes]).astype(float)
     found[~found.any(axis=1)] = np.nan
     return found

@@ -93,13 +93,13 @@ def followed(fine: Array, ages: Array, pairs: Array) -> Array:
     return read_fine(fine, located(ages[pairs[:, 0]], ages[pairs[:, 1]]), pairs[:, 1])
 
 
-def rising(ages: Array) -> Array:
+def rising(ages: Array, thinnest: float = _THINNEST) -> Array:
     """Mend ages so that no layer is upside down, or squeezed to nothing.
 
     That is the mean of pushing the later ones down and the earlier ones up.
     """
-    least = _THINNEST * np.arange(ages.shape[-1], dtype=ages.dtype)
-    risen, bad = ages.copy(), (np.diff(ages) < _THINNEST).any(axis=-1)
+    least = thinnest * np.arange(ages.shape[-1], dtype=ages.dtype)
+    risen, bad = ages.copy(), (np.diff(ages) < thinnest).any(axis=-1)
     spare = ages[bad] - least
     pushed = np.maximum.accumulate(spare, axis=-1)
     lifted = np.minimum.accumulate(spare[..., ::-1], axis=-1)[..., ::-1]

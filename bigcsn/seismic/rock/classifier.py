@@ -1,182 +1,138 @@
-"""Facies probabilities: the wells' facies carried along the layers, times the seismic's likelihood.
+"""Each rock's share of each cell: the wells' beds along the layers, times the seismic's likelihood."""
 
-Doubt in the layers blurs the carried beds, and doubt and distance hand over to the proportions at
-that time. Wells left out set how fast, and how much the seismic counts.
-"""
-
-import itertools
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import NamedTuple
+import math
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+from scipy import ndimage
 
 from bigcsn.arrays import Array
-from bigcsn.seismic.background.kriging import LayerKriging
-from bigcsn.seismic.problem import Problem
-from bigcsn.seismic.rock.contrasts import BACKGROUND_MS, Contrasts, smoothed
-from bigcsn.seismic.trace import TraceModel
+from bigcsn.seismic.layers import traces as on
+from bigcsn.seismic.rock.carrying import Fading
+from bigcsn.seismic.rock.chains import BedChains
+from bigcsn.seismic.rock.contacts import Contacts
+from bigcsn.seismic.rock.model import EarthModel, Expected, middles
+from bigcsn.seismic.rock.proportions import Proportions
+from bigcsn.seismic.rock.study import ELASTIC_VALUES, POROSITY, SATURATION
 from bigcsn.seismic.variables import VP
-from bigcsn.seismic.wells.well import LongLogs
-from bigcsn.volumes import traces_of
 
-# The sds by which the logs are blurred beforehand. A cell's own lies between two of them.
-_BLURS_MS = np.array([0.1, 3.0, 6.0, 12.0, BACKGROUND_MS, 50.0, 100.0])
-_BLUR_MS, _BLUR_BY_DOUBT_MS = 3.6, 20.0  # Of a bed away from the wells, and more at full doubt.
-_NEAR_TRACES = 2.0  # So near a well, its beds are hardly blurred.
-_BY_DOUBT, _BY_DISTANCE = 1.3, 0.15  # Trust falls with doubt squared, and with kriging variance.
-_LEAST_PRIOR, _MOST_EVIDENCE = 1e-3, 6.0  # Logs have heavier tails than a Gaussian.
-# The seismic counts by half, since the background has already used the beds that are carried.
-_WEIGHT = 0.5
-_SHARPNESS = 1.4  # Beds are likelier near their carried place than a Gaussian blur has them.
-# Per field of `Tuning`: the doublings that are tried, and the sd of its logarithm beforehand.
-_DOUBLINGS = np.arange(-2, 5), np.arange(-1, 2), np.arange(-1.5, 1.1, 0.5)
-_LOG_SDS, _INDEPENDENT_MS = (1.0, 0.5, 0.35), 30.0
-
-
-class Tuning(NamedTuple):
-    """Factors on how fast trust falls, on how doubt blurs beds, and on the seismic's say."""
-
-    distrust: float = 1.0
-    blur: float = 1.0
-    weight: float = _WEIGHT
+HALO = 4  # Traces around a block that its shares are smoothed with.
+# The sd in traces of that smoothing: at most, and as a share of the seismic's lateral range.
+_MOST_SMOOTHING, _SMOOTHING_SHARE = 1.2, 0.25
+_NEIGHBOURS, _WIDER = (
+    0.5,
+    1.6,
+)  # Their say in the prior of a later chain, and their wider smoothing.
+_CHAINS = 14  # That a cell's shares are the mean of, counting its neighbours'.
+_FIRST_SD_M, _LAST_SD_M = 4.0, 1.5  # Of a depth below the overburden, before the seismic and after.
+_LEVEL_STEP = 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
-    """What is known of some cells' facies. The `carried` shares are over (*cells, blur, facies).
+class MeanEarth:
+    """The mean of some traces' earths: `values` by (trace, time, value), and its depths.
 
-    By facies, the seismic's log likelihood is `pull` less `toll`, which go as the contrast and its square.
+    `own` has each rock's porosity and saturation, by (trace, time, rock, those two). `above` is the
+    chance of being above the contact.
     """
 
-    carried: Array
-    doubt: Array
-    distance: Array
-    apart: Array
-    proportions: Array
-    patches: Array
-    pull: Array
-    toll: Array
-
-    def at(self, cells: tuple[Array, ...]) -> "Evidence":
-        return Evidence(*(values[cells] for values in vars(self).values()))
-
-    def trust(self, tuning: Tuning) -> Array:
-        return np.exp(-tuning.distrust * (_BY_DOUBT * self.doubt**2 + _BY_DISTANCE * self.distance))
-
-    def probabilities(self, tuning: Tuning) -> Array:
-        blur_ms = self.apart * _BLUR_MS + _BLUR_BY_DOUBT_MS * tuning.blur * self.doubt
-        place = np.interp(blur_ms, _BLURS_MS, np.arange(len(_BLURS_MS)))[..., None]
-        below = np.minimum(place.astype(int), len(_BLURS_MS) - 2)
-        one, other = (
-            np.take_along_axis(self.carried, (below + k)[..., None], -2)[..., 0, :] for k in (0, 1)
-        )
-        carried = one + (place - below) * (other - one)
-        sharp = carried**_SHARPNESS
-        sharp *= carried.sum(axis=-1, keepdims=True) / np.maximum(
-            sharp.sum(axis=-1, keepdims=True), 1e-30
-        )
-        prior = self.trust(tuning)[..., None] * sharp
-        prior += np.maximum(1 - prior.sum(axis=-1, keepdims=True), 0) * self.proportions
-        prior += self.apart[..., None] * self.patches
-        # Between a tempered likelihood, which finds too little of a rare facies, and a weaker contrast.
-        seen = tuning.weight * self.pull - tuning.weight**1.5 * self.toll
-        seen = _MOST_EVIDENCE * np.tanh((seen - seen.max(axis=-1, keepdims=True)) / _MOST_EVIDENCE)
-        odds = np.log(np.maximum(prior, _LEAST_PRIOR)) + seen
-        return special.softmax(odds, axis=-1)
-
-
-def seismic_moves(problem: Problem, traces: Array, background: Array | None = None) -> Array:
-    """Give how far each trace's own seismic moves it from the background, and NaN if it is missing.
-
-    That is all that its seismic says under a Gaussian prior. The posterior's mean would not do: it
-    has conditioned logs in it, which the carried beds would count again.
-    """
-    if background is None:
-        background = traces_of(problem.background.mean, problem.geometry.lateral, traces)
-    moves = problem.gaussian.trace.mean(background + problem.offset, problem.stacks.at(traces))
-    return np.where(problem.stacks.live.flat[traces][:, None, None], moves - background, np.nan)
+    shares: Array
+    values: Array
+    own: Array
+    edges_m: Array
+    above: Array
 
 
 @dataclass(frozen=True, eq=False)
 class Classifier:
-    """Facies from the wells of `kriging`, which all have them, and a Gaussian `trace`."""
+    """The seismic's log likelihood counts by the `weight`. `contacts` may know more than the model's."""
 
-    kriging: LayerKriging
-    trace: TraceModel
-    tuning: Tuning = field(default_factory=Tuning)
+    chains: BedChains
+    proportions: Proportions
+    fading: Fading
+    weight: float
+    contacts: Contacts | None
 
-    @classmethod
-    def of(cls, problem: Problem, moves: Sequence[Array | None]) -> "Classifier | None":
-        """Learn from a problem's wells, if any has facies in the window and there are layers.
+    @property
+    def model(self) -> EarthModel:
+        return self.chains.model
 
-        It is tuned on each well left out, given the seismic's `moves` there without that well.
+    def prior(self, expected: Expected) -> Array:
+        return self.model.prior(expected.reach, self.proportions.at(expected.ages), self.fading)
+
+    def above(self, expected: Expected, edges_m: Array | None = None) -> Array:
+        """Give the share of each cell that is likely above its contact: at these depths, or the first."""
+        if self.contacts is None or expected.contacts is None:
+            return np.ones(expected.ages.shape, np.float32)
+        own_m = (_FIRST_SD_M if edges_m is None else _LAST_SD_M) * expected.reach.away
+        edges_m = expected.edges_m if edges_m is None else edges_m
+        variance = expected.columns.sd_m[:, None] ** 2 + own_m**2 + np.diff(edges_m) ** 2 / 12
+        return self.contacts.above(expected.contacts, middles(edges_m), np.sqrt(variance + 1e-6))
+
+    def elastic(self, expected: Expected) -> Array:
+        """Give each rock's elastic values with its likely fluid, over (trace, time, rock, variable)."""
+        fluid = self.model.physics.fluid[:, ELASTIC_VALUES].astype(np.float32)
+        return expected.wet[..., ELASTIC_VALUES] + self.above(expected)[..., None, None] * fluid
+
+    def shares(self, expected: Expected, amplitudes: Array, shape: tuple[int, ...]) -> Array:
+        """Classify a block of traces of this lateral shape, which wants a `HALO`.
+
+        One chain gives little more than one draw, so those of neighbours along the layers are averaged,
+        and later chains lean to what the neighbours found.
         """
-        wells, survey = problem.wells, problem.survey
-        logged = {
-            i: np.nansum(well.facies) for i, well in enumerate(wells) if well.facies is not None
-        }
-        if survey.layers is None or not any(logged.values()):
-            return None
-        kriging = survey.between_wells.kriging
-        kriging = replace(kriging, wells=[kriging.wells[index] for index in logged])
-        return cls(kriging, problem.gaussian.trace)._tuned([moves[index] for index in logged])
+        model, prior, means = self.model, self.prior(expected), self.elastic(expected)
+        ranges = np.array(model.study.seismic_range_traces) * (np.array(shape) > 1)
+        sds = np.minimum(_SMOOTHING_SHARE * ranges, _MOST_SMOOTHING)
+        smoothing = _AlongLayers(expected.ages, shape)
+        averaged = np.prod(np.maximum(2 * np.sqrt(np.pi) * sds, 1))
+        rounds, total, leaning = max(2, math.ceil(_CHAINS / averaged)), 0 * prior, prior
+        for number in range(rounds):
+            seeds = expected.traces + (number << 40)
+            total += self.chains.shares(amplitudes, leaning, means, seeds, weight=self.weight)
+            if number == 0 and averaged > 2:
+                say = _NEIGHBOURS * (1 - 2 / averaged)
+                leaning = prior + say * (smoothing(total, _WIDER * sds) - prior)
+        return model.with_logs(expected.traces, smoothing(total / rounds, sds))
 
-    @cached_property
-    def contrasts(self) -> Contrasts:
-        return Contrasts.of([one.well for one in self.kriging.wells], self.trace)
+    def mean(self, expected: Expected, amplitudes: Array, shares: Array) -> MeanEarth:
+        """Complete some shares with the values that the seismic then calls for."""
+        model = self.model
+        elastic = np.einsum("ntr,ntrv->ntv", shares, self.elastic(expected))
+        residuals = np.nan_to_num(amplitudes - model.study.trace.forward.synthetic(elastic))
+        change = residuals.reshape(len(elastic), -1).astype(np.float32) @ model.gain
+        change = change.reshape(elastic.shape) * (1 - expected.known[..., ELASTIC_VALUES])
+        edges_m = expected.columns.edges_m(np.exp((elastic + change)[..., VP]))
+        own = expected.wet[..., POROSITY:] + model.physics.fluid[:, POROSITY:].astype(np.float32)
+        own += (change @ model.following.reshape(-1, POROSITY).T).reshape(own.shape)
+        own, above = np.clip(own, 0, 1), self.above(expected, edges_m)
+        pores = shares * own[..., 0]
+        porosity, filled = pores.sum(axis=-1), above * (pores * own[..., 1]).sum(axis=-1)
+        values = np.dstack([elastic + change, porosity, filled])
+        values[..., SATURATION] /= np.maximum(porosity, 1e-6)
+        return MeanEarth(shares, values, own, edges_m, above)
 
-    @cached_property
-    def _blurred(self) -> Array:
-        """Each well's shares, over (well, sample, blur and facies). Beside a gap they sum to under 1."""
-        wells = (one.well for one in self.kriging.wells)
-        blurred = [
-            [smoothed(np.asarray(well.facies), ms / well.interval_ms) for ms in _BLURS_MS]
-            for well in wells
-        ]
-        return np.array(list(map(np.hstack, blurred)))
 
-    def evidence(self, traces: Array, moves: Array) -> Evidence:
-        """Gather what the wells and the `seismic_moves` say of these flat traces."""
-        carried, contrasts = self.kriging.at(traces), self.contrasts
-        weights = np.maximum(carried.along.weights[[VP]], 0)
-        positive = replace(carried.along, weights=weights / weights.sum(axis=1))
-        shares = np.maximum(positive.mean(self._blurred), 0)
-        shares = shares.reshape(*shares.shape[:2], len(_BLURS_MS), -1)
-        level = shares[..., np.searchsorted(_BLURS_MS, BACKGROUND_MS), :]
-        level = level + np.maximum(1 - level.sum(axis=-1, keepdims=True), 0) * contrasts.proportions
-        pull = np.einsum("tkv,ntv->ntk", contrasts.slopes, moves, optimize=True)
-        toll = np.einsum("tkk->tk", contrasts.curvature) / 2
-        toll = toll - np.einsum("tkj,ntj->ntk", contrasts.curvature, level, optimize=True)
-        return Evidence(
-            shares,
-            carried.doubt[..., VP],
-            carried.along.variance[..., VP],
-            -np.expm1(-carried.apart.min(axis=0) / _NEAR_TRACES),
-            np.broadcast_to(contrasts.proportions, level.shape),
-            np.broadcast_to(contrasts.proportions * contrasts.patchiness, level.shape),
-            np.nan_to_num(pull),
-            np.where(np.isnan(pull), 0, toll),
-        )
+class _AlongLayers:
+    """Smooths (trace, time, rock) shares sideways, on levels of equal age."""
 
-    def along(self, well: LongLogs, moves: Array) -> Evidence:
-        """Gather it along a well, where the seismic gives these (time, variable) moves."""
-        traces, cells = well.crossing
-        return self.evidence(traces, np.broadcast_to(moves, (len(traces), *moves.shape))).at(cells)
+    def __init__(self, ages: Array, shape: tuple[int, ...]) -> None:
+        first = _LEVEL_STEP * np.floor(ages.min() / _LEVEL_STEP)
+        levels = np.arange(first, ages.max() + 2 * _LEVEL_STEP, _LEVEL_STEP)
+        self._places = on.located(levels, ages).astype(np.float32)
+        self._levels, self._shape = ((ages - first) / _LEVEL_STEP).astype(np.float32), (*shape, -1)
+        self._inside = (
+            np.abs(self._places - np.clip(self._places, 0, ages.shape[1] - 1)) <= 1
+        ).astype(np.float32)
 
-    def _tuned(self, moves: Sequence[Array | None]) -> "Classifier":
-        """Take the posterior mean of the tuning's logarithms, on a grid."""
-        tests = {index: own for index, own in enumerate(moves) if own is not None}
-        if len(moves) < 2 or not tests:
-            return self
-        factors = 2.0 ** np.array(list(itertools.product(*_DOUBLINGS)))
-        grid, odds = factors * Tuning(), -((np.log(factors) / _LOG_SDS) ** 2).sum(axis=1) / 2
-        for index, own in tests.items():
-            well = self.kriging.wells[index].well
-            evidence = replace(self, kriging=self.kriging.without(index)).along(well, own)
-            truth = np.asarray(well.facies)[well.window]
-            scores = [np.nansum(truth * np.log(evidence.probabilities(Tuning(*t)))) for t in grid]
-            odds += np.array(scores) * well.interval_ms / _INDEPENDENT_MS
-        return replace(self, tuning=Tuning(*np.exp(special.softmax(odds) @ np.log(grid)).tolist()))
+    def __call__(self, shares: Array, sds: Array) -> Array:
+        def smooth(flat: Array) -> Array:
+            cube = (flat * self._inside).reshape(self._shape)
+            return ndimage.gaussian_filter(cube, (*sds, 0), mode="constant", truncate=2.5).reshape(
+                flat.shape
+            )
+
+        counts, found = np.maximum(smooth(self._inside), 1e-6), np.empty_like(shares)
+        for rock in range(shares.shape[-1]):
+            flat = on.read_at(np.ascontiguousarray(shares[..., rock]), self._places)
+            found[..., rock] = on.read_at(smooth(flat) / counts, self._levels)
+        return found / found.sum(axis=-1, keepdims=True)

@@ -1,6 +1,7 @@
 """A well as it was logged, and the way from there to the survey's samples."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -17,6 +18,8 @@ class Borehole:
     """A well's untied logs, with each row's measured depth, nearest trace, and 1 under its facies.
 
     `corrections_ms` is what a tie has added to each row's time. `condition` and `error` are a `Well`'s.
+    `below_sea_m` is each row's vertical depth, and `rock` its porosity and water saturation.
+    `tops` are measured depths.
     """
 
     name: str
@@ -27,6 +30,9 @@ class Borehole:
     facies: Array | None = None
     condition: bool = False
     error: Array | float = 0.0
+    below_sea_m: Array | None = None
+    rock: Array | None = None
+    tops: Mapping[str, float] = field(default_factory=dict)
 
     def traces_at(self, times_ms: Array) -> tuple[Array, ...]:
         """Find the (inline, crossline) indices at which the hole is at these times."""
@@ -37,13 +43,16 @@ class Borehole:
         """Move the rows to their tied times, less the delay of each trace on the way."""
         times_ms = tied_ms - delays_ms[tuple(self.traces.T)]
         kept = np.append(True, np.diff(np.maximum.accumulate(times_ms)) > 0)
+        rows = {
+            name: values[kept]
+            for name in ("depths_m", "traces", "facies", "below_sea_m", "rock")
+            if (values := getattr(self, name)) is not None
+        }
         return replace(
             self,
             logs=TimedLogs(times_ms[kept], self.logs.values[kept]),
-            depths_m=self.depths_m[kept],
-            traces=self.traces[kept],
             corrections_ms=(tied_ms - self.logs.times_ms)[kept],
-            facies=None if self.facies is None else self.facies[kept],
+            **rows,
         )
 
     def sampled(self, geometry: Geometry, live: Array, margin: int) -> Well:

@@ -30,6 +30,13 @@ def log_margin(cut_hz: float | None, interval_ms: float) -> int:
     return max(filter_margin(cut_hz or LOW_CUT_HZ, interval_ms), round(_RELIEF_MS / interval_ms))
 
 
+def presence(logs: Array, interval_ms: float) -> Array:
+    """Give a weight over (time, variable) that is 1 where there is a log, and fades to 0 away from it."""
+    known = np.isfinite(logs).T
+    gaps = [ndimage.distance_transform_edt(~log) if log.any() else np.inf + log for log in known]
+    return np.exp(-((np.transpose(gaps) * interval_ms / _FADE_MS) ** 2))
+
+
 @dataclass(frozen=True, eq=False)
 class LongLogs:
     """A well's logs with a `margin` of samples beyond each end of the window.
@@ -79,12 +86,7 @@ class LongLogs:
 
     @cached_property
     def presence(self) -> Array:
-        """A weight over (time, variable) that is 1 where there is a log, and fades to 0 away from it."""
-        known = np.isfinite(self.logs).T
-        gaps = [
-            ndimage.distance_transform_edt(~log) if log.any() else np.inf + log for log in known
-        ]
-        return np.exp(-((np.transpose(gaps) * self.interval_ms / _FADE_MS) ** 2))
+        return presence(self.logs, self.interval_ms)
 
 
 @dataclass(frozen=True, eq=False)
