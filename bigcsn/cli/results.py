@@ -179,7 +179,7 @@ def _prognosis(options: argparse.Namespace) -> None:
     keys = {name: getattr(options, name) for name in ("head", "elevation_m", "pay", "realizations")}
     found = bigcsn.prognosis(options.results, options.path, options.out, **keys, progress=True)
     print(*found.attrs["files"], "Along the hole, in m: p10, median and p90", sep="\n")
-    for name, axis, words in (("top_md", "top", "top of"), ("net_md", "net", "net")):
+    for name, axis, words in (("top_md", "top", "depth of"), ("net_md", "net", "net")):
         for label, levels in zip(found[axis].values, found[name].values.T, strict=True):
             print(f"  {f'{words} {label}':<36}", *(f"{value:>10.1f}" for value in levels))
 

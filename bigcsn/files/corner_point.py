@@ -44,7 +44,8 @@ def write_grid(
     xtgeo, kind = library(path), FORMATS[path.suffix.lower()]
     steps = np.array([centres[1, 0], centres[0, 1]]) - centres[0, 0]
     pillars = (
-        centres[0, 0] + (np.moveaxis(np.indices(np.add(centres.shape[:2], 1)), 0, -1) - 0.5) @ steps
+        centres[0, 0]
+        + (np.moveaxis(np.indices([size + 1 for size in centres.shape[:2]]), 0, -1) - 0.5) @ steps
     )
     ends = [
         np.dstack([pillars, np.full(pillars.shape[:2], z)])
@@ -94,12 +95,11 @@ def _write_roff(path: Path, grid: Any, stored: Any) -> None:
     tags = []
     for part in (grid, *stored.props):
         part.to_file(path, fformat="roff")
-        own = roffio.read(path)
-        tags += [
-            (name, tag)
-            for name, tag in own.items()
-            if name != "eof" and (part is grid or name == "parameter")
-        ]
+        for name, tag in roffio.read(path).items():
+            if name != "eof" and (part is grid or name == "parameter"):
+                # It reads names as an array, and writes them only from a list.
+                names = {"codeNames": list(map(str, tag["codeNames"]))} if "codeNames" in tag else {}
+                tags.append((name, tag | names))
     roffio.write(path, tags)
 
 

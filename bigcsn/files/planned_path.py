@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,7 @@ _NO_ELEVATION = (
 
 @dataclass(frozen=True, eq=False)
 class PlannedPath:
-    """Rows `STEP_M` apart along the hole. `indices` are fractional (inline, crossline), perhaps off the grid."""
+    """Rows `STEP_M` apart along the hole. `indices` are fractional (inline, crossline)."""
 
     measured_m: Array
     below_sea_m: Array
@@ -38,7 +39,7 @@ def read_planned_path(
 ) -> PlannedPath:
     """Read positions, as x and y or as lines, with a vertical depth; or a survey from the wellhead `head`."""
     table = read_curves(path, None, "inclinometry")
-    systems = {
+    systems: dict[tuple[str, ...], list[Any]] = {
         ("x", "y"): [X_NAMES, Y_NAMES],
         tuple(grid.lines): [POSITION_NAMES[key] for key in grid.lines],
     }

@@ -33,7 +33,9 @@ def tops_columns(table: Table) -> tuple[int, int] | None:
     """Find the columns of the names and of the measured depths, if this is a table of tops."""
     texts = [index for index in table.words if index not in table.numeric]
     if not any(table.names):
-        listed = texts and len(table.numeric) == 1 and np.nanmax(table.values[:, table.numeric]) > _DEEP
+        listed = (
+            texts and len(table.numeric) == 1 and np.nanmax(table.values[:, table.numeric]) > _DEEP
+        )
         return (texts[-1], table.numeric[0]) if listed else None
     names = [index for index in table.find(_NAMES) if index in table.words]
     depths = [index for index in table.find(_DEPTHS) if index in table.numeric]

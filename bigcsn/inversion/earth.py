@@ -85,15 +85,15 @@ def write_earth(
     mark = "facies" + hashlib.sha256(_as_bytes(study)).hexdigest()[:12]
     done.discard("facies*", but=mark)
     if not study.stated.classified:
-        done.once(mark, lambda: _create_earth(job, (study, None, None)))
+        done.once(mark, lambda: _create_earth(job, (study, None, learning.Lasting.usual(1))))
         return None
     with job.execution.stage("Learning the rock", 1):
         found, sample = Classification.of(problem, study)
-        classifier, shifts = found.classifier, learning.shifts(found.classifier, sample)
+        classifier, lasting = found.classifier, learning.lasting(found.classifier, sample)
     wells = EarthAtWells.of(problem, classifier, blind)
 
     def create() -> None:
-        _create_earth(job, (study, classifier.contacts, shifts))
+        _create_earth(job, (study, classifier.contacts, lasting))
         _create_cells(job, study, wells)
 
     done.once(mark, create)
@@ -148,7 +148,9 @@ def _create_cells(job: Job, study: Study, wells: EarthAtWells) -> None:
         add("facies", "probability", facies=len(names))
         add("facies", "trust")
     if taught := _taught(study):
-        arrays = {f"{ROCK[i]}_log": (("well", "time"), wells.rock[i]) for i in taught}
+        arrays: dict[str, object] = {
+            f"{ROCK[i]}_log": (("well", "time"), wells.rock[i]) for i in taught
+        }
         axes = "statistic", "well", "time"
         arrays |= {f"{ROCK[i]}_left_out": (axes, wells.rock_left_out[i]) for i in taught}
         store.add_group("rock", arrays, coordinates(statistic=STATISTICS))

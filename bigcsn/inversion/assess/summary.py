@@ -191,7 +191,7 @@ class Facies(Record):
 
 
 class RockType(Record):
-    """`elastic` is Vp, Vs and density with no hydrocarbon. The trend and the effect are of their logarithms."""
+    """`elastic` is Vp, Vs and density with water. The trend and the effect are of their logarithms."""
 
     name: str
     logged_ms: float

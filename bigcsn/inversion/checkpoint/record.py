@@ -23,6 +23,7 @@ from bigcsn.seismic.prior.moments import PriorMoments
 from bigcsn.seismic.prior.parameters import Prior
 from bigcsn.seismic.problem import Problem
 from bigcsn.seismic.rock.contacts import Contact, Contacts
+from bigcsn.seismic.rock.learning import Lasting
 from bigcsn.seismic.rock.study import RockLogs, StatedContact, StatedRock, Study, TiedLogs
 from bigcsn.seismic.run import Plan
 from bigcsn.seismic.stacks import Stacks
@@ -67,6 +68,7 @@ _STORED = (
     *(LayerField, Layers),
     # A store's group `earth` has these, and a format of its own.
     *(Study, TiedLogs, RockLogs, StatedRock, StatedContact, TraceModel, Forward, Contacts, Contact),
+    Lasting,
 )
 
 

@@ -130,7 +130,7 @@ def _rock(found: Sorted, wells: list[Section]) -> list[Section]:
     section, tables = Section("[rock]", "the rock"), {table.path: table for table in found.logs}
     logs = [(well, tables[path]) for well in wells if (path := well.lines["logs"].value) in tables]
     for kind, usual in USUAL_NAMES.items():
-        names = {}
+        names: dict[int, str] = {}
         for index, (_, table) in enumerate(logs):
             for column in table.find(usual):
                 with suppress(InputError):

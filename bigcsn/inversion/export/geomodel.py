@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -26,8 +27,9 @@ from bigcsn.volumes import Block
 
 # Of eight letters at most, as Eclipse takes them.
 _KEYWORDS = {
-    "porosity": "PORO", "water_saturation": "SWAT", "vp": "VP", "vs": "VS", "density": "RHOB", "vp_vs": "VPVS",
-    "p_impedance": "AI", "s_impedance": "SI", "lambda_rho": "LAMBDRHO", "mu_rho": "MURHO", "depth": "ZMID",
+    "porosity": "PORO", "water_saturation": "SWAT", "depth": "ZMID",
+    "vp": "VP", "vs": "VS", "density": "RHOB", "vp_vs": "VPVS",
+    "p_impedance": "AI", "s_impedance": "SI", "lambda_rho": "LAMBDRHO", "mu_rho": "MURHO",
 }  # fmt: skip
 _SLIVER = 0.75  # In samples. A surface so near an end of the grid makes no layer of its own.
 _BYTES = 200  # For each cell of the grid, while it is written.
@@ -73,7 +75,7 @@ def write_geomodel(
         f"SHARE{code} is the share of {name}"
         for code, name in enumerate(study.stated.facies, start=1)
     ]
-    origin = f"{run.summary.title}{' (SYNTHETIC)' * run.summary.synthetic}, from bigcsn. Depths are in m below sea level."
+    origin = f"{run.summary.title}{' (SYNTHETIC)' * run.summary.synthetic}, in m below sea level"
     written, live = [], run.groups["geometry"]["live"].values.astype(bool)
     for number in dict.fromkeys(numbers):
         written.append(path.with_stem(f"{path.stem}_{number}") if len({*numbers}) > 1 else path)
@@ -110,10 +112,7 @@ class _Layers:
             age for age in self.earth.model.zones.ages if first + _SLIVER < age < last - _SLIVER
         ]
         knots = [first, *inner, last]
-        runs = (
-            np.linspace(a, b, max(round(b - a), 1) + 1)[1:]
-            for a, b in zip(knots, knots[1:], strict=False)
-        )
+        runs = (np.linspace(a, b, max(round(b - a), 1) + 1)[1:] for a, b in pairwise(knots))
         return np.concatenate([[first], *runs])
 
     def earth_of(self, number: int, execution: parallel.Execution) -> dict[str, Array]:

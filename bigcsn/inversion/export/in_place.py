@@ -19,7 +19,7 @@ ALL = "all"
 
 
 def by_parts(zones: Mapping[str, Array], areas: list[str]) -> xr.DataArray:
-    """Gather each zone's (area, realization) volumes. The first area is all of them, and so is the last zone."""
+    """Gather each zone's (area, realization) volumes, and add a last zone that is all of them."""
     values = {name: own for name, own in zones.items() if own.any()}
     labels = {"zone": [*values, ALL if ALL not in values else "all zones"], "area": areas}
     parts = np.array([*values.values(), sum(zones.values())])

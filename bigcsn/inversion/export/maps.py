@@ -167,7 +167,7 @@ class _Mapper:
     areas: dict[str, Array]
 
     def sources(self, realizations: int | None) -> list[_Source]:
-        """With no table of rock, means and conditions keep to the number of stored draws, and means to those."""
+        """Choose earths or draws. With no table of rock, means are of the draws, and conditions as many."""
         run, sums, numbers = self.run, self.sums, realization_numbers(realizations)
         elastic = Sums(sums.interval, sums.means, sums.conditions)
         if sums.facies or {*sums.made_from()} & {*OF_EARTHS}:
@@ -205,14 +205,14 @@ class _Mapper:
         )
         if count < _FEW_REALIZATIONS:
             found.append(
-                f"There are {count} realizations, so the maps' p10 and p90 are rough. Invert with more --draws, "
-                "or ask for more --realizations."
+                f"There are {count} realizations, so the maps' p10 and p90 are rough. Invert with "
+                "more --draws, or ask for more --realizations."
             )
         for level in self.sums.depths.values():
             if outside := np.mean((level.times_ms < first) | (level.times_ms > last)):
                 found.append(
-                    f"{level.name} is outside the inverted window in {outside:.0%} of the traces. There its depth "
-                    "is carried on at the window's mean velocity, and its band is too narrow."
+                    f"{level.name} is outside the inverted window in {outside:.0%} of the traces. There "
+                    "its depth goes on at the window's mean velocity, and its band is too narrow."
                 )
         if self.sums.in_place and self.run.grid.bin_m2 is None:
             found.append(
@@ -262,18 +262,18 @@ class _Mapper:
                 if bin_m2 and unit == "m" and name.startswith(("net_", IN_PLACE)):
                     dataset[f"{name}3"] = source.axis, totals[0] * bin_m2, {"unit": "m3"}
         if "in_place_m3" in dataset:
-            totals = dataset["in_place_m3"]
+            whole = dataset["in_place_m3"]
             dataset["in_place_parts"] = tables.by_parts(zones, [*self.areas]).rename(
-                earth=totals.dims[0]
+                earth=whole.dims[0]
             )
             dataset["in_place_doubts"] = tables.by_doubts(
-                self.earth(), self.sums, inside, totals.values, execution
+                self.earth(), self.sums, inside, whole.values, execution
             )
         return dataset
 
     def _gathered(
         self, source: _Source, execution: parallel.Execution
-    ) -> dict[str, tuple[Array, Array]]:
+    ) -> dict[str, tuple[Array, Any]]:
         """Give each sum's quantiles over the survey, and its totals over (area, realization)."""
         work = partial(self._reduced, source)
         if source.numbers is None:

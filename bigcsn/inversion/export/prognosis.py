@@ -154,7 +154,7 @@ class _Drilling:
         ]
 
     def _met(self, block: Block) -> tuple[Array, Array]:
-        """Give the rows in a block, and (curve, realization, row): logs, time, nets, then the tops' depths."""
+        """Give a block's rows, and (curve, realization, row): logs, time, nets, then the tops' depths."""
         own, patch, model = (
             volumes.flat_traces(block, self.earth.lateral),
             self.earth.patch(block),
@@ -215,8 +215,8 @@ class _Drilling:
         if not (rows := np.flatnonzero(np.isfinite(logs[0]).mean(axis=0) >= _MET)).size:
             depths_m = path.below_sea_m[self.traces >= 0]
             raise InputError(
-                f"{source} is on the survey from {depths_m.min():.0f} to {depths_m.max():.0f} m below sea level, "
-                "which is outside the inverted window; check its depths and their unit"
+                f"{source} is on the survey from {depths_m.min():.0f} to {depths_m.max():.0f} m below "
+                "sea level, which is outside the inverted window; check its depths and their unit"
             )
         shown = slice(rows[0], rows[-1] + 1)
         found = xr.Dataset(

@@ -19,7 +19,7 @@ from bigcsn.inversion.export.older_facies import older_study
 from bigcsn.inversion.export.results import Results
 from bigcsn.seismic.earth.earths import Patch, Realizer
 from bigcsn.seismic.layers import traces as on
-from bigcsn.seismic.rock.learning import SHIFTS
+from bigcsn.seismic.rock.learning import Lasting
 from bigcsn.seismic.rock.model import EarthModel
 from bigcsn.seismic.rock.study import POROSITY
 from bigcsn.seismic.variables import DEPTH, ROCK
@@ -27,7 +27,6 @@ from bigcsn.volumes import Block, BlockCache
 
 REALIZATIONS = 100  # They give p10 and p90 to about 0.17 sd.
 _VALUES_AT_ONCE = 500_000  # Cells times rocks, in one patch.
-_USUAL_SHIFT = 0.12  # Of each doubt, where a store does not say.
 _REMEDY = "invert again with --resume, which keeps the draws"
 Found = TypeVar("Found")
 
@@ -61,11 +60,7 @@ class StoredEarth:
                     f"{wanted} needs the wells' depths, which {run.store.path} lacks; {remedy}"
                 )
             model = EarthModel.of(older_study(run))
-            return cls(
-                run,
-                Realizer(model, None, np.full((len(SHIFTS), len(model.rocks)), _USUAL_SHIFT), seed),
-                True,
-            )
+            return cls(run, Realizer(model, None, Lasting.usual(len(model.rocks)), seed), True)
         if run.groups["earth"].attrs["format_version"] > FORMAT_VERSION:
             raise InputError(f"{run.store.path} was written by a newer bigcsn; upgrade")
         try:
@@ -77,15 +72,8 @@ class StoredEarth:
             raise InputError(
                 f"{run.store.path} has lost some of its results; copy it again in full"
             ) from None
-        study, contacts, shifts = unpacked(arrays, BlockCache())
-        model = EarthModel.of(study)
-        return cls(
-            run,
-            Realizer(
-                model, contacts, np.zeros((len(SHIFTS), 1)) if shifts is None else shifts, seed
-            ),
-            False,
-        )
+        study, *learned = unpacked(arrays, BlockCache())
+        return cls(run, Realizer(EarthModel.of(study), learned[0], learned[1], seed), False)
 
     @property
     def model(self) -> EarthModel:
@@ -134,11 +122,7 @@ class StoredEarth:
         label: str,
         execution: parallel.Execution,
     ) -> list[Found]:
-        _ = (
-            self.realizer.update,
-            self.realizer.scales,
-            self.model.rock_fading,
-        )  # Once, and not in every thread.
+        _ = self.realizer.update, self.realizer.scales  # Once, and not in every thread.
         shared = parallel.shared(work)
         return parallel.run(
             [parallel.task(operator.call, shared, one) for one in blocks], execution, label
@@ -191,7 +175,7 @@ class StoredEarth:
         return Patch(self.realizer, lines, expected, shares, self._read("amplitudes", block))
 
     def surface_ms(self, index: int) -> tuple[Array, Array]:
-        """Give a surface's true two-way times over the lateral axes, and what the wells' tops added to them."""
+        """Give a surface's true two-way times, and what the wells' tops added to them."""
         study, zones = self.model.study, self.model.zones
         geometry, found = study.geometry, np.empty((2, *self.lateral))
         for block in volumes.blocks(self.lateral):

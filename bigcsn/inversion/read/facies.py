@@ -31,14 +31,15 @@ def facies_doubts(
             f"no well has values in a curve called {given.curve!r}; correct facies.curve, or give each "
             "well's curves.facies"
         )
-    found = [
-        f"Well {well.given.name!r} lacks a curve of facies.cutoffs, so its facies are judged by its elastic logs."
-        if given.cutoffs
-        else f"Well {well.given.name!r} has no facies curve {well.given.curves.facies or given.curve!r}, so its "
-        "facies are judged by its elastic logs. If it has one by another name, set its curves.facies."
-        for well in wells
-        if well.codes is None
-    ]
+    found = []
+    for own in (well.given for well in wells if well.codes is None):
+        lack = "lacks a curve of facies.cutoffs"
+        if not given.cutoffs:
+            lack = f"has no facies curve {own.curves.facies or given.curve!r}"
+        found.append(
+            f"Well {own.name!r} {lack}, so its facies are judged by its elastic logs. If it has a curve "
+            "of facies by another name, set its curves.facies."
+        )
     parts = [np.empty(0)]
     for well, sampled in zip(wells, tied, strict=True):
         if well.codes is not None and sampled.depths_m is not None:

@@ -63,12 +63,13 @@ def stated_rock(
         _contact(f"rock.contacts[{number}]", one, axes, wells, [*picks, *tops], choices)
         for number, one in enumerate(rock.contacts, start=1)
     )
+    fluid = rock.hydrocarbon
     unknown = ", ".join(repr(well.given.name) for well in placed if well.files.elevation_m is None)
     doubt = f"No elevation is known for {unknown}, so zero depth is taken as sea level. Set elevation_m."
     return StatedRock(
         facies=tuple(project.facies.classes) if project.facies else (),
         wanted=project.rock is not None,
-        hydrocarbon=rock.hydrocarbon and (rock.hydrocarbon.modulus_gpa, rock.hydrocarbon.density),
+        hydrocarbon=None if fluid is None else (fluid.modulus_gpa, fluid.density),
         brine=(rock.brine.modulus_gpa, rock.brine.density),
         mineral_gpa=rock.mineral_gpa,
         contacts=tuple(contacts),

@@ -143,6 +143,8 @@ class BetweenWells:
         parts = []
         for kriged in self.kriging.batches(traces):
             mean, sd = self._mean(kriged), scales * kriged.relative_error()
+            if self.stated.background.error_sd is None and self.kriging.shear_variance.any():
+                sd = np.sqrt(sd**2 + np.maximum(kriged.along.mean(self.kriging.shear_variance), 0))
             if not self.carried and self.stated.background.error_sd is None:
                 sd = np.sqrt(sd**2 + self._gap_variance(kriged, mean, trace))
             parts.append((kriged.ages.astype(np.float32), mean, sd.astype(np.float32)))

@@ -18,8 +18,9 @@ from bigcsn.seismic.geometry import Geometry
 from bigcsn.seismic.layers import traces as on
 from bigcsn.seismic.layers.volume import Layers
 from bigcsn.seismic.layers.wells import LayeredWell, corrections, doubts_at
-from bigcsn.seismic.variables import VP
+from bigcsn.seismic.variables import VP, VS
 from bigcsn.seismic.wells.filters import LOW_CUT_HZ
+from bigcsn.seismic.wells.shear import predicted_shear
 from bigcsn.seismic.wells.well import LongLogs
 
 _BLOCK_VALUES = 200_000  # Traces times samples times wells, kriged at a time, within the cache.
@@ -155,6 +156,12 @@ class LayerKriging:
         """Over (well, sample, variable), or with one variable for all if they have the same gaps."""
         presence = np.array([one.well.presence for one in self.wells])
         return presence if np.ptp(presence, axis=-1).any() else presence[..., :1]
+
+    @cached_property
+    def shear_variance(self) -> Array:
+        """That of each well's Vs where it is predicted, over (well, sample, variable)."""
+        variances = np.array([predicted_shear(one.well.logs)[1] for one in self.wells])
+        return variances[..., None] * (np.arange(len(self.slope)) == VS)
 
     @cached_property
     def slope(self) -> Array:

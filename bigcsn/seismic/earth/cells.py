@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -69,7 +70,8 @@ class Classification:
                 for one in found
             ]
             for whole, one in zip(wholes, found, strict=True):
-                whole[..., *part, :] = one
+                cells: Any = (..., *part, slice(None))
+                whole[cells] = one
         return Classified(*wholes)
 
     def _part(self, block: Block) -> list[Array]:
@@ -89,8 +91,8 @@ class Classification:
             expected.reach.trust(classifier.fading),
         )
         found = shares, facies, _rock_statistics(model, expected, mean), trust, doubt
-        kept = volumes.within(block, window)
-        return [one.reshape(*one.shape[:-2], *shape, ages.shape[1])[..., *kept, :] for one in found]
+        kept: Any = (..., *volumes.within(block, window), slice(None))
+        return [one.reshape(*one.shape[:-2], *shape, ages.shape[1])[kept] for one in found]
 
 
 def _rock_statistics(model: EarthModel, expected: Expected, mean: MeanEarth) -> Array:
@@ -100,7 +102,8 @@ def _rock_statistics(model: EarthModel, expected: Expected, mean: MeanEarth) -> 
     rocks, random = len(model.rocks), np.random.default_rng(0)
     levels = (np.arange(_SCENARIOS, dtype=np.float32) + 0.5) / _SCENARIOS
     chances = np.array([random.permutation(levels) for _ in range(rocks + 2)])[..., None, None]
-    scores, sds = special.ndtri(chances), model.rock_sd[..., None, None, None]
+    sds = np.hypot(model.scatter.rock_sd, model.physics.doubt[:, POROSITY:]).astype(np.float32)
+    scores, sds = special.ndtri(chances), sds[..., None, None, None]
     found = np.empty((2, 2 + len(QUANTILES), *mean.above.shape), np.float32)
     ranks = np.rint(np.array([*QUANTILES.values()]) * _SCENARIOS - 0.5).astype(int)
     for some in batches(len(mean.above), _SCENARIOS * mean.above.shape[1], 100_000):

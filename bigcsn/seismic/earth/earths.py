@@ -15,8 +15,9 @@ from bigcsn.seismic.layers import traces as on
 from bigcsn.seismic.layers.field import lateral_ranges
 from bigcsn.seismic.rock.contacts import Contacts
 from bigcsn.seismic.rock.fluids import Rocks
-from bigcsn.seismic.rock.learning import SHIFTS
-from bigcsn.seismic.rock.model import EarthModel, Expected, middles, single
+from bigcsn.seismic.rock.learning import SHIFTS, Lasting
+from bigcsn.seismic.rock.model import EarthModel, Expected, middles
+from bigcsn.seismic.rock.scatter import single
 from bigcsn.seismic.rock.study import ELASTIC_VALUES, POROSITY, SATURATION, VALUES
 from bigcsn.seismic.variables import DEPTH, ROCK, VP, elastic_property
 
@@ -25,9 +26,12 @@ DOUBTS = (*SHIFTS, "contact", "overburden", LOCAL)  # All that differs from one 
 _LEAST_PORES = 0.01  # In a cell with less porosity, the water saturation goes to 1.
 _CELLS_AT_ONCE = 100_000  # Times realizations, so that every pass over them stays in the cache.
 _BEDS, _SCATTER, _NOISE, _OVERBURDEN, _PICKS, _WHOLE = range(6)  # Kinds of random numbers.
-# The hidden field of the beds: sds in ms and their variances, of what changes within a few traces,
-# and of what lasts from well to well.
-_NEAR_BEDS, _FAR_BEDS = ((4.0, 0.6), (15.0, 0.15)), ((4.0, 0.1), (60.0, 0.15))
+# The hidden field of the beds has parts with these sds in ms. The last two last from well to well.
+_BED_MS, _BODY_MS, _ZONE_MS = 2.5, 15.0, 100.0
+_FAR_BEDS = 0.03  # The variance of single beds that do.
+# What the seismic resolves well errs bed by bed. The share that it leaves, to this power, goes to bodies
+# and to zones by these factors; but single beds keep some.
+_POWER, _BODIES, _ZONES, _MOST_ZONES, _LEAST_BEDS = 2.5, 0.8, 1.8, 0.75, 0.1
 _NEAR_SCATTER = 0.5  # The share of the quick scatter that changes within a few traces.
 
 
@@ -76,11 +80,11 @@ class Earths:
 
 @dataclass(frozen=True, eq=False)
 class Realizer:
-    """All that the realizations of a survey share. `shifts` is over (one of `SHIFTS`, rock)."""
+    """All that the realizations of a survey share."""
 
     model: EarthModel
     contacts: Contacts | None
-    shifts: Array
+    lasting: Lasting
     seed: int
 
     @cached_property
@@ -94,7 +98,7 @@ class Realizer:
 
         Rows and columns run through one variable or stack after another.
         """
-        trace, gain = self.model.study.trace, self.model.gain.astype(float)
+        trace, gain = self.model.study.trace, self.model.scatter.gain.astype(float)
         parts = trace.forward.matrix.T @ gain, linalg.cholesky(trace.noise_cov) @ gain
         samples = trace.forward.samples
         by_variable = (
@@ -120,9 +124,13 @@ class Realizer:
         near = lateral(np.minimum(np.squeeze(study.seismic_range_traces), far_traces))
         far, (fast, slow, share) = lateral(far_traces), model.blocked.in_time
         quick = max(0.9 * fast, 0.55)
-        beds = [
-            tuple((ms / interval_ms, part) for ms, part in own) for own in (_NEAR_BEDS, _FAR_BEDS)
-        ]
+        left = self.lasting.unresolved**_POWER
+        own, zones = _BED_MS / interval_ms, min(_ZONES * left, _MOST_ZONES)
+        bodies = min(_BODIES * left, 1 - _LEAST_BEDS - zones)
+        beds = (
+            ((own, 1 - _FAR_BEDS - bodies - zones), (_BODY_MS / interval_ms, bodies)),
+            ((own, _FAR_BEDS), (_ZONE_MS / interval_ms, zones)),
+        )
         scatter = (
             ((quick, _NEAR_SCATTER * (1 - share)),),
             ((quick, (1 - _NEAR_SCATTER) * (1 - share)), (0.9 * slow, share)),
@@ -175,7 +183,8 @@ class Patch:
         ]
         self._level = expected.wet[..., ELASTIC_VALUES].mean(axis=(0, 1, 2))
         seen = (
-            np.nan_to_num(amplitudes).reshape(len(amplitudes), -1).astype(np.float32) @ model.gain
+            np.nan_to_num(amplitudes).reshape(len(amplitudes), -1).astype(np.float32)
+            @ model.scatter.gain
         )
         self._seen = np.ascontiguousarray(np.swapaxes(seen.reshape(len(seen), -1, POROSITY), 1, 2))
         open_to = (1 - expected.known[..., ELASTIC_VALUES]) * np.isfinite(amplitudes[:, :1, :1])
@@ -243,7 +252,7 @@ class Patch:
         above = self._above(contacts_m, edges_m)
         porosity = filled = np.zeros((), np.float32)
         if realizer.values > POROSITY:
-            own = model.following.reshape(-1, POROSITY) @ change.reshape(POROSITY, -1)
+            own = model.scatter.following.reshape(-1, POROSITY) @ change.reshape(POROSITY, -1)
             own = own.reshape(values[:, POROSITY:].shape) + values[:, POROSITY:]
             own[:, 1] += model.physics.fluid[:, SATURATION, None, None, None].astype(np.float32)
             np.clip(own, 0, 1, out=own)
@@ -256,7 +265,7 @@ class Patch:
 
     def _shares(self, numbers: Array, doubts: Collection[str]) -> Array:
         realizer, rocks = self.realizer, len(self._wet)
-        pairs = zip(SHIFTS, realizer.shifts, strict=True)
+        pairs = zip(SHIFTS, realizer.lasting.shifts, strict=True)
         shifts = sum(
             sds[:, None] * realizer.whole(doubt, numbers, rocks, doubts) for doubt, sds in pairs
         )
@@ -264,7 +273,10 @@ class Patch:
             self._fields[_BEDS].draw(numbers, rocks - 1) if LOCAL in doubts and rocks > 1 else None
         )
         return self._thresholds.shares(
-            fields, np.asarray(shifts), np.linalg.norm(realizer.shifts, axis=0), len(numbers)
+            fields,
+            np.asarray(shifts),
+            np.linalg.norm(realizer.lasting.shifts, axis=0),
+            len(numbers),
         )
 
     def _values(self, numbers: Array, doubts: Collection[str]) -> Array:

@@ -7,6 +7,7 @@ is a sum of Kronecker products. A node's noise depends on the seed and its own i
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -39,7 +40,7 @@ def _pool(seed: int) -> Array:
 
 
 def normals(seed: int, keys: Sequence[Array | int], first: int = 0, count: int = 1) -> Array:
-    """Give a run of normals for each tuple of whole `keys`, which broadcast: (*keys, count) from the `first`."""
+    """Give so many of a run of normals, from the `first`, for whole `keys` that broadcast."""
     state = np.zeros(1, np.uint64)
     for key in keys:  # The mixing of SplitMix64 (Steele et al., 2014).
         state = (state + np.asarray(key).astype(np.uint64)) * np.uint64(
@@ -76,7 +77,7 @@ class Fields:
         levels = np.rint(_LEVELS * ages).astype(np.intp)
         wanted = np.arange(levels.min(), levels.max() + 1)
         self._index = levels - wanted[0] + len(wanted) * np.arange(len(ages))[:, None]
-        self._parts = []
+        self._parts: list[Any] = []
         for scale in scales:
             pairs = zip(lines, scale.lateral, strict=True)
             across = [_bumps(line.astype(float), length) for line, length in pairs]
@@ -89,7 +90,7 @@ class Fields:
         columns = []
         for place, ((rows, along), (nodes, _), down) in enumerate(self._parts):
             keys = np.ix_(np.arange(count), numbers, rows, nodes)
-            total: Array | int = 0
+            total: Any = 0
             for part, (levels, bumps) in enumerate(down):
                 white = normals(
                     self._seed, (self._kind, place, part, *keys), levels[0], len(levels)

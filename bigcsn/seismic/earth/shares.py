@@ -9,7 +9,7 @@ from bigcsn.arrays import Array
 
 # A hidden field's sd over that within a cell. The first leaves most cells of one rock, as the chains
 # have them. In a well the second moves a bed's edge by about a third of the logs' usual step.
-_SHARP, _IN_WELL = 2.5, 0.06
+_SHARP, _IN_WELL = 1.8, 0.06
 
 
 @dataclass(frozen=True, eq=False)

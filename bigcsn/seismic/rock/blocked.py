@@ -17,7 +17,8 @@ from bigcsn.seismic.wells.timed_logs import TimedLogs
 _ORDER = (VP, DENSITY, VS, POROSITY, SATURATION)
 _HELD_SAMPLES = 8.0  # With so many samples, a rock's own scatter counts as much as all rocks'.
 _LEAST_SHARE = 0.02  # Of a sample, from which a rock's values in it are its own.
-_NEARBY_MS = 12.0  # Where a rock is absent, it is taken to be like itself within about this.
+# Where a rock is absent, it is like itself within about so many ms, beside such a share of its mean.
+_NEARBY_MS, _NEARBY_HELD = 12.0, 0.3
 _SLOW_MS, _FITTED_MS = (
     60.0,
     60.0,
@@ -31,12 +32,13 @@ class Blocked:
 
     `shares` by rock are 0 in a gap; they are `labelled` where a log says so, and elsewhere judged by the
     elastic logs. `rests` are a rock's values less its `RockPhysics`, by (rock, value), and NaN if unknown.
-    `beds_ms` is each rock's mean thickness.
+    `predicted_shear` is that of Vs with its gaps filled. `beds_ms` is each rock's mean thickness.
     """
 
     shares: Array
     labelled: Array
     rests: Array
+    predicted_shear: Array
     beds_ms: Array
     interval_ms: float
     usual_cov: Array
@@ -45,46 +47,34 @@ class Blocked:
     def of(
         cls, study: Study, rows: Rows, physics: RockPhysics, members: Array, above: Array | None
     ) -> "Blocked":
-        labelled, interval_ms = members.any(axis=0), study.geometry.interval_ms
+        labelled: Array = np.any(members, axis=0)
         pay = np.zeros(len(labelled)) if above is None else above.astype(float)
-        proportions = members @ rows.weights_m + 1
-        chances = np.where(labelled, members, physics.memberships(rows, pay, proportions)).T
-        depths_m = np.nan_to_num(rows.depths_m, nan=np.nanmean(rows.depths_m))
-        rests = (
-            rows.values[:, None]
-            - physics.wet(rows.zones, depths_m)
-            - pay[:, None, None] * physics.fluid
-        )
+        chances = members.T.astype(float)
+        if not labelled.all():
+            chances[~labelled] = physics.memberships(rows, pay, members @ rows.weights_m + 1)[
+                ~labelled
+            ]
+        means = physics.wet(rows.zones, rows.likely_depths_m) + pay[:, None, None] * physics.fluid
+        # Where the facies are named, a rock's own regression predicts its Vs better than the mudrock line.
+        shear = rows.filled[:, [VS]] - means[..., VS] + (np.nan if study.stated.facies else 0)
+        rests = np.dstack([rows.values[:, None] - means, shear])
         if above is not None:
             rests[~above, :, SATURATION] = np.nan
         weights = chances[..., None] * np.isfinite(rests)
-        seen = labelled | np.isfinite(rows.values[:, ELASTIC_VALUES]).any(axis=1)
-        columns = np.column_stack(
-            [
-                labelled,
-                chances,
-                *(one.reshape(len(pay), -1) for one in (weights, weights * np.nan_to_num(rests))),
-            ]
-        )
-        columns[~seen] = np.nan
-        found = []
-        for index, logs in enumerate(study.logs):
-            samples_ms = study.long_ms
-            if index >= len(study.wells):
-                samples_ms = np.arange(
-                    logs.times_ms[0], logs.times_ms[-1] + 2 * interval_ms, interval_ms
-                )
-            found.append(TimedLogs(logs.times_ms, columns[rows.wells == index]).sampled(samples_ms))
-        longest, rocks = max(map(len, found)), len(members)
-        cells = np.nan_to_num([np.pad(one, ((0, longest - len(one)), (0, 0))) for one in found])
+        by_rock = (one.reshape(len(pay), -1) for one in (weights, weights * np.nan_to_num(rests)))
+        columns = np.column_stack([labelled, chances, *by_rock])
+        columns[~labelled & np.isnan(rows.values[:, ELASTIC_VALUES]).all(axis=1)] = np.nan
+        cells, rocks = _sampled(study, rows, columns), len(members)
         shares = np.clip(cells[..., 1 : 1 + rocks], 0, 1)
         counts, sums = np.moveaxis(
-            cells[..., 1 + rocks :].reshape(len(found), longest, 2, rocks, -1), 2, 0
+            cells[..., 1 + rocks :].reshape(*cells.shape[:2], 2, rocks, -1), 2, 0
         )
         enough = counts > np.maximum(shares[..., None] / 2, _LEAST_SHARE)
         own = np.divide(sums, counts, out=np.full(sums.shape, np.nan), where=enough)
-        beds_ms = _beds_ms(study, rows, members)
-        return cls(shares, cells[..., 0] > 0.5, own, beds_ms, interval_ms, study.trace.prior.cov)
+        parts = own[..., :VALUES], own[..., VALUES], _beds_ms(study, rows, members)
+        return cls(
+            shares, cells[..., 0] > 0.5, *parts, study.geometry.interval_ms, study.trace.prior.cov
+        )
 
     @cached_property
     def _whitened(self) -> tuple[Array, Array]:
@@ -94,9 +84,8 @@ class Blocked:
         order = np.array(_ORDER[:POROSITY])
         usual[np.ix_(order, order)] = np.linalg.cholesky(self.usual_cov[np.ix_(order, order)])
         pooled = _root(rests.reshape(-1, VALUES), shares.ravel(), usual, 1.0)[0]
-        pooled[POROSITY:] = (
-            0  # A tight rock has no scatter in its porosity, whatever the others have.
-        )
+        # A tight rock has no scatter in its porosity, whatever the others have.
+        pooled[POROSITY:] = 0
         found = [
             _root(rests[:, rock], shares[:, rock], pooled, _HELD_SAMPLES)
             for rock in range(shares.shape[1])
@@ -128,17 +117,15 @@ class Blocked:
             ndimage.gaussian_filter1d(one, sd, axis=1)
             for one in (weights * np.nan_to_num(self.scores), weights)
         )
-        return np.where(known, self.scores, sums / (counts + 0.3))
-
-    @cached_property
-    def cov(self) -> Array:
-        """The covariance of a sample's elastic rests, for the rocks in their logged proportions."""
-        proportions, roots = self.shares.sum(axis=(0, 1)), self.roots[:, ELASTIC_VALUES]
-        return np.einsum("r,rvk,rwk->vw", proportions / proportions.sum(), roots, roots)
+        filled = np.where(known, self.scores, sums / (counts + _NEARBY_HELD))
+        shear = self.roots[:, VS]
+        off = (self.predicted_shear - np.einsum("wsrv,rv->wsr", filled, shear)) / shear[:, VS]
+        filled[..., VS] += np.nan_to_num(off) * ~known[..., VS]
+        return filled
 
     @cached_property
     def in_time(self) -> tuple[float, float, float]:
-        """The elastic rests' correlation: the ranges in samples of two exponentials, and the second's share."""
+        """The elastic rests' correlation: two exponential ranges in samples, and the second's share."""
         scores = np.einsum("wsr,wsrv->wsv", self.shares, np.nan_to_num(self.scores))[
             ..., ELASTIC_VALUES
         ]
@@ -157,6 +144,20 @@ class Blocked:
         ] * np.exp(-lags / slow)
         best = np.argmin(((model - seen) ** 2 / lags).sum(axis=-1))
         return float(fast.flat[best]), slow, float(share.flat[best])
+
+
+def _sampled(study: Study, rows: Rows, columns: Array) -> Array:
+    """Average (row, column) on each well's samples, to (well, sample, column). A gap has 0."""
+    found, interval_ms = [], study.geometry.interval_ms
+    for index, logs in enumerate(study.logs):
+        samples_ms = study.long_ms
+        if index >= len(study.wells):
+            samples_ms = np.arange(
+                logs.times_ms[0], logs.times_ms[-1] + 2 * interval_ms, interval_ms
+            )
+        found.append(TimedLogs(logs.times_ms, columns[rows.wells == index]).sampled(samples_ms))
+    longest = max(map(len, found))
+    return np.nan_to_num([np.pad(one, ((0, longest - len(one)), (0, 0))) for one in found])
 
 
 def _root(rests: Array, weights: Array, usual: Array, held: float) -> tuple[Array, Array]:

@@ -84,10 +84,9 @@ class Reach:
         length = study.range_traces
         weights, variance = well_weights(points / length, cells / length, nuggets)
         weights = np.maximum(weights, 0)
-        parts = weights / weights.sum(axis=0), variance, np.abs(points - cells).min(axis=0)
-        return cls(
-            wells, places.astype(np.float32), *(one.astype(np.float32) for one in parts), doubt
-        )
+        parts = places, weights / weights.sum(axis=0), variance, np.abs(points - cells).min(axis=0)
+        places, weights, variance, apart = (one.astype(np.float32) for one in parts)
+        return cls(wells, places, weights, variance, apart, doubt)
 
     @cached_property
     def away(self) -> Array:

@@ -7,7 +7,8 @@ import numpy as np
 
 from bigcsn.arrays import Array
 from bigcsn.kernels import beds
-from bigcsn.seismic.rock.model import EarthModel, single
+from bigcsn.seismic.rock.model import EarthModel
+from bigcsn.seismic.rock.scatter import single
 
 _BED_MS = 2.0  # About. A sample is a whole number of beds.
 _RUNS = (4, 12, 2, 8, 3, 16, 6, 1)  # Beds that change together, in one sweep after another.
@@ -22,12 +23,14 @@ class BedChains:
     model: EarthModel
 
     @cached_property
-    def _likelihood(self) -> tuple[Array, int, Array]:
-        whitener = self.model.whitener
-        precision = single(self.model.study.trace.forward.matrix.T @ whitener)
-        scale = np.sqrt(np.diag(precision) + 1e-30)
-        rows, columns = np.nonzero(np.abs(precision) > _UNCOUPLED * np.outer(scale, scale))
-        return precision, int(np.abs(rows - columns).max(initial=0)), single(whitener)
+    def _likelihoods(self) -> list[tuple[Array, int, Array]]:
+        found = []
+        for whitener in self.model.scatter.whiteners:
+            precision = single(self.model.study.trace.forward.matrix.T @ whitener)
+            scale = np.sqrt(np.diag(precision) + 1e-30)
+            rows, columns = np.nonzero(np.abs(precision) > _UNCOUPLED * np.outer(scale, scale))
+            found.append((precision, int(np.abs(rows - columns).max(initial=0)), single(whitener)))
+        return found
 
     def shares(
         self,
@@ -38,14 +41,16 @@ class BedChains:
         *,
         weight: float = 1.0,
         effort: int = 1,
+        trusting: bool = False,
         beds_ms: Array | None = None,
     ) -> Array:
         """Run a short chain in each trace, and give each rock's mean share, over (trace, time, rock).
 
         `prior` is over the same, and `means` has the elastic variables too. The log likelihood is
-        multiplied by the `weight`, and the sweeps by the `effort`. A missing trace keeps its prior.
+        multiplied by the `weight`, and the sweeps by the `effort`. A `trusting` chain takes the wells at
+        their word for the scatter. A missing trace keeps its prior.
         """
-        study, (precision, reach, whitener) = self.model.study, self._likelihood
+        study, (precision, reach, whitener) = self.model.study, self._likelihoods[trusting]
         centre = np.take_along_axis(means, prior.argmax(axis=-1)[..., None, None], 2)
         residuals = amplitudes - study.trace.forward.synthetic(centre[:, :, 0])
         live, found = np.isfinite(residuals[:, 0, 0]), prior.astype(np.float32)

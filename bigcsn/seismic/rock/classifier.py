@@ -23,7 +23,7 @@ _NEIGHBOURS, _WIDER = (
     0.5,
     1.6,
 )  # Their say in the prior of a later chain, and their wider smoothing.
-_CHAINS = 14  # That a cell's shares are the mean of, counting its neighbours'.
+_CHAINS = 14  # That a cell's shares are the mean of, counting its neighbours'. A line has twice.
 _FIRST_SD_M, _LAST_SD_M = 4.0, 1.5  # Of a depth below the overburden, before the seismic and after.
 _LEVEL_STEP = 0.5
 
@@ -82,13 +82,20 @@ class Classifier:
         """
         model, prior, means = self.model, self.prior(expected), self.elastic(expected)
         ranges = np.array(model.study.seismic_range_traces) * (np.array(shape) > 1)
+        is_line = np.count_nonzero(ranges) < 2
         sds = np.minimum(_SMOOTHING_SHARE * ranges, _MOST_SMOOTHING)
         smoothing = _AlongLayers(expected.ages, shape)
         averaged = np.prod(np.maximum(2 * np.sqrt(np.pi) * sds, 1))
-        rounds, total, leaning = max(2, math.ceil(_CHAINS / averaged)), 0 * prior, prior
+        rounds, total, leaning = (
+            2 * math.ceil(_CHAINS * (1 + is_line) / averaged / 2),
+            0 * prior,
+            prior,
+        )
         for number in range(rounds):
             seeds = expected.traces + (number << 40)
-            total += self.chains.shares(amplitudes, leaning, means, seeds, weight=self.weight)
+            total += self.chains.shares(
+                amplitudes, leaning, means, seeds, weight=self.weight, trusting=number % 2 == 1
+            )
             if number == 0 and averaged > 2:
                 say = _NEIGHBOURS * (1 - 2 / averaged)
                 leaning = prior + say * (smoothing(total, _WIDER * sds) - prior)
@@ -99,11 +106,11 @@ class Classifier:
         model = self.model
         elastic = np.einsum("ntr,ntrv->ntv", shares, self.elastic(expected))
         residuals = np.nan_to_num(amplitudes - model.study.trace.forward.synthetic(elastic))
-        change = residuals.reshape(len(elastic), -1).astype(np.float32) @ model.gain
+        change = residuals.reshape(len(elastic), -1).astype(np.float32) @ model.scatter.gain
         change = change.reshape(elastic.shape) * (1 - expected.known[..., ELASTIC_VALUES])
         edges_m = expected.columns.edges_m(np.exp((elastic + change)[..., VP]))
         own = expected.wet[..., POROSITY:] + model.physics.fluid[:, POROSITY:].astype(np.float32)
-        own += (change @ model.following.reshape(-1, POROSITY).T).reshape(own.shape)
+        own += (change @ model.scatter.following.reshape(-1, POROSITY).T).reshape(own.shape)
         own, above = np.clip(own, 0, 1), self.above(expected, edges_m)
         pores = shares * own[..., 0]
         porosity, filled = pores.sum(axis=-1), above * (pores * own[..., 1]).sum(axis=-1)

@@ -70,10 +70,9 @@ class Contacts:
         table = np.full((areas.max() + 1, len(zones.names)), -1)
         each: list[Contact] = []
         for number, (one, mask) in enumerate(zip(stated, masks, strict=True), start=1):
-            own = [zones.index(name) for name in one.zones or zones.names]
-            cells = np.outer(
-                np.isin(np.arange(len(table)), areas[mask]), np.isin(range(table.shape[1]), own)
-            )
+            own = {zones.index(name) for name in one.zones or zones.names}
+            cells = np.isin(np.arange(len(table)), areas[mask])[:, None]
+            cells = cells & np.array([zone in own for zone in range(table.shape[1])])
             if not (cells := cells & (table < 0)).any():
                 continue
             table[cells] = len(each)

@@ -16,7 +16,7 @@ from bigcsn.seismic.wells.timed_logs import TimedLogs
 
 # Beforehand: the sd of the overburden's mean velocity as a share of it, and its range in m. Either
 # may well be off by a factor of 2.
-_USUAL_SD, _USUAL_RANGE_M, _LOG_SD = 0.006, 1000.0, 0.7
+_USUAL_SD, _USUAL_RANGE_M, _LOG_SD = 0.005, 1000.0, 0.7
 _FACTORS = np.exp(_LOG_SD * np.linspace(-2.5, 2.5, 9))
 # Where a layer is later, its depth grows at a velocity between the overburden's mean and the rock's
 # own. This is how far towards the second, and the sd of that.

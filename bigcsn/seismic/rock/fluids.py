@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -44,7 +45,7 @@ class Rocks:
         shear = 2 * means[:, VS] + means[:, DENSITY]
         named = np.array([bool(own & _HYDROCARBON) for own in words])
         is_pay = np.where(np.isnan(saturation), named, saturation > PAY_SATURATION)
-        twins: dict[int, int] = {}
+        twins: dict[Any, Any] = {}
         for pay in sorted(np.flatnonzero(is_pay), key=lambda index: "gas" in words[index]):
             free = [index for index in np.flatnonzero(~is_pay) if index not in twins]
             gaps = np.abs(porosity / max(porosity[pay], 1e-9) - 1)

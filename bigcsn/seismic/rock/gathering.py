@@ -11,6 +11,8 @@ from bigcsn.seismic.variables import VP
 from bigcsn.seismic.wells.borehole import Borehole
 from bigcsn.volumes import traces_of
 
+_BED_SHARE = 0.2  # Of the range along the layers, over which single beds stay alike.
+
 
 def study_of(problem: Problem, stated: StatedRock) -> Study | None:
     """Gather it, if the problem has layers, and wells that came with their depths."""
@@ -37,7 +39,9 @@ def study_of(problem: Problem, stated: StatedRock) -> Study | None:
         )
     own = problem.gaussian.trace
     trace = TraceModel(own.forward, own.prior, own.noise)  # Without its factors, which are large.
-    ranges = kriging.range_traces, problem.stacks.range_traces
+    # Dip shortens the seismic's range along the grid, but not that of a bed.
+    beds = np.maximum(problem.stacks.range_traces, _BED_SHARE * kriging.range_along)
+    ranges = kriging.range_traces, tuple(beds.tolist())
     return Study(
         geometry, tuple(wells), margin, horizons, trace, *ranges, survey.wavelet_sd, stated
     )

@@ -14,7 +14,7 @@ from bigcsn.seismic.rock.model import EarthModel, Expected, middles
 from bigcsn.seismic.rock.study import ELASTIC_VALUES
 
 SHIFTS = ("proportions", "wavelets", "rock physics")  # The doubts that move every cell's facies.
-_USUAL_FADING = Fading(1.5, 1.0)
+_USUAL_FADING = Fading(1.0, 0.8)
 _WEIGHTS, _USUAL_WEIGHT, _WEIGHT_LOG_SD = np.array([0.2, 0.4, 0.8, 1.3]), 0.9, 0.4
 _TEST_CHAINS = 24  # At a well left out, for each weight.
 _ROUNDS, _MOST_WELLS = 2, 30  # Of learning the proportions; and what a whole survey is worth.
@@ -26,6 +26,22 @@ _ODDS_SD = 0.5  # Of the log odds of a rock in one well, against the whole field
 _LEAST_CONTRAST_SD = 0.06  # As a share of it, for all that the model leaves out.
 
 Sight = Callable[[Array], tuple[Array, Array, Array]]  # Flat traces' ages, doubts and amplitudes.
+
+
+@dataclass(frozen=True, eq=False)
+class Lasting:
+    """The errors of facies that do not average out.
+
+    `shifts` is how far one sd of each of the `SHIFTS` moves each rock's normal score, over (doubt, rock).
+    `unresolved` is the share of the facies' variance that the seismic leaves.
+    """
+
+    shifts: Array
+    unresolved: float
+
+    @classmethod
+    def usual(cls, rocks: int) -> "Lasting":
+        return cls(np.full((len(SHIFTS), rocks), 0.1), 0.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +138,9 @@ def _with_contacts(classifier: Classifier, sample: Sample) -> Classifier:
     if contacts is None:
         return classifier
     ends = np.array([contact.quantiles(np.array([0.02, 0.98])) for contact in contacts.each])
-    loose = (np.diff(ends)[:, 0] > _KNOWN_M) & [not contact.stated for contact in contacts.each]
+    loose: Array = (np.diff(ends)[:, 0] > _KNOWN_M) & [
+        not contact.stated for contact in contacts.each
+    ]
     fluid = model.physics.fluid[:, ELASTIC_VALUES].astype(np.float32)
     rocks = np.flatnonzero(np.abs(fluid).max(axis=1) > 1e-3)
     if not (loose.any() and len(rocks)):
@@ -141,7 +159,7 @@ def _with_contacts(classifier: Classifier, sample: Sample) -> Classifier:
     edges_m = classifier.mean(expected, sample.amplitudes, shares).edges_m
     votes, depths_m, odds = votes * np.diff(edges_m), middles(edges_m), []
     for index, contact in enumerate(contacts.each):
-        own = expected.contacts == index
+        own: Array = np.asarray(expected.contacts) == index
         counted = np.histogram(depths_m[own], [-np.inf, *contact.depths_m], weights=votes[own])[0]
         gained = _ODDS_PER_M * np.cumsum(counted) / max(own.any(axis=1).sum(), 20)
         gained -= gained[contact.odds > contact.odds.max() - _MOST_ODDS].max()
@@ -149,14 +167,11 @@ def _with_contacts(classifier: Classifier, sample: Sample) -> Classifier:
     return replace(classifier, contacts=contacts.with_odds(odds))
 
 
-def shifts(classifier: Classifier, sample: Sample) -> Array:
-    """Give how far one sd of each of the `SHIFTS` moves each rock's normal score, over (doubt, rock).
-
-    The sample is classified again with each of them two sds up, and two down.
-    """
+def lasting(classifier: Classifier, sample: Sample) -> Lasting:
+    """Classify the sample again with each of the `SHIFTS` two sds up, and two down."""
     model, expected = classifier.model, sample.expected
     if len(model.rocks) == 1:
-        return np.zeros((len(SHIFTS), 1))
+        return Lasting.usual(1)
     prior, means = classifier.prior(expected), classifier.elastic(expected)
     commonest = prior.sum(axis=(0, 1)).argmax()
     contrasts = means - means[:, :, [commonest]]
@@ -174,6 +189,14 @@ def shifts(classifier: Classifier, sample: Sample) -> Array:
                 sample.shares(classifier, prior, means - sds * contrast_sd[:, None] * contrasts),
             ]
         )
-    scores = special.ndtri(np.clip(np.mean(runs, axis=(0, 1)), 1e-4, 1 - 1e-4))
+    (up, down), variance = np.array(runs), np.sum(prior * (1 - prior))
+    scores = special.ndtri(np.clip(np.mean([up, down], axis=(0, 1)), 1e-4, 1 - 1e-4))
     slopes = np.exp(-(scores**2) / 2).sum(axis=(0, 1)) / np.sqrt(2 * np.pi)
-    return np.abs(np.subtract(*runs).sum(axis=(1, 2))) / 4 / slopes
+    # Two chains differ by twice the variance that the seismic leaves.
+    unresolved = np.sum((up[0] - down[1]) ** 2 + (up[1] - down[0]) ** 2) / 4 / variance
+    unresolved, shifts = (
+        float(min(unresolved, 1)),
+        np.abs((up - down).sum(axis=(1, 2))) / 4 / slopes,
+    )
+    shifts[0] *= np.sqrt(unresolved)  # The seismic has corrected the wells' proportions too.
+    return Lasting(shifts, unresolved)

@@ -1,28 +1,25 @@
-"""The model of an earth that a study's wells teach, and what it expects in some traces before their seismic."""
+"""The model of an earth that a study's wells teach, and what it expects before the seismic."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
 
 from bigcsn.arrays import Array
-from bigcsn.gaussian.correlation import exponential_correlation
 from bigcsn.seismic.rock.blocked import Blocked
-from bigcsn.seismic.rock.carrying import INDEPENDENT_MS, Fading, Reach, blurred, left_out
+from bigcsn.seismic.rock.carrying import Fading, Reach, blurred, left_out
 from bigcsn.seismic.rock.contacts import Contacts
 from bigcsn.seismic.rock.depth import Columns, Depth
 from bigcsn.seismic.rock.fluids import PAY_SATURATION, Rocks, fluids_seen
 from bigcsn.seismic.rock.physics import RockPhysics
 from bigcsn.seismic.rock.proportions import Proportions
 from bigcsn.seismic.rock.rows import Rows
-from bigcsn.seismic.rock.study import ELASTIC_VALUES, POROSITY, SATURATION, VALUES, Study
+from bigcsn.seismic.rock.scatter import Scatter
+from bigcsn.seismic.rock.study import POROSITY, SATURATION, VALUES, Study
 from bigcsn.seismic.rock.zones import Zones
 
-_USUAL_ROCK = Fading(1.0, 0.8)  # Where no well can be left out.
-_TYPICAL_SPREAD = 0.8  # Of the scatter's variance, that the wells leave in a typical trace.
+_SHARPER = 0.4  # Beds are likelier near their carried place than a Gaussian blur has them.
 _LEAST_CHANCE, _NOTABLE_M = 1e-3, 5.0
-_KNOWN = VALUES + 1  # Curves that say what is known.
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,18 +128,8 @@ class EarthModel:
         return blurred(self.logged_shares, self.blocked.interval_ms)
 
     @cached_property
-    def _scores(self) -> Array:
-        """The wells' scores by rock and value, and then how far each value and the facies are known."""
-        scores, known = map(self._on_survey, (self.blocked.filled_scores, self.blocked.known))
-        curves = np.dstack([scores.reshape(*known.shape[:2], -1), known, self.labelled])
-        return blurred(curves, self.blocked.interval_ms)
-
-    @cached_property
-    def _kept(self) -> Array:
-        """The share of the scores' variance that each blur keeps."""
-        powers = np.square(self._scores[..., :-_KNOWN]).reshape(*self._scores.shape[:3], -1, VALUES)
-        totals = np.einsum("wbsrv,wsr->b", powers[..., ELASTIC_VALUES], self.logged_shares)
-        return (totals / max(totals[0], 1e-9) + 1e-9).clip(0, 1).astype(np.float32)
+    def scatter(self) -> Scatter:
+        return Scatter(self.study, self.blocked, self.tests)
 
     def wells_proportions(self, wells: list[int]) -> Proportions:
         study, interval_ms = self.study, self.blocked.interval_ms
@@ -157,32 +144,13 @@ class EarthModel:
 
     def prior(self, reach: Reach, proportions: Array, fading: Fading) -> Array:
         """Give each rock's chance before the seismic: the wells' beds, and as trust falls the proportions."""
-        carried = reach.trust(fading)[..., None] * reach.mean(self._shares, reach.blur(fading))
+        carried = np.maximum(reach.mean(self._shares, reach.blur(fading)), 0)
+        sharp = carried ** np.float32(1 + _SHARPER)
+        scale = carried.sum(axis=-1) / np.maximum(sharp.sum(axis=-1), 1e-20)
+        carried = (reach.trust(fading) * scale)[..., None] * sharp
         found = carried + np.maximum(1 - carried.sum(axis=-1, keepdims=True), 0) * proportions
         found += _LEAST_CHANCE
         return found / found.sum(axis=-1, keepdims=True)
-
-    @cached_property
-    def rock_fading(self) -> Fading:
-        """How far a rock's own values carry, by the error at wells left out."""
-        window, count = self.study.window, len(self.rocks)
-        shares, scores = (
-            self.logged_shares[:, window],
-            self._on_survey(self.blocked.scores)[:, window],
-        )
-        samples = (
-            np.sum(np.isfinite(scores[..., 0]) * shares) * self.blocked.interval_ms / INDEPENDENT_MS
-        )
-
-        def score(fading: Fading) -> float:
-            squares = 1e-9
-            for index, reach in self.tests:
-                carried = reach.trust(fading) * reach.mean(self._scores, reach.blur(fading))[:, 0]
-                errors = carried[:, :-_KNOWN].reshape(-1, count, VALUES) - scores[index]
-                squares += np.nansum(shares[index, ..., None] * errors[..., ELASTIC_VALUES] ** 2)
-            return float(-samples * np.log(squares))
-
-        return Fading.fitted(score, _USUAL_ROCK) if self.tests else _USUAL_ROCK
 
     def expected(
         self, traces: Array, ages: Array, doubt: Array, wells: list[int] | None = None
@@ -192,69 +160,11 @@ class EarthModel:
         reach, zones = Reach.of(self.study, traces, ages, doubt, wells), self.zones.at(ages)
         columns, vp = self.depth.columns(traces, ages, reach)
         edges_m = columns.edges_m(vp)
-        trust, blur = reach.trust(self.rock_fading), reach.blur(self.rock_fading)
-        carried, wet = reach.mean(self._scores, blur), self.physics.wet(zones, middles(edges_m))
-        scores = (trust[..., None] * carried[..., :-_KNOWN]).reshape(wet.shape)
-        for rock, root in enumerate(self.blocked.roots.astype(np.float32)):
-            wet[:, :, rock] += scores[:, :, rock] @ root.T
-        known = np.minimum(carried[..., -_KNOWN:], 1)
-        spread = np.sqrt(
-            np.maximum(1 - (trust**2 * self._kept[blur])[..., None] * known[..., :-1], 0)
-        )
+        wet, spread, known = self.scatter.carried(reach)
+        wet += self.physics.wet(zones, middles(edges_m))
         which = None if self.contacts is None else self.contacts.at(traces, zones)
-        known *= 1 - reach.away[..., None]
-        return Expected(
-            traces,
-            ages,
-            reach,
-            wet,
-            spread,
-            known[..., :-1],
-            known[..., -1],
-            columns,
-            edges_m,
-            which,
-        )
-
-    @cached_property
-    def scatter_cov(self) -> Array:
-        """The covariance of a typical trace's elastic values, given its rocks."""
-        (fast, slow, share), samples = self.blocked.in_time, self.study.geometry.grid[-1]
-        parts = (exponential_correlation(samples, length) for length in (fast, slow))
-        in_time = (1 - share) * next(parts) + share * next(parts)
-        return _TYPICAL_SPREAD * np.kron(in_time, self.blocked.cov)
-
-    @cached_property
-    def whitener(self) -> Array:
-        """S^-1 G, where S is the covariance of a trace's seismic given its rocks."""
-        matrix = self.study.trace.forward.matrix
-        cov = matrix @ self.scatter_cov @ matrix.T + self.study.trace.noise_cov
-        return linalg.solve(cov, matrix, assume_a="pos")
-
-    @cached_property
-    def gain(self) -> Array:
-        """What turns a trace's residual seismic into a change of its elastic values, from the right."""
-        return single(self.whitener @ self.scatter_cov)
-
-    @cached_property
-    def following(self) -> Array:
-        """How porosity and saturation follow such a change, over (rock, those two, variable)."""
-        roots = self.blocked.roots
-        return (
-            roots[:, POROSITY:, :POROSITY] @ np.linalg.inv(roots[:, :POROSITY, :POROSITY])
-        ).astype(np.float32)
-
-    @cached_property
-    def rock_sd(self) -> Array:
-        """The sd of a cell's porosity and saturation given its rock and seismic, over (rock, those two)."""
-        middle = POROSITY * (self.study.geometry.grid[-1] // 2) + np.arange(POROSITY)
-        seen = self.study.trace.forward.matrix @ self.scatter_cov[:, middle]
-        resolved = np.einsum(
-            "rpv,vw,rpw->rp", self.following, self.gain[:, middle].T @ seen, self.following
-        )
-        variance = np.square(self.blocked.roots[:, POROSITY:]).sum(axis=-1)
-        left = np.maximum(variance - resolved, variance / 4) + self.physics.doubt[:, POROSITY:] ** 2
-        return np.sqrt(left).astype(np.float32)
+        parts = wet, spread, known[..., :VALUES], known[..., VALUES], columns, edges_m, which
+        return Expected(traces, ages, reach, *parts)
 
     def with_logs(self, traces: Array, shares: Array) -> Array:
         """Put the logged shares in place among those of some flat traces."""
@@ -269,8 +179,3 @@ class EarthModel:
 
 def middles(edges: Array) -> Array:
     return (edges[..., 1:] + edges[..., :-1]) / 2
-
-
-def single(matrix: Array) -> Array:
-    """Round to single precision, without the entries whose products would be subnormal and slow."""
-    return (matrix * (np.abs(matrix) > 1e-12 * np.abs(matrix).max())).astype(np.float32)

@@ -54,8 +54,7 @@ class RockPhysics:
         """`members` marks each rock's rows. If there are contacts, `above` marks those above them."""
         depths_m = rows.depths_m[np.isfinite(rows.depths_m)]
         span_m = float(depths_m.min()) - _TREND_REACH_M, float(depths_m.max()) + _TREND_REACH_M
-        # A well with no vertical depth is taken to be about where the others are.
-        km = (np.nan_to_num(rows.depths_m, nan=depths_m.mean()) - np.mean(span_m)) / 1000
+        km = (rows.likely_depths_m - np.mean(span_m)) / 1000
         values = rows.values.copy()
         values[:, ELASTIC_VALUES] = rows.filled
         weights = np.where(np.isfinite(rows.values), 1, _FILLED_WEIGHT * np.isfinite(values))
@@ -102,9 +101,8 @@ class RockPhysics:
         return levels[zones] + km[..., None, None] * trends
 
     def memberships(self, rows: Rows, above: Array, proportions: Array) -> Array:
-        """Give each rock's chance in each row, over (rock, row), from its elastic logs alone."""
-        depths_m = np.nan_to_num(rows.depths_m, nan=np.nanmean(rows.depths_m))
-        means = self.wet(rows.zones, depths_m) + above[:, None, None] * self.fluid
+        """Give each rock's chance in each row, over (row, rock), from its elastic logs alone."""
+        means = self.wet(rows.zones, rows.likely_depths_m) + above[:, None, None] * self.fluid
         known, odds = np.isfinite(rows.values[:, ELASTIC_VALUES]), np.zeros(means.shape[:2])
         for pattern in np.unique(known, axis=0):
             own, used = (known == pattern).all(axis=1), np.flatnonzero(pattern)
@@ -115,7 +113,7 @@ class RockPhysics:
                 odds[own, rock] = (
                     -((5 + len(used)) * np.log1p(squares / 5) + np.linalg.slogdet(cov)[1]) / 2
                 )
-        return special.softmax(odds + np.log(proportions), axis=1).T
+        return special.softmax(odds + np.log(proportions), axis=1)
 
 
 def _regressed(

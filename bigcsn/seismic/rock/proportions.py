@@ -13,7 +13,7 @@ _BEYOND = 150  # Samples of age that are kept beyond the wells'.
 # From a whole zone down to a few beds: the sd in ms of a smoothing, and for how many wells the
 # coarser proportions count beside it.
 _SCALES = ((100.0, 0.3), (8.0, 3.0))
-_UNSEEN = 0.02  # The share of any layer that may be of any rock.
+_UNSEEN = 0.05  # The share of any layer that may be of any rock.
 _SEISMIC_MS, _SEISMIC_WELLS = 2.0, 4.0  # Likewise, for what the seismic says of a layer.
 
 
@@ -50,7 +50,7 @@ class Proportions:
     def _counted(self, ages: Array, shares: Array, sd_ms: float) -> Array:
         """Sum the shares by level, smoothed within each zone, so that one trace counts 1 at each."""
         counts = np.zeros(self.table.shape)
-        np.add.at(counts, self._levels(ages).ravel(), shares.reshape(-1, counts.shape[1]) / STEP)
+        np.add.at(counts, self._levels(ages).ravel(), shares.reshape(-1, shares.shape[-1]) / STEP)
         for zone in np.unique(self.zones):
             own, sd = self.zones == zone, sd_ms / self.interval_ms / STEP
             counts[own] = ndimage.gaussian_filter1d(counts[own], sd, axis=0)

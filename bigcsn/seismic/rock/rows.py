@@ -15,8 +15,9 @@ _CLEAR_SPLIT = 0.03  # Of porosity, between the means of the tight rock and the 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Each row's well, as the study's `logs` count them, and what it measures. Off the survey, `traces` is -1.
+    """Each row's well, as the study's `logs` count them, and what it measures.
 
+    Off the survey, `traces` is -1.
     `weights_m` is the thickness that it counts for. `filled` has the elastic values with their gaps
     predicted. A row whose zone or facies is not known has -1.
     """
@@ -52,7 +53,13 @@ class Rows:
         *columns, facies = map(np.concatenate, zip(*parts, strict=True))
         if not study.stated.facies:
             facies = _by_porosity(columns[5][:, POROSITY], columns[4])
-        return cls(*columns, facies.astype(int))
+        columns.append(facies.astype(int))
+        return cls(*columns)
+
+    @property
+    def likely_depths_m(self) -> Array:
+        """The depths, where a well with no vertical ones is taken to be about where the others are."""
+        return np.where(np.isnan(self.depths_m), np.nanmean(self.depths_m), self.depths_m)
 
     def means(self, weights: Array) -> Array:
         """Average the values with (group, row) weights, to (group, value). NaN is for none."""

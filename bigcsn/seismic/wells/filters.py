@@ -3,13 +3,16 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import ndimage
 
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.seismic.signals import butterworth
 from bigcsn.seismic.variables import DENSITY, VP, VS
+from bigcsn.seismic.wells.shear import gardner, mudrock, predicted_shear
 
 LOW_CUT_HZ = 6.0  # Seismic has next to nothing below this.
+_HANDOVER_MS = 25.0  # From logged Vs to predicted.
 _FILTER_ORDER = 2  # Run both ways, so 24 dB per octave; steeper filters ring at layer boundaries.
 
 
@@ -23,11 +26,10 @@ def _pooled(logs: Sequence[Array]) -> Array:
         raise InputError(
             "no well measures Vp near the time window; check the window, shift_ms and the curves"
         )
-    vp = np.exp(pooled[:, VP])
-    if not measured[VS]:  # The mudrock line of Castagna et al. (1985), which fails in soft mud.
-        pooled[:, VS] = np.log(np.clip(0.8621 * vp - 1172.4, vp / 4, vp / 1.5))
-    if not measured[DENSITY]:  # Gardner et al. (1974).
-        pooled[:, DENSITY] = np.log(0.31 * vp**0.25)
+    if not measured[VS]:
+        pooled[:, VS] = mudrock(pooled[:, VP])
+    if not measured[DENSITY]:
+        pooled[:, DENSITY] = gardner(pooled[:, VP])
     return pooled
 
 
@@ -38,10 +40,8 @@ def _bridged(values: Array) -> Array:
 
 
 def _with_shear(logs: Array) -> Array:
-    """Fill the gaps in Vs from Vs/Vp, which varies far less than Vs does."""
-    vp, vs, filled = logs[:, VP], logs[:, VS], logs.copy()
-    if np.isfinite(vs - vp).any():
-        filled[:, VS] = np.where(np.isfinite(vs), vs, vp + _bridged(vs - vp))
+    filled = logs.copy()
+    filled[:, VS] = predicted_shear(logs)[0]
     return filled
 
 
@@ -67,15 +67,24 @@ def low_pass(logs: Sequence[Array], interval_ms: float, high_cut_hz: float) -> A
         raise InputError(
             f"high_cut_hz is {high_cut_hz:g}; give less than {nyquist_hz:g}, the Nyquist"
         )
-    pooled = _with_shear(_pooled(logs))
-    smooth = np.full_like(pooled, np.nan)
-    for variable, log in enumerate(pooled.T):
+    pooled = _pooled(logs)
+
+    def filtered(log: Array) -> Array:
         first, last = np.flatnonzero(np.isfinite(log))[[0, -1]]
-        whole = _bridged(log[first : last + 1])
-        smooth[first : last + 1, variable] = butterworth(
-            whole, high_cut_hz / nyquist_hz, _FILTER_ORDER
-        )
-    return np.column_stack([_bridged(log) for log in smooth.T])
+        smooth, whole = np.full(len(log), np.nan), _bridged(log[first : last + 1])
+        smooth[first : last + 1] = butterworth(whole, high_cut_hz / nyquist_hz, _FILTER_ORDER)
+        return _bridged(smooth)
+
+    found, (vp, vs) = (
+        np.column_stack([*map(filtered, _with_shear(pooled).T)]),
+        pooled[:, [VP, VS]].T,
+    )
+    if np.isfinite(vs - vp).any() and (np.isfinite(vp) & np.isnan(vs)).any():
+        # Where Vs is logged, the filter must not mix in what is only predicted beside it.
+        gaps_ms = interval_ms * ndimage.distance_transform_edt(np.isnan(vs))
+        logged = filtered(np.where(np.isnan(vs), vp + _bridged(vs - vp), vs))
+        found[:, VS] += np.exp(-((gaps_ms / _HANDOVER_MS) ** 2)) * (logged - found[:, VS])
+    return found
 
 
 def high_pass(departures: Array, interval_ms: float) -> Array:
