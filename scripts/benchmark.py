@@ -26,6 +26,8 @@ ON_REQUEST = (
     "blind",
     "blind_skew",
     "facies",
+    "reservoir",
+    "reservoir_cost",
     "posterior",
     "scaling",
     "survey",

@@ -98,7 +98,9 @@ def _write_roff(path: Path, grid: Any, stored: Any) -> None:
         for name, tag in roffio.read(path).items():
             if name != "eof" and (part is grid or name == "parameter"):
                 # It reads names as an array, and writes them only from a list.
-                names = {"codeNames": list(map(str, tag["codeNames"]))} if "codeNames" in tag else {}
+                names = (
+                    {"codeNames": list(map(str, tag["codeNames"]))} if "codeNames" in tag else {}
+                )
                 tags.append((name, tag | names))
     roffio.write(path, tags)
 

@@ -66,5 +66,5 @@ def blind_test(
         return [None] * count
     shared, keys = parallel.shared(problem), parallel.shared(stated)
     tasks = [parallel.task(predict, shared, index, names, keys) for index in range(count)]
-    serial = problem.geometry.grid[-1] < _LONG_TRACE
+    serial = problem.geometry.grid[-1] < _LONG_TRACE and not (stated and stated.classified)
     return parallel.run(tasks, execution.here, "Blind test", count, serial=serial)

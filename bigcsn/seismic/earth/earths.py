@@ -24,7 +24,7 @@ from bigcsn.seismic.variables import DEPTH, ROCK, VP, elastic_property
 LOCAL = "beds between the wells"
 DOUBTS = (*SHIFTS, "contact", "overburden", LOCAL)  # All that differs from one earth to the next.
 _LEAST_PORES = 0.01  # In a cell with less porosity, the water saturation goes to 1.
-_CELLS_AT_ONCE = 100_000  # Times realizations, so that every pass over them stays in the cache.
+_CELLS_AT_ONCE = 200_000  # Times realizations, so that every pass over them stays in the cache.
 _BEDS, _SCATTER, _NOISE, _OVERBURDEN, _PICKS, _WHOLE = range(6)  # Kinds of random numbers.
 # The hidden field of the beds has parts with these sds in ms. The last two last from well to well.
 _BED_MS, _BODY_MS, _ZONE_MS = 2.5, 15.0, 100.0

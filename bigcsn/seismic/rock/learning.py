@@ -16,7 +16,7 @@ from bigcsn.seismic.rock.study import ELASTIC_VALUES
 SHIFTS = ("proportions", "wavelets", "rock physics")  # The doubts that move every cell's facies.
 _USUAL_FADING = Fading(1.0, 0.8)
 _WEIGHTS, _USUAL_WEIGHT, _WEIGHT_LOG_SD = np.array([0.2, 0.4, 0.8, 1.3]), 0.9, 0.4
-_TEST_CHAINS = 24  # At a well left out, for each weight.
+_TEST_CHAINS = 16  # At a well left out, for each weight.
 _ROUNDS, _MOST_WELLS = 2, 30  # Of learning the proportions; and what a whole survey is worth.
 # A contact's log odds gain so much for each m of rock that the seismic puts on the right side of it,
 # in a typical trace. However sure the seismic is, they gain no more than the second.

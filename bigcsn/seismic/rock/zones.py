@@ -44,9 +44,8 @@ class Surface:
         if not len(self.points):
             return np.zeros(points.shape), np.ones(points.shape)
         length = _TIE_TRACES if self.picked else range_traces
-        weights, variance = well_weights(
-            self.points[:, None] / length, points / length, np.zeros(1)
-        )
+        wells = self.points[:, None] / length
+        weights, variance = well_weights(wells, points / length, np.zeros(wells.shape))
         unknown = np.minimum(variance, 1)
         return self.misties @ weights * (1 - unknown * self.picked), np.sqrt(unknown)
 
