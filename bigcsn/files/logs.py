@@ -190,6 +190,10 @@ def _unit(table: Table, index: int, kind: str, stated: str) -> str:
         values, (low, high) = table.column(index), _TYPICAL[kind]
         median = np.median(values[values > 0])
         fitting = [unit for unit in options if low <= _convert(median, unit) <= high]
+        if kind == "vs" and len(fitting) > 1 and (sonic := table.find(_OTHER_NAMES["vp"].split())):
+            # A table has its velocities in one unit, and Vp's values leave less doubt.
+            own = _unit(table, sonic[0], "vp", table.units[sonic[0]])
+            fitting = [own] if own in fitting else fitting
     if len(fitting) != 1:
         cause = f"is in {stated!r}" if stated else "has no unit, and its values do not settle one"
         raise OpenChoice(

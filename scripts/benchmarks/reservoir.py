@@ -25,7 +25,7 @@ _COMPARED = 3  # Of those surveys, that the second release inverts too.
 
 
 def given_surveys() -> list[Path]:
-    """List the folders in `BIGCSN_SURVEYS`, each with a rock.toml and a truth.npz as `write_survey` has them."""
+    """List the folders in `BIGCSN_SURVEYS`, which have the files that `write_survey` writes."""
     folder = os.environ.get("BIGCSN_SURVEYS")
     return sorted(path.parent for path in Path(folder).glob("*/rock.toml")) if folder else []
 
@@ -124,7 +124,7 @@ def real_rock(targets: Targets) -> Iterator[str]:
     with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(action="ignore"):
         log, mean, predictions = volve_rock.porosities(Path(scratch))
         known = np.isfinite(log)
-        yield f"Volve, {known.sum()} samples: the wells' mean porosity is off by {np.abs(log - mean)[known].mean():.3f}"
+        yield f"Volve, {known.sum()} samples: the wells' mean is off by {np.nanmean(abs(log - mean)):.3f}"
         for source, found in predictions.items():
             error, inside = (
                 np.abs(found[3] - log)[known].mean(),

@@ -15,9 +15,13 @@ from bigcsn.files.delimited import read_table
 from bigcsn.inversion.export.results import Results
 from bigcsn.inversion.posing import pose_in_memory
 from bigcsn.inversion.read.from_files import read_files
-from bigcsn.seismic.earth.cells import Classification
+from bigcsn.seismic.earth.cells import rock_statistics
 from bigcsn.seismic.problem import Problem
-from bigcsn.seismic.rock.gathering import study_of
+from bigcsn.seismic.rock.carrying import Fading
+from bigcsn.seismic.rock.chains import BedChains
+from bigcsn.seismic.rock.classifier import Classifier
+from bigcsn.seismic.rock.gathering import sight, study_of
+from bigcsn.seismic.rock.model import EarthModel
 from bigcsn.seismic.rock.study import POROSITY
 from bigcsn.seismic.wells.timed_logs import TimedLogs
 from common.studies import DATA
@@ -50,18 +54,24 @@ def write_project(folder: Path) -> Path:
 
 
 def _from_seismic(problem: Problem, project: Path) -> Array:
-    """Give porosity's statistics where the well is too far away to say more than its trend.
+    """Give porosity's statistics with none of the well's beds: it gives the wavelets and the depth alone.
 
-    The gather has one trace, so the well is put 1,000 traces off, in a copy of the geometry.
+    The gather has one trace, so the well is put far off, with full doubt in the layers between.
     """
     study = study_of(problem, read_files(project).rock)
     assert study is not None
     geometry = replace(
-        study.geometry, places=np.array([[[0.0, 0], [0, 1000]]]), delays_ms=np.zeros((1, 2))
+        study.geometry, places=np.array([[[0.0, 0], [0, 50]]]), delays_ms=np.zeros((1, 2))
     )
     far = replace(study.wells[0], path=study.wells[0].path + 1)
-    found = Classification.of(problem, replace(study, geometry=geometry, wells=(far,)))[0]
-    return found.cells((slice(0, 1),)).rock[0, :, 0]
+    model, trace = EarthModel.of(replace(study, geometry=geometry, wells=(far,))), np.zeros(1, int)
+    ages, doubt, amplitudes = sight(problem, trace)
+    expected, wells = model.expected(trace, ages, doubt + 100), model.wells_proportions([0])
+    taught = model.blocked.shares[1:].sum(axis=(0, 1))
+    proportions = replace(wells, table=0 * wells.table + taught / taught.sum())
+    classifier = Classifier(BedChains(model), proportions, Fading(), 0.9, None)
+    mean = classifier.mean(expected, amplitudes, classifier.shares(expected, amplitudes, (1,)))
+    return rock_statistics(model, expected, mean)[0, :, 0]
 
 
 def porosities(folder: Path) -> tuple[Array, float, dict[str, Array]]:

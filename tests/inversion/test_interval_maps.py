@@ -1,6 +1,7 @@
 """Maps over an interval, against sums over the draws."""
 
 import csv
+import shutil
 
 import numpy as np
 import pytest
@@ -32,6 +33,10 @@ def test_means_nets_and_totals_are_those_of_the_draws(example, tmp_path):
     ]
     np.savetxt(tmp_path / "area.txt", corners)
     keys = {"top": tmp_path / "top.txt", "base": 2301, "area": tmp_path / "area.txt"}
+    # With no facies, conditions too are taken in the stored draws.
+    example = shutil.copytree(
+        example, tmp_path / "run", ignore=shutil.ignore_patterns("facies", "*.checkpoints")
+    )
     maps = bigcsn.map_interval(example, tmp_path, means=["vp"], nets=["vp_vs < 1.9"], **keys)
 
     posterior = group(example, "posterior")

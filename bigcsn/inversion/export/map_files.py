@@ -42,12 +42,12 @@ def write_maps(
     places["live"] = live.values.ravel().astype(int).tolist()
     for name, array in maps.items():
         written.append(path := folder / f"{name}.csv")
+        written += write_warnings(path, array.attrs.get("warnings", ()))
         if "statistic" not in array.dims:
             write_csv(path, _table(array, volume_factor))
             continue
         rows = dict(zip(QUANTILES, array.values, strict=True))
         write_csv(path, places | {key: row.ravel().astype(np.float32) for key, row in rows.items()})
-        written += write_warnings(path, array.attrs.get("warnings", ()))
         for key, row in rows.items() if grid.lattice is not None else ():
             written.append(folder / f"{name}_{key}.irap")
             write_irap(written[-1], row, grid.coordinates)

@@ -108,7 +108,9 @@ def map_interval(
     with parallel.one_thread():
         maps = mapper.compute(sources, execution)
     if volume_factor is not None and "in_place_m3" in maps:
-        maps["in_place_sm3"] = (maps["in_place_m3"] / volume_factor).assign_attrs(unit="Sm3")
+        maps["in_place_sm3"] = (maps["in_place_m3"] / volume_factor).assign_attrs(
+            maps["in_place_m3"].attrs, unit="Sm3"
+        )
     maps.attrs["warnings"] = said
     maps.attrs["files"] = [str(path) for path in write_maps(folder, maps, run, volume_factor)]
     return maps
@@ -260,7 +262,11 @@ class _Mapper:
                     {"unit": unit},
                 )
                 if bin_m2 and unit == "m" and name.startswith(("net_", IN_PLACE)):
-                    dataset[f"{name}3"] = source.axis, totals[0] * bin_m2, {"unit": "m3"}
+                    dataset[f"{name}3"] = (
+                        source.axis,
+                        totals[0] * bin_m2,
+                        {"unit": "m3", "warnings": said},
+                    )
         if "in_place_m3" in dataset:
             whole = dataset["in_place_m3"]
             dataset["in_place_parts"] = tables.by_parts(zones, [*self.areas]).rename(

@@ -75,8 +75,8 @@ class Results:
         used, found = {"facies": "facies" in names, "porosity": bool({*names} & {*ROCK})}, []
         for key, answer in self.summary.verdict.items():
             if used.get(key) and answer.answer != "yes":
-                how = "was not tested" if answer.answer == "untested" else "is not supported"
-                found.append(f"The {key} {how} at wells left out. {answer.detail}")
+                how = "has not tested" if answer.answer == "untested" else "does not support"
+                found.append(f"The blind test {how} the {key}. {answer.detail}")
         return found
 
     @cached_property

@@ -77,13 +77,17 @@ class Sums:
         interval, thickness_m = self.interval, earths.thickness_m
         shares, ends = interval.shares(block).astype(np.float32), interval.ends(block)
         found = {f"mean_{name}": _mean(earths.values(name), shares) for name in self.means}
-        nets = {name: earths.meeting(limits) * shares for name, limits in self.conditions.items()}
-        nets |= {
-            name: between(earths.facies[index], ends, shares) for name, index in self.facies.items()
+        nets: dict[str, tuple[Array, ...]] = {
+            name: (earths.meeting(limits) * shares,) * 2 for name, limits in self.conditions.items()
         }
-        for name, net in nets.items():
-            found[f"{name}_m"] = np.einsum("rnt,rnt->rn", net, thickness_m)
-            found[f"{name}_ms"] = net.sum(axis=-1) * interval.interval_ms
+        in_time = earths.rocks.facies_shares(earths.in_time, earths.above) if self.facies else ()
+        for name, index in self.facies.items():
+            nets[name] = tuple(
+                between(own[index], ends, shares) for own in (earths.facies, in_time)
+            )
+        for name, (of_thickness, of_time) in nets.items():
+            found[f"{name}_m"] = np.einsum("rnt,rnt->rn", of_thickness, thickness_m)
+            found[f"{name}_ms"] = of_time.sum(axis=-1) * interval.interval_ms
         if self.in_place:
             pores_m = pay_between(earths, ends, shares) * thickness_m
             found[IN_PLACE], zones = pores_m.sum(axis=-1), patch.zone_shares

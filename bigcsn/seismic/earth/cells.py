@@ -90,12 +90,12 @@ class Classification:
             model.rocks.facies_shares(shares, mean.above),
             expected.reach.trust(classifier.fading),
         )
-        found = shares, facies, _rock_statistics(model, expected, mean), trust, doubt
+        found = shares, facies, rock_statistics(model, expected, mean), trust, doubt
         kept: Any = (..., *volumes.within(block, window), slice(None))
         return [one.reshape(*one.shape[:-2], *shape, ages.shape[1])[kept] for one in found]
 
 
-def _rock_statistics(model: EarthModel, expected: Expected, mean: MeanEarth) -> Array:
+def rock_statistics(model: EarthModel, expected: Expected, mean: MeanEarth) -> Array:
     """Summarise a Latin hypercube of each cell's earths. It is the same in all, so maps have no speckle."""
     if not model.has_rock:
         return np.empty((0, 2 + len(QUANTILES), *mean.above.shape), np.float32)

@@ -44,12 +44,15 @@ def water_saturation(filled: Array, porosity: Array) -> Array:
 class Earths:
     """Some realizations of some traces. Each array ends in (realization, trace, time).
 
-    `shares` are by rock, and `above` is the share of a cell that is above its contact. `variables` are the
+    Each rock has `shares` of a cell's thickness, and others `in_time`.
+    `above` is the share of a cell that is above its contact.
+    `variables` are the
     elastic logarithms. `filled` is the hydrocarbon's share of the whole rock. Depths are of the edges.
     """
 
     rocks: Rocks
     shares: Array
+    in_time: Array
     above: Array
     variables: Array
     porosity: Array
@@ -235,17 +238,22 @@ class Patch:
     def draw(self, numbers: Array, doubts: Collection[str] = DOUBTS) -> Earths:
         """Draw these realizations. What is not among the `doubts` stays at its mean."""
         realizer, model, columns = self.realizer, self.realizer.model, self.expected.columns
-        shares = self._shares(numbers, doubts)
+        in_time = self._shares(numbers, doubts)
         values = self._values(numbers, doubts)
-        elastic = np.einsum("r...,rv...->v...", shares, values[:, ELASTIC_VALUES])
+        elastic = np.einsum("r...,rv...->v...", in_time, values[:, ELASTIC_VALUES])
         overburden = self._fields[_OVERBURDEN].draw(numbers, 1)[0, ..., 0] * (
             "overburden" in doubts
         )
         contacts_m = realizer.contacts_m(numbers, doubts)
+        log_vp = values[:, VP]
         if realizer.contacts is not None:
             above = self._above(contacts_m, columns.edges_m(np.exp(elastic[VP]), overburden))
             fluid = model.physics.fluid[:, ELASTIC_VALUES].T.astype(np.float32)
-            elastic += above * (fluid @ shares.reshape(len(shares), -1)).reshape(elastic.shape)
+            elastic += above * (fluid @ in_time.reshape(len(in_time), -1)).reshape(elastic.shape)
+            log_vp = log_vp + fluid[VP, :, None, None, None] * above
+        # A faster rock has more of a cell's thickness than of its time.
+        shares = in_time * np.maximum(1 + (log_vp - elastic[VP]), np.float32(0.3))
+        shares /= shares.sum(axis=0)
         change = self._change(elastic, numbers, doubts)
         elastic += change
         edges_m = columns.edges_m(np.exp(elastic[VP]), overburden)
@@ -261,7 +269,7 @@ class Patch:
                 own[:, 0].sum(axis=0),
                 above * np.einsum("r...,r...->...", own[:, 0], own[:, 1]),
             )
-        return Earths(model.rocks, shares, above, elastic, porosity, filled, edges_m)
+        return Earths(model.rocks, shares, in_time, above, elastic, porosity, filled, edges_m)
 
     def _shares(self, numbers: Array, doubts: Collection[str]) -> Array:
         realizer, rocks = self.realizer, len(self._wet)

@@ -21,6 +21,9 @@ _NEAR_TRACES = 2.0  # So near a well, its beds are hardly blurred or doubted.
 _BY_DOUBT, _BY_DISTANCE = 1.3, 0.15  # Trust falls with doubt squared, and with kriging variance.
 # For each field of `Fading`: the doublings that are tried, and the sd of its logarithm beforehand.
 _DOUBLINGS, _LOG_SDS = (np.arange(-2, 7), np.arange(-1, 3)), (1.5, 0.7)
+_MOST_TESTS = (
+    8  # Wells that are left out to fit a few numbers. The blind test does so for every well.
+)
 INDEPENDENT_MS = 30.0  # Of a log, that count as one test.
 
 
@@ -120,9 +123,10 @@ class Reach:
 
 
 def left_out(study: Study) -> list[tuple[int, Reach]]:
-    """Give each well, with how the others reach its cells. Those count as traces of one sample."""
+    """Give each of some wells, with how the others reach its cells. Those count as traces of one sample."""
     found, indices = [], range(len(study.wells))
-    for index, well in enumerate(study.wells if len(study.wells) > 1 else ()):
+    tested = np.unique(np.linspace(0, len(indices) - 1, _MOST_TESTS).round().astype(int)).tolist()
+    for index, well in ((index, study.wells[index]) for index in tested if len(indices) > 1):
         cells = well.path[study.window], well.ages[study.window, None], well.doubt[:, None]
         found.append(
             (index, Reach.of(study, *cells, [other for other in indices if other != index]))

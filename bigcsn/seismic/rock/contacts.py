@@ -16,7 +16,8 @@ _BEYOND_M = (
     60.0  # A contact that no well has crossed is typically so far from where they saw fluid.
 )
 _SLACK_M = 0.5  # So much log on the wrong side of a contact makes it e times less likely.
-_MOST_WRONG = 0.15  # Of the log of hydrocarbon. With more on the wrong side, no contact is flat.
+# With more on the wrong side than such a share of the log of hydrocarbon and so many m, no contact is flat.
+_MOST_WRONG, _ODD_M = 0.05, 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +131,7 @@ def _law(
         for own in (seen > 0, seen < 0)
     )
     wrong_m = wet + pay[-1] - pay
-    if wrong_m.min() > _MOST_WRONG * pay[-1] + _SLACK_M:
+    if wrong_m.min() > _MOST_WRONG * pay[-1] + _ODD_M:
         return None
     # Where its own wells saw no fluid, those of other compartments say about where to look.
     met = rows.depths_m[seen != 0] if seen.any() else rows.depths_m[anywhere != 0]

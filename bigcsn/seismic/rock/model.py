@@ -76,7 +76,7 @@ class EarthModel:
             middles = np.array([contact.quantiles(np.array(0.5)) for contact in contacts.each])
             above = rows.depths_m < middles[contacts.table[contacts.areas[rows.traces], rows.zones]]
             wrong = (rows.traces >= 0) & (fluid == np.where(above, -1, 1))
-            if (wrong_m := rows.weights_m[wrong].sum()) > _NOTABLE_M and study.stated.contacts:
+            if (wrong_m := rows.weights_m[wrong].sum()) > _NOTABLE_M:
                 notes.append(
                     f"{wrong_m:.0f} m of the wells' fluid is on the wrong side of its contact. Check "
                     "rock.contacts and the wells' elevation_m."
