@@ -116,12 +116,9 @@ def _create_earth(job: Job, taught: tuple[object, ...]) -> None:
     for group in ("facies", "rock"):
         shutil.rmtree(store.path / group, ignore_errors=True)
     content = np.frombuffer(_as_bytes(taught), np.uint8)
-    store.add_group(
-        "earth",
-        {},
-        layout.coordinates,
-        {"format_version": FORMAT_VERSION, "rock": job.inputs.rock.wanted},
-    )
+    stated = job.inputs.rock
+    counts = {"rock": stated.wanted, "horizons": len(stated.picks), "tops": len(stated.tops)}
+    store.add_group("earth", {}, layout.coordinates, {"format_version": FORMAT_VERSION, **counts})
     store.add_array("earth", "model", {"model_byte": len(content)}, (len(content),), "uint8")
     store.array("model", "r+", "earth")[:] = content
 

@@ -10,7 +10,7 @@ _SURE = 0.97  # Where a rock is so likely beforehand, three updates in four are 
 
 @inlined
 def _uniform(state: Array) -> float:
-    """SplitMix64 (Steele et al., 2014)."""
+    """Step a SplitMix64 generator, and give a number from 0 to 1."""
     state[0] += np.uint64(0x9E3779B97F4A7C15)
     bits = (state[0] ^ (state[0] >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)

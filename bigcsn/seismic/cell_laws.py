@@ -16,9 +16,7 @@ Limits = Mapping[str, tuple[float, float]]  # By property, in its own unit.
 MOST_PROPERTIES = 4  # In one condition on moments, where each beyond two costs a quadrature.
 _NODES, _WEIGHTS = special.roots_sh_legendre(24)
 _EVEN_DRAWS, _CELLS_AT_ONCE = 256, 1000
-_IRRATIONALS = 1.2207440846 ** -np.arange(
-    1.0, 4
-)  # Their multiples fill a cube evenly (Roberts, 2018).
+_IRRATIONALS = 1.2207440846 ** -np.arange(1.0, 4)  # Their multiples fill a cube evenly.
 _FAR, _TINY = 8.0, 1e-9  # In sds, beyond which a normal has no mass; and next to no sd.
 
 

@@ -23,7 +23,7 @@ _PROPERTIES = {
 }
 ROCK = ("porosity", "water_saturation")  # Fractions, which only an earth's realizations have.
 DEPTH = "depth"  # Below sea level, and likewise.
-_LAME = ("lambda_rho", "mu_rho")  # Of Goodway et al. (1997).
+_LAME = ("lambda_rho", "mu_rho")  # Lame's two moduli, each times density.
 ELASTIC = (*_PROPERTIES, *_LAME)
 UNITS = {name: unit for name, (unit, _) in _PROPERTIES.items()}
 UNITS |= dict.fromkeys(_LAME, "GPa*g/cm3") | dict.fromkeys(ROCK, "v/v") | {DEPTH: "m"}

@@ -11,18 +11,18 @@ from bigcsn import parallel, volumes
 from bigcsn.arrays import Array
 from bigcsn.inversion.export.stored_earth import StoredEarth
 from bigcsn.inversion.export.sums import IN_PLACE, Sums
-from bigcsn.seismic.earth.earths import DOUBTS, LOCAL
+from bigcsn.seismic.earth.realizer import DOUBTS, LOCAL
 
 _TRACES = 150  # About so many stand for the area, where each doubt is drawn alone.
 _REALIZATIONS = 100
 ALL = "all"
 
 
-def by_parts(zones: Mapping[str, Array], areas: list[str]) -> xr.DataArray:
-    """Gather each zone's (area, realization) volumes, and add a last zone that is all of them."""
+def by_parts(zones: Mapping[str, Array], areas: list[str], bin_m2: float) -> xr.DataArray:
+    """Gather each zone's (area, realization) columns as volumes, and add a last zone that is all of them."""
     values = {name: own for name, own in zones.items() if own.any()}
     labels = {"zone": [*values, ALL if ALL not in values else "all zones"], "area": areas}
-    parts = np.array([*values.values(), sum(zones.values())])
+    parts = bin_m2 * np.array([*values.values(), sum(zones.values())])
     return xr.DataArray(parts, labels, ("zone", "area", "earth"), attrs={"unit": "m3"})
 
 

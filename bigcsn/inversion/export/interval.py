@@ -32,9 +32,7 @@ class Level:
     surface: int | None = None
 
     @classmethod
-    def of(
-        cls, run: Results, key: str, limit: Limit, earth: Callable[[], StoredEarth | None]
-    ) -> "Level":
+    def of(cls, run: Results, key: str, limit: Limit, earth: Callable[[], StoredEarth]) -> "Level":
         """Read a time, a horizon's file, or the name of a surface. The wells' tops correct a horizon."""
         shape, (first, last) = run.groups["geometry"]["live"].shape, window_ms(run)
         if not isinstance(limit, str | Path):
@@ -43,8 +41,8 @@ class Level:
                     f"{key} is {limit!r}; give a two-way time in ms, or a horizon's file"
                 )
             return cls(f"{float(limit):g}_ms", np.full(shape, float(limit)))
-        path, own = Path(limit), earth()
-        if not path.exists() and own and own.model.zones.surfaces:
+        path, own = Path(limit), earth() if run.has_surfaces(tied=Path(limit).exists()) else None
+        if own and not path.exists():
             if (index := own.model.zones.find(str(limit))) is None:
                 listing = ", ".join(repr(one.name) for one in own.model.zones.surfaces)
                 raise InputError(
@@ -87,7 +85,7 @@ class Interval:
 
     @classmethod
     def of(
-        cls, run: Results, top: Limit, base: Limit, earth: Callable[[], StoredEarth | None]
+        cls, run: Results, top: Limit, base: Limit, earth: Callable[[], StoredEarth]
     ) -> "Interval":
         (first, last), samples = window_ms(run), run.groups["summary"].sizes["time"]
         interval_ms = float(np.mean(last - first)) / samples

@@ -1,37 +1,29 @@
 """`bigcsn map`: means, net thicknesses, depths and hydrocarbon in place, each with its uncertainty."""
 
-import operator
 import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from bigcsn import checks, parallel, volumes
-from bigcsn.arrays import Array
+from bigcsn import checks, parallel
 from bigcsn.errors import ConvergenceWarning, InputError
 from bigcsn.inversion.export import in_place as tables
-from bigcsn.inversion.export.interval import Interval, Level, Limit, areas_of, window_ms
-from bigcsn.inversion.export.map_files import band, write_maps
+from bigcsn.inversion.export.interval import Interval, Level, Limit, areas_of
+from bigcsn.inversion.export.map_files import write_maps
+from bigcsn.inversion.export.mapper import Mapper
 from bigcsn.inversion.export.properties import (
-    OF_EARTHS,
     file_stems,
     listed,
     parse_condition,
     property_name,
 )
 from bigcsn.inversion.export.results import Results
-from bigcsn.inversion.export.stored_earth import StoredEarth, realization_numbers
-from bigcsn.inversion.export.sums import IN_PLACE, ZONE, Sums
-from bigcsn.sampling.summary import QUANTILES
-from bigcsn.seismic.variables import UNITS
-from bigcsn.volumes import Block
-
-_FEW_REALIZATIONS = 20  # With fewer, p10 and p90 are next to the extremes.
+from bigcsn.inversion.export.stored_earth import StoredEarth
+from bigcsn.inversion.export.sums import Sums
 
 
 def map_interval(
@@ -81,19 +73,16 @@ def map_interval(
         raise InputError("volume_factor is for the volume in place; add in_place, or leave it out")
     opened = cache(partial(StoredEarth.open, run, "a map of depth or of rock"))
 
-    def earth() -> StoredEarth | None:
-        return opened() if "earth" in run.groups else None
-
-    sums = Sums(Interval.of(run, top, base, earth), in_place=bool(in_place))
+    sums = Sums(Interval.of(run, top, base, opened), in_place=bool(in_place))
     sums = _wanted(
         run,
         sums,
         listed(means),
         listed(nets),
-        [Level.of(run, "depth", one, earth) for one in listed(depths)],
+        [Level.of(run, "depth", one, opened) for one in listed(depths)],
     )
     areas = areas_of(run, area)
-    mapper = _Mapper(
+    mapper = Mapper(
         run,
         opened,
         sums,
@@ -148,161 +137,3 @@ def _wanted(
         facies=facies,
         depths=levels,
     )
-
-
-@dataclass(frozen=True, eq=False)
-class _Source:
-    """Some `sums` of the earths with these `numbers`, or else of the stored draws. They lie on an `axis`."""
-
-    sums: Sums
-    axis: str
-    numbers: Array | None
-
-
-@dataclass(frozen=True, eq=False)
-class _Mapper:
-    """The first of the `areas` is all of them together."""
-
-    run: Results
-    earth: Callable[[], StoredEarth]
-    sums: Sums
-    areas: dict[str, Array]
-
-    def sources(self, realizations: int | None) -> list[_Source]:
-        """Choose earths or draws. With no table of rock, means are of the draws, and conditions as many."""
-        run, sums, numbers = self.run, self.sums, realization_numbers(realizations)
-        elastic = Sums(sums.interval, sums.means, sums.conditions)
-        if sums.facies or {*sums.made_from()} & {*OF_EARTHS}:
-            self.earth().require(sums.made_from(), "in_place" if sums.in_place else "this map")
-        rest = _Source(replace(sums, means=[], conditions={}), "facies_realization", numbers)
-        if (
-            run.has_rock
-            or {*elastic.made_from()} & {*OF_EARTHS}
-            or ("earth" in run.groups and realizations)
-        ):
-            return [replace(rest, sums=sums)]
-        if not elastic:
-            return [rest]
-        if not (count := run.posterior.count):
-            raise InputError(
-                f"{run.store.path} has no draws, and means and conditions are mapped over those; invert "
-                "with --draws auto"
-                + ", or give --realizations to draw earths"
-                * ("earth" in run.groups)
-            )
-        found = [rest, _Source(elastic, "realization", None)]
-        if "earth" in run.groups and "facies" in run.groups:
-            found[1:] = (
-                _Source(replace(elastic, conditions={}), "realization", None),
-                _Source(replace(elastic, means=[]), "realization", np.arange(count)),
-            )
-        return [source for source in found if source.sums]
-
-    def warnings(self, sources: list[_Source]) -> list[str]:
-        found, first, last = [], *window_ms(self.run)
-        if any(source.numbers is not None for source in sources):
-            found += self.earth().warnings(self.sums.made_from())
-        count = min(
-            self.run.posterior.count if s.numbers is None else len(s.numbers) for s in sources
-        )
-        if count < _FEW_REALIZATIONS:
-            found.append(
-                f"There are {count} realizations, so the maps' p10 and p90 are rough. Invert with "
-                "more --draws, or ask for more --realizations."
-            )
-        for level in self.sums.depths.values():
-            if outside := np.mean((level.times_ms < first) | (level.times_ms > last)):
-                found.append(
-                    f"{level.name} is outside the inverted window in {outside:.0%} of the traces. There "
-                    "its depth goes on at the window's mean velocity, and its band is too narrow."
-                )
-        if self.sums.in_place and self.run.grid.bin_m2 is None:
-            found.append(
-                "A volume needs a cube with coordinates, so there is only the hydrocarbon's column."
-            )
-        return found
-
-    def compute(self, sources: list[_Source], execution: parallel.Execution) -> xr.Dataset:
-        live, interval = self.run.groups["geometry"]["live"], self.sums.interval
-        dataset = xr.Dataset(coords=live.coords).assign_coords(
-            statistic=list(QUANTILES),
-            top_ms=(live.dims, interval.top_ms),
-            base_ms=(live.dims, interval.base_ms),
-        )
-        inside, bin_m2, zones = self.areas[tables.ALL], self.run.grid.bin_m2, {}
-        for source in sources:
-            for name, (quantiles, totals) in self._gathered(source, execution).items():
-                if name.startswith(ZONE):
-                    zones[self.earth().model.zones.names[int(name.removeprefix(ZONE))]] = totals * (
-                        bin_m2 or 0
-                    )
-                    continue
-                is_mean = name.startswith("mean_")
-                unit = (
-                    UNITS[name.removeprefix("mean_")]
-                    if is_mean
-                    else "ms"
-                    if name.endswith("_ms") and name not in source.sums.depths
-                    else "m"
-                )
-                counted = inside & (interval.base_ms > interval.top_ms) if is_mean else inside
-                said = (
-                    []
-                    if source.numbers is None
-                    else self.earth().warnings(source.sums.made_from(name))
-                )
-                dataset[name] = (
-                    ("statistic", *live.dims),
-                    quantiles,
-                    {"unit": unit, "warnings": said},
-                )
-                dataset[f"{name}_over_area"] = (
-                    source.axis,
-                    totals[0] / max(counted.sum(), 1),
-                    {"unit": unit},
-                )
-                if bin_m2 and unit == "m" and name.startswith(("net_", IN_PLACE)):
-                    dataset[f"{name}3"] = (
-                        source.axis,
-                        totals[0] * bin_m2,
-                        {"unit": "m3", "warnings": said},
-                    )
-        if "in_place_m3" in dataset:
-            whole = dataset["in_place_m3"]
-            dataset["in_place_parts"] = tables.by_parts(zones, [*self.areas]).rename(
-                earth=whole.dims[0]
-            )
-            dataset["in_place_doubts"] = tables.by_doubts(
-                self.earth(), self.sums, inside, whole.values, execution
-            )
-        return dataset
-
-    def _gathered(
-        self, source: _Source, execution: parallel.Execution
-    ) -> dict[str, tuple[Array, Any]]:
-        """Give each sum's quantiles over the survey, and its totals over (area, realization)."""
-        work = partial(self._reduced, source)
-        if source.numbers is None:
-            blocks, shared = self.run.posterior.draw_blocks(), parallel.shared(work)
-            found = parallel.run(
-                [parallel.task(operator.call, shared, one) for one in blocks], execution, "Mapping"
-            )
-        else:
-            found = self.earth().each(work, blocks := self.earth().blocks(), "Mapping", execution)
-        maps = {
-            name: np.empty((len(QUANTILES), *self.areas[tables.ALL].shape)) for name in found[0]
-        }
-        for block, own in zip(blocks, found, strict=True):
-            for name, (quantiles, _) in own.items():
-                maps[name][:, *block] = quantiles.reshape(-1, *volumes.extent(block))
-        return {name: (values, sum(own[name][1] for own in found)) for name, values in maps.items()}
-
-    def _reduced(self, source: _Source, block: Block) -> dict[str, tuple[Array, Any]]:
-        if source.numbers is None:
-            found = source.sums.of_draws(self.run.posterior, block)
-        else:
-            found = source.sums.of_earths(self.earth(), block, source.numbers)
-        areas = np.array([one[block].ravel() for one in self.areas.values()], float)
-        return {
-            name: (band(values), areas @ np.nan_to_num(values).T) for name, values in found.items()
-        }

@@ -70,6 +70,11 @@ class Results:
         """Whether its project has a table of rock, so that all its realizations are earths."""
         return "earth" in self.groups and bool(self.groups["earth"].attrs["rock"])
 
+    def has_surfaces(self, *, tied: bool) -> bool:
+        """Tell whether its zones have any; or if they must be `tied`, any of the wells' tops."""
+        counts = self.groups["earth"].attrs if "earth" in self.groups else {}
+        return bool(counts.get("tops") or (counts.get("horizons") and not tied))
+
     def doubts(self, names: Collection[str]) -> list[str]:
         """Say where the blind test does not support what is made from these properties, or "facies"."""
         used, found = {"facies": "facies" in names, "porosity": bool({*names} & {*ROCK})}, []

@@ -17,7 +17,8 @@ from bigcsn.inversion.checkpoint.record import unpacked
 from bigcsn.inversion.earth import FORMAT_VERSION
 from bigcsn.inversion.export.older_facies import older_study
 from bigcsn.inversion.export.results import Results
-from bigcsn.seismic.earth.earths import Patch, Realizer
+from bigcsn.seismic.earth.patch import Patch
+from bigcsn.seismic.earth.realizer import Realizer
 from bigcsn.seismic.layers import traces as on
 from bigcsn.seismic.rock.learning import Lasting
 from bigcsn.seismic.rock.model import EarthModel

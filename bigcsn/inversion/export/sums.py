@@ -9,10 +9,12 @@ from bigcsn.arrays import Array
 from bigcsn.inversion.export.interval import Interval, Level
 from bigcsn.inversion.export.stored_earth import StoredEarth
 from bigcsn.seismic.cell_laws import Limits
-from bigcsn.seismic.earth.earths import DOUBTS, Earths, Patch
+from bigcsn.seismic.earth.earths import Earths
+from bigcsn.seismic.earth.patch import Patch
+from bigcsn.seismic.earth.realizer import DOUBTS
 from bigcsn.seismic.layers import traces as on
 from bigcsn.seismic.stored import StoredPosterior
-from bigcsn.seismic.variables import DEPTH, ROCK
+from bigcsn.seismic.variables import DEPTH, ROCK, UNITS
 from bigcsn.volumes import Block
 
 IN_PLACE, ZONE = "in_place_m", "zone "  # The name of that sum, and how those of its zones start.
@@ -31,6 +33,11 @@ class Sums:
 
     def __bool__(self) -> bool:
         return any([self.means, self.conditions, self.facies, self.depths, self.in_place])
+
+    def unit(self, name: str) -> str:
+        if name.startswith("mean_"):
+            return UNITS[name.removeprefix("mean_")]
+        return "m" if name in self.depths else name.rpartition("_")[2]
 
     def made_from(self, name: str | None = None) -> list[str]:
         """List the properties, or "facies", that go into one of the maps, or into any."""

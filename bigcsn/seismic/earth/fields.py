@@ -42,7 +42,7 @@ def _pool(seed: int) -> Array:
 def normals(seed: int, keys: Sequence[Array | int], first: int = 0, count: int = 1) -> Array:
     """Give so many of a run of normals, from the `first`, for whole `keys` that broadcast."""
     state = np.zeros(1, np.uint64)
-    for key in keys:  # The mixing of SplitMix64 (Steele et al., 2014).
+    for key in keys:  # The mixing of SplitMix64.
         state = (state + np.asarray(key).astype(np.uint64)) * np.uint64(
             0x9E3779B97F4A7C15
         ) + np.uint64(1)

@@ -52,7 +52,7 @@ class Thresholds:
 
 
 def normal_law(scores: Array) -> Array:
-    """Give Phi to within 2e-4 by the formula of Page (1977), in place and many times faster than SciPy."""
+    """Give Phi to within 2e-4 by a hyperbolic tangent, in place and many times faster than SciPy."""
     scores *= np.float32(0.0356774) * scores * scores + np.float32(0.7978846)
     np.tanh(scores, out=scores)
     scores *= 0.5

@@ -47,49 +47,46 @@ class Contacts:
         """Learn those that are not stated from the rows' `fluid`: 1 for hydrocarbon, -1 for water, or 0.
 
         If one contact does not suit the wells, each zone is tried with its own. With none that suits
-        them, or with no hydrocarbon and nothing stated, there are no contacts.
+        them, or with no hydrocarbon, there are no contacts unless some are stated.
         """
         fluid = fluid * (rows.traces >= 0)
         if not (study.stated.true_depths and (study.stated.contacts or (fluid > 0).any())):
             return None
-        by_zone = [StatedContact(zones=(name,)) for name in zones.names]
-        for rest in ([StatedContact()], by_zone):
-            found = cls._tried([*study.stated.contacts, *rest], study, zones, rows, fluid)
-            if found is not None:
+        stated = {
+            f"contact {number}": one for number, one in enumerate(study.stated.contacts, start=1)
+        }
+        whole = {"the contact elsewhere" if stated else "the contact": StatedContact()}
+        by_zone = {f"the contact in {name}": StatedContact(zones=(name,)) for name in zones.names}
+        for rest in (whole, by_zone):
+            found, flat = cls._tried(stated | rest, study, zones, rows, fluid)
+            if flat:
                 return found
-        return None
+        return cls._tried(stated | whole, study, zones, rows, fluid)[0] if stated else None
 
     @classmethod
     def _tried(
-        cls, stated: list[StatedContact], study: Study, zones: Zones, rows: Rows, fluid: Array
-    ) -> "Contacts | None":
-        """The first compartment that holds a cell has it."""
+        cls, stated: dict[str, StatedContact], study: Study, zones: Zones, rows: Rows, fluid: Array
+    ) -> tuple["Contacts", bool]:
+        """Give them, and whether all suit the wells. The first compartment that holds a cell has it."""
         everywhere, areas = np.ones(len(study.points), bool), np.zeros(len(study.points), int)
-        masks = [everywhere if one.inside is None else one.inside for one in stated]
+        masks = [everywhere if one.inside is None else one.inside for one in stated.values()]
         for mask in masks:
             areas = np.unique(2 * areas + mask, return_inverse=True)[1]
         table = np.full((areas.max() + 1, len(zones.names)), -1)
         each: list[Contact] = []
-        for number, (one, mask) in enumerate(zip(stated, masks, strict=True), start=1):
+        all_flat = True
+        for (name, one), mask in zip(stated.items(), masks, strict=True):
             own = {zones.index(name) for name in one.zones or zones.names}
             cells = np.isin(np.arange(len(table)), areas[mask])[:, None]
             cells = cells & np.array([zone in own for zone in range(table.shape[1])])
             if not (cells := cells & (table < 0)).any():
                 continue
             table[cells] = len(each)
-            given = number <= len(study.stated.contacts)
-            name = (
-                f"contact {number}"
-                if given
-                else f"the contact in {one.zones[0]}"
-                if one.zones
-                else "the contact"
-            )
             seen = fluid * (table[areas[rows.traces], rows.zones] == len(each))
-            if (contact := _law(name, one, rows, seen, fluid)) is None:
-                return None
+            contact, flat = _law(name, one, rows, seen, fluid)
             each.append(contact)
-        return cls(tuple(each), areas, table)
+            all_flat &= flat
+        return cls(tuple(each), areas, table), all_flat
 
     def at(self, traces: Array, zones: Array) -> Array:
         """Give the contact of each (trace, time) cell."""
@@ -118,10 +115,13 @@ class Contacts:
 
 def _law(
     name: str, stated: StatedContact, rows: Rows, seen: Array, anywhere: Array
-) -> Contact | None:
+) -> tuple[Contact, bool]:
+    """Give a compartment's contact, and whether it suits the fluids that its wells have `seen`."""
     if stated.depth_m is not None:
         scores = np.linspace(-4, 4, 161)
-        return Contact(name, stated.depth_m + (stated.sd_m + 1e-6) * scores, -(scores**2) / 2, True)
+        return Contact(
+            name, stated.depth_m + (stated.sd_m + 1e-6) * scores, -(scores**2) / 2, True
+        ), True
     logged = rows.depths_m[rows.traces >= 0]
     depths_m = np.arange(np.nanmin(logged) - _REACH_M, np.nanmax(logged) + _REACH_M, _STEP_M)
     pay, wet = (
@@ -131,10 +131,10 @@ def _law(
         for own in (seen > 0, seen < 0)
     )
     wrong_m = wet + pay[-1] - pay
-    if wrong_m.min() > _MOST_WRONG * pay[-1] + _ODD_M:
-        return None
+    flat = bool(wrong_m.min() <= _MOST_WRONG * pay[-1] + _ODD_M)
     # Where its own wells saw no fluid, those of other compartments say about where to look.
     met = rows.depths_m[seen != 0] if seen.any() else rows.depths_m[anywhere != 0]
     met = met if len(met) else logged[np.isfinite(logged)]
     beyond_m = np.abs(depths_m - np.clip(depths_m, met.min(), met.max()))
-    return Contact(name, depths_m, -wrong_m / (_SLACK_M + wrong_m.min() / 4) - beyond_m / _BEYOND_M)
+    odds = -wrong_m / (_SLACK_M + wrong_m.min() / 4) - beyond_m / _BEYOND_M
+    return Contact(name, depths_m, odds), flat

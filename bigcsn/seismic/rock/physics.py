@@ -15,8 +15,14 @@ from bigcsn.seismic.rock.fluids import (
     substituted,
 )
 from bigcsn.seismic.rock.rows import Rows
-from bigcsn.seismic.rock.study import ELASTIC_VALUES, POROSITY, SATURATION, VALUES, Study
-from bigcsn.seismic.variables import VP
+from bigcsn.seismic.rock.study import (
+    ELASTIC_VALUES,
+    POROSITY,
+    SATURATION,
+    VALUES,
+    StatedRock,
+    Study,
+)
 
 _INDEPENDENT_M = 15.0  # Of log, that count as one sample of a rock.
 _FILLED_WEIGHT = 0.01  # Of a predicted value beside a measured one.
@@ -59,12 +65,16 @@ class RockPhysics:
         values[:, ELASTIC_VALUES] = rows.filled
         weights = np.where(np.isfinite(rows.values), 1, _FILLED_WEIGHT * np.isfinite(values))
         weights, values = weights * rows.weights_m[:, None] / _INDEPENDENT_M, np.nan_to_num(values)
-        fluid, fluid_sd = np.zeros((2, len(rocks), VALUES))
-        for rock, own in enumerate(members if above is not None else ()):
-            assert above is not None
-            fluid[rock], fluid_sd[rock] = _fluid(study, rows, rocks, rock, own, above, km)
-            values[own & above] -= fluid[rock]
-            if rocks.wet[rock] != rocks.pay[rock] or fluid[rock, SATURATION]:
+        fluid, saturation_sd = np.zeros((len(rocks), VALUES)), np.zeros(len(rocks))
+        for rock, own in enumerate(members):
+            if above is None or not own.any():
+                continue
+            saturation, saturation_sd[rock] = _saturation(rows, rocks, rock, own, above)
+            if saturation:
+                facies = study.stated.facies[rocks.pay[rock]] if study.stated.facies else ""
+                effect = _fluid_effect(study.stated, facies, rows, own, above, km, saturation)
+                fluid[rock] = *effect, 0, saturation
+                values[own & above] -= fluid[rock]
                 weights[own, SATURATION] = 0  # Below a contact it is 0, and above it is in `fluid`.
         overall = (weights * values).sum(axis=0) / np.maximum(weights.sum(axis=0), 1e-12)
         overall[SATURATION], common = 0, _common_trend(members, km, values, weights)
@@ -79,9 +89,7 @@ class RockPhysics:
             (values[own] - design[own] @ fit.T) for own, fit in zip(members, fits, strict=True)
         ]
         scatter = [_scatter(rest, weights[own]) for rest, own in zip(rests, members, strict=True)]
-        doubt[:, SATURATION] = np.where(
-            fluid[:, SATURATION], fluid_sd[:, SATURATION], doubt[:, SATURATION]
-        )
+        doubt[:, SATURATION] = np.where(fluid[:, SATURATION], saturation_sd, doubt[:, SATURATION])
         doubt *= [study.has(value) or value < POROSITY for value in range(VALUES)]
         typical = [
             fit @ (design[own].mean(axis=0) if own.any() else np.eye(2 + zones)[0])
@@ -158,51 +166,64 @@ def _scatter(rests: Array, weights: Array) -> Array:
     return (rooted.T @ rooted + np.diag(_WITHIN_SD[ELASTIC_VALUES] ** 2)) / np.outer(scale, scale)
 
 
-def _fluid(
-    study: Study, rows: Rows, rocks: Rocks, rock: int, own: Array, above: Array, km: Array
-) -> tuple[Array, Array]:
-    """Give what a rock's values gain above the contact, and the sd of that.
+def _saturation(
+    rows: Rows, rocks: Rocks, rock: int, own: Array, above: Array
+) -> tuple[float, float]:
+    """Give a rock's hydrocarbon saturation above the contact, and the sd of that mean.
+
+    If no log has it, the usual one goes to a facies of hydrocarbon, or to rock that is porous.
+    """
+    porosity, saturation = rows.values[:, POROSITY], rows.values[:, SATURATION]
+    if (logged := own & above & np.isfinite(saturation)).any():
+        pores = rows.weights_m[logged] * np.nan_to_num(porosity[logged] + 1e-6, nan=1)
+        count = rows.weights_m[logged].sum() / _INDEPENDENT_M
+        return np.average(saturation[logged], weights=pores), saturation[logged].std() / np.sqrt(
+            1 + count
+        )
+    mean, overall = rows.means(np.array([own, own | True]))[:, POROSITY]
+    if rocks.wet[rock] != rocks.pay[rock] or mean >= max(overall, LEAST_POROSITY):
+        return USUAL_SATURATION, _WITHIN_SD[SATURATION]
+    return 0.0, 0.0
+
+
+def _fluid_effect(
+    stated: StatedRock,
+    facies: str,
+    rows: Rows,
+    own: Array,
+    above: Array,
+    km: Array,
+    saturation: float,
+) -> Array:
+    """Give what a rock's elastic values gain from that saturation of hydrocarbon.
 
     It is Gassmann's, which the logs correct where they have both fluids, at equal porosity and depth.
     """
-    gain, sd = np.zeros((2, VALUES))
-    pay, wet, both = rows.means(np.array([own & above, own & ~above, own]))
-    paired = rocks.wet[rock] != rocks.pay[rock]
-    if np.isfinite(pay[SATURATION]):
-        logged = own & above & np.isfinite(rows.values[:, SATURATION])
-        pores = rows.weights_m[logged] * np.nan_to_num(rows.values[logged, POROSITY] + 1e-6, nan=1)
-        gain[SATURATION] = np.average(rows.values[logged, SATURATION], weights=pores)
-        count = rows.weights_m[logged].sum() / _INDEPENDENT_M
-        sd[SATURATION] = np.std(rows.values[logged, SATURATION]) / np.sqrt(1 + count)
-    elif paired or (
-        both[POROSITY] > max(LEAST_POROSITY, np.nanmean(rows.values[:, POROSITY]) - 1e-9)
-        if study.has(POROSITY)
-        else False
-    ):
-        gain[SATURATION], sd[SATURATION] = USUAL_SATURATION, _WITHIN_SD[SATURATION]
-    if not gain[SATURATION] or not own.any():
-        return gain, sd
-    is_wet = np.isfinite(wet[VP])
-    seen, start = own & (above != is_wet), (wet if is_wet else pay).copy()
-    start[ELASTIC_VALUES] = np.average(rows.filled[seen], axis=0, weights=rows.weights_m[seen])
-    names, change = study.stated.facies, (0, gain[SATURATION])[:: 1 if is_wet else -1]
-    fluid = hydrocarbon_of(study.stated, names[rocks.pay[rock]] if names else "")
-    expected = substituted(start, (change[0], change[1]), fluid, study.stated) * (
-        1 if is_wet else -1
+    is_wet = (own & ~above).any()
+    seen, fluid = own & (above != is_wet), hydrocarbon_of(stated, facies)
+    start, both = rows.means(np.array([seen, own]))
+    start[ELASTIC_VALUES] = np.average(
+        rows.filled[seen], axis=0, weights=rows.weights_m[seen] + 1e-9
     )
+    if is_wet:
+        gain = substituted(start, (0, saturation), fluid, stated)
+    else:
+        gain = -substituted(start, (saturation, 0), fluid, stated)
     porosity = np.nan_to_num(rows.values[:, POROSITY] - both[POROSITY])
     design = np.column_stack([above, np.ones(len(km)), km, porosity])
-    for value, mean in enumerate(expected):
+    for value, expected in enumerate(gain):
         used = own & np.isfinite(rows.values[:, value])
-        x, y, w = (
-            design[used],
-            rows.values[used, value] - start[value],
-            rows.weights_m[used] / _INDEPENDENT_M,
+        x, weights = design[used], rows.weights_m[used] / _INDEPENDENT_M
+        rests, usual = (
+            rows.values[used, value] - start[value] - expected * x[:, 0],
+            _WITHIN_SD[value] ** 2,
         )
-        y, variance = y - mean * x[:, 0], _WITHIN_SD[value] ** 2
-        sds = np.array([_GASSMANN_SHARE * abs(mean) + 1e-6, 1, 2 * _TREND_SD[value], 3])
+        sds = np.array([_GASSMANN_SHARE * abs(expected) + 1e-6, 1, 2 * _TREND_SD[value], 3])
+        variance = usual
         for _ in range(2):
-            fit = np.linalg.solve(x.T * w @ x + np.diag(variance / sds**2), x.T @ (w * y))
-            variance = (w @ (y - x @ fit) ** 2 + _WITHIN_SD[value] ** 2 / 4) / (w.sum() + 1)
-        gain[value] = mean + fit[0]
-    return gain, sd
+            fit = np.linalg.solve(
+                x.T * weights @ x + np.diag(variance / sds**2), x.T @ (weights * rests)
+            )
+            variance = (weights @ (rests - x @ fit) ** 2 + usual / 4) / (weights.sum() + 1)
+        gain[value] += fit[0]
+    return gain

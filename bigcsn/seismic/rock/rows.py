@@ -69,7 +69,7 @@ class Rows:
 
 
 def _by_porosity(porosity: Array, weights: Array) -> Array:
-    """Split the rows where that leaves the least variance (Otsu, 1979), or else make them all one."""
+    """Split the rows where that leaves the least variance, or else make them all one."""
     known = np.flatnonzero(np.isfinite(porosity))
     order = known[np.argsort(porosity[known])]
     if len(order) < 2:
