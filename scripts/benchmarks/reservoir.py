@@ -7,6 +7,7 @@ import tempfile
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
@@ -76,7 +77,7 @@ def released(command: list[str], survey: Path | int) -> dict[str, float]:
 
 def table(surveys: list) -> dict[str, np.ndarray]:
     """Score some surveys side by side, and give each figure over them."""
-    with ProcessPoolExecutor(CORES) as pool:
+    with ProcessPoolExecutor(CORES, get_context("spawn")) as pool:
         rows = list(pool.map(scored, surveys))
     found = {name: np.array([row[name] for row in rows]) for name in rows[0]}
     for name, values in found.items():
