@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from bigcsn.report.charts import BLACK, BLUE, SERIES
+from bigcsn.report.charts import BLACK, BLUE, GREY, SERIES
 from bigcsn.report.labels import PROPERTIES
 
 
@@ -17,9 +17,12 @@ def figure(found: xr.Dataset, title: str) -> Figure:
     drawn = Figure(figsize=(2 + 1.8 * (len(logs) + bool(len(facies))), 9), layout="constrained")
     axes = drawn.subplots(1, len(logs) + bool(len(facies)), sharey=True)
     edges = np.cumsum([np.zeros(len(depths_m)), *facies.values], axis=0)
+    commonest = int(np.nansum(facies.values, axis=1).argmax()) if len(facies) else 0
     for index, name in enumerate(facies["net"].values):
         colour = (
-            SERIES[::-1][index % len(SERIES)] if index == 0 else SERIES[(index - 1) % len(SERIES)]
+            GREY
+            if index == commonest
+            else SERIES[(index - (index > commonest)) % (len(SERIES) - 1)]
         )
         axes[0].fill_betweenx(
             depths_m, edges[index], edges[index + 1], color=colour, linewidth=0, label=f" {name}"

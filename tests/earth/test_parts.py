@@ -71,7 +71,7 @@ def test_a_field_has_its_stated_correlation_along_dipping_layers_and_any_part_is
 
 def test_drawn_shares_sum_to_one_and_keep_their_means_whatever_the_shifts():
     shares = np.array([[0.7, 0.02, 1, 0.4], [0.25, 0.9, 0, 0.6], [0.05, 0.08, 0, 0]])
-    limits = Thresholds.of(shares, np.array([2, 1, 0]), np.array([1, 1, 1, 0]))
+    limits = Thresholds.of(shares, np.array([2, 1, 0]), np.array([1, 1, 1, 0]), np.full(4, 20.0))
     random, sd = np.random.default_rng(0), np.array([0.3, 0.5, 0.8])
     fields = random.standard_normal((2, 100_000, 1), np.float32)
     found = limits.shares(fields, sd[:, None] * random.standard_normal((3, 100_000)), sd, 100_000)

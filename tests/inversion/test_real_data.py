@@ -4,6 +4,7 @@ import re
 import shutil
 from pathlib import Path
 
+import lasio
 import numpy as np
 import pytest
 
@@ -76,3 +77,26 @@ def test_the_field_lines_are_read_as_they_are_written(data, name, wells, compute
         )
     else:
         assert min(tie.correlations[0] for tie in inputs.survey.matches) > 0.85
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.usefixtures("no_report")
+def test_torosas_pay_is_the_logs_at_the_well_and_its_shale_with_no_vs_is_not_surely_net(
+    data, tmp_path
+):
+    folder = shutil.copytree(data / "torosa1", tmp_path / "files", copy_function=shutil.copyfile)
+    text = "seismic.inlines = [1193, 1197]\n" + (folder / "minimal.toml").read_text()
+    pay = 'facies.cutoffs = { pay = "GR < 60 and RD > 8 and density < 2.55", other = "else" }\n'
+    for name, keys in (("plain", ""), ("pay", pay)):
+        (tmp_path / f"{name}.toml").write_text(
+            keys + re.sub(r'"(\w+\.(sgy|LAS))"', r'"files/\1"', text)
+        )
+        bigcsn.invert(tmp_path / f"{name}.toml", tmp_path / name, prior="gaussian", draws=10)
+        maps = bigcsn.map_interval(tmp_path / name, nets=["vp_vs < 1.8"], top=2704, base=2830)
+        assert np.quantile(maps["net_vp_vs_below_1.8_m_over_area"], 0.1) < 70  # Of 210 m.
+    log = lasio.read(folder / "Torosa1Decim.LAS")
+    net_m = 0.5 * np.sum((log["GR"] < 60) & (log["RD"] > 8) & (log["RHOZ"] < 2.55))
+    maps = bigcsn.map_interval(tmp_path / "pay", nets=["pay"])
+    low, _, high = maps["net_pay_m"].sel(inline=1195, crossline=2515).values
+    assert high - 2 < low < net_m < high

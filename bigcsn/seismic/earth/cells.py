@@ -108,7 +108,10 @@ def rock_statistics(model: EarthModel, expected: Expected, mean: MeanEarth) -> A
     ranks = np.rint(np.array([*QUANTILES.values()]) * _SCENARIOS - 0.5).astype(int)
     for some in batches(len(mean.above), _SCENARIOS * mean.above.shape[1], 100_000):
         limits = Thresholds.of(
-            np.moveaxis(mean.shares[some], -1, 0), model.order, 1 - expected.labelled[some]
+            np.moveaxis(mean.shares[some], -1, 0),
+            model.order,
+            1 - expected.labelled[some],
+            np.diff(mean.edges_m[some]),
         )
         shares = limits.shares(
             scores[3:], np.zeros((rocks, _SCENARIOS)), np.zeros(rocks), _SCENARIOS

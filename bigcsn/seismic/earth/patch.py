@@ -43,7 +43,9 @@ class Patch:
         amplitudes: Array,
     ) -> None:
         self.realizer, self.expected, model = realizer, expected, realizer.model
-        self._thresholds = Thresholds.of(shares, model.order, 1 - expected.labelled)
+        self._thresholds = Thresholds.of(
+            shares, model.order, 1 - expected.labelled, np.diff(expected.edges_m)
+        )
         self._wet = np.ascontiguousarray(np.moveaxis(expected.wet, (2, 3), (0, 1)))[
             :, : realizer.values
         ]

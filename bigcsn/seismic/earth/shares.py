@@ -7,9 +7,9 @@ from scipy import special
 
 from bigcsn.arrays import Array
 
-# A hidden field's sd over that within a cell. The first leaves most cells of one rock, as the chains
-# have them. In a well the second moves a bed's edge by about a third of the logs' usual step.
-_SHARP, _IN_WELL = 1.8, 0.06
+_SHARP = 1.8  # A hidden field's sd over that within a cell. It leaves most cells of one rock.
+# In a well it is such that a net has about this sd, which is a log's usual step; but at most the second.
+_IN_WELL_M, _MOST_IN_WELL = 0.5, 0.12
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,14 +23,24 @@ class Thresholds:
     order: Array
     scores: Array
     unsure: Array
+    sharpness: Array
 
     @classmethod
-    def of(cls, shares: Array, order: Array, unsure: Array) -> "Thresholds":
-        """`shares` is (rock, *cells), and `unsure` is 0 in a facies log and 1 away from any."""
+    def of(cls, shares: Array, order: Array, unsure: Array, thickness_m: Array) -> "Thresholds":
+        """`shares` is (rock, ..., time), and `unsure` is 0 in a facies log and 1 away from any."""
         ordered = shares[order].astype(float)
         left = np.cumsum(ordered[::-1], axis=0)[::-1]
         scores = special.ndtri(np.clip(ordered[:-1] / np.maximum(left[:-1], 1e-12), 1e-9, 1 - 1e-9))
-        return cls(order, scores.astype(np.float32), unsure.astype(np.float32))
+        slopes_m = (
+            (1 - unsure) * thickness_m * left[:-1] * np.exp(-(scores**2) / 2) / np.sqrt(2 * np.pi)
+        )
+        # Between the sd for independent cells and that for cells which move as one.
+        squares = (slopes_m**2).sum(axis=-1) + slopes_m.sum(axis=-1) ** 2
+        in_well = np.minimum(
+            _IN_WELL_M / np.sqrt(squares.max(axis=0, initial=1e-9) / 2), _MOST_IN_WELL
+        )
+        sharpness = in_well[..., None] + (_SHARP - in_well[..., None]) * unsure
+        return cls(order, *(one.astype(np.float32) for one in (scores, unsure, sharpness)))
 
     def shares(self, fields: Array | None, shifts: Array, shift_sd: Array, count: int) -> Array:
         """Give (rock, realization, *cells). With no `fields` they are the mean over those.
@@ -38,7 +48,7 @@ class Thresholds:
         `shifts` move a rock's normal score, by (rock, realization), and have such sds by rock.
         """
         found = np.empty((len(self.order), count, *self.unsure.shape), np.float32)
-        left, sharpness = found[self.order[-1]], _IN_WELL + (_SHARP - _IN_WELL) * self.unsure
+        left, sharpness = found[self.order[-1]], self.sharpness
         left[:], spare = 1, (1,) * self.unsure.ndim
         for place, (rock, scores) in enumerate(zip(self.order, self.scores, strict=False)):
             limit = scores * np.sqrt(1 + (np.float32(shift_sd[rock]) * self.unsure) ** 2)

@@ -55,8 +55,9 @@ class Blocked:
                 ~labelled
             ]
         means = physics.wet(rows.zones, rows.likely_depths_m) + pay[:, None, None] * physics.fluid
-        # Where the facies are named, a rock's own regression predicts its Vs better than the mudrock line.
-        shear = rows.filled[:, [VS]] - means[..., VS] + (np.nan if study.stated.facies else 0)
+        # A well with no Vs at all has nothing to predict it by, but the other wells' rock.
+        has_shear = np.isin(rows.wells, rows.wells[np.isfinite(rows.values[:, VS])])
+        shear = np.where(has_shear, rows.filled[:, VS], np.nan)[:, None] - means[..., VS]
         rests = np.dstack([rows.values[:, None] - means, shear])
         if above is not None:
             rests[~above, :, SATURATION] = np.nan
