@@ -7,10 +7,10 @@ import numpy as np
 
 from bigcsn.arrays import Array
 from bigcsn.inversion.assess import summary
+from bigcsn.inversion.assess.verdict import by_gain
 from bigcsn.inversion.earth import EarthAtWells
 
 _BINS, _FEWEST_IN_BIN = 5, 10  # Of stated probability, in the table of reliability.
-_CLEAR_SKILL = 0.05  # Less than this either way is chance.
 QUESTION = "Do the facies probabilities beat the wells' proportions?"
 
 
@@ -73,12 +73,9 @@ def answer(scores: summary.FaciesScores | None) -> summary.Answer:
             "probabilities assume that beds go on along the layers while their seismic stays alike."
         )
         return summary.Answer(question=QUESTION, answer="untested", detail=detail)
-    reply: summary.Reply = (
-        "unclear" if abs(scores.skill) < _CLEAR_SKILL else "yes" if scores.skill > 0 else "no"
-    )
     detail = (
         f"At wells left out in turn their Brier skill is {scores.skill:.2f}, where 0 is no better and 1 is "
         f"perfect. The likeliest facies is right in {np.trace(scores.confusion) / scores.samples:.0%} of "
         f"{scores.samples:,} samples."
     )
-    return summary.Answer(question=QUESTION, answer=reply, detail=detail)
+    return summary.Answer(question=QUESTION, answer=by_gain(scores.skill), detail=detail)

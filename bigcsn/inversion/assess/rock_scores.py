@@ -4,6 +4,7 @@ import numpy as np
 
 from bigcsn.arrays import Array
 from bigcsn.inversion.assess import summary
+from bigcsn.inversion.assess.verdict import by_gain
 from bigcsn.inversion.earth import EarthAtWells
 from bigcsn.sampling.summary import QUANTILES
 from bigcsn.seismic.posterior import BANDS
@@ -11,7 +12,6 @@ from bigcsn.seismic.rock.model import EarthModel
 from bigcsn.seismic.rock.study import ELASTIC_VALUES, POROSITY, SATURATION
 from bigcsn.seismic.variables import ROCK
 
-_CLEAR_SKILL = 0.05  # Less than this either way is chance.
 _PRECISION = 1e-3  # Of a log. A band that misses by less holds it.
 QUESTION = "Does the porosity beat the wells' mean?"
 
@@ -91,12 +91,9 @@ def answer(scores: summary.RockScores | None) -> summary.Answer:
             "That takes two wells on the survey with a porosity log, so that one can be left out."
         )
         return summary.Answer(question=QUESTION, answer="untested", detail=detail)
-    reply: summary.Reply = (
-        "unclear" if abs(scores.skill) < _CLEAR_SKILL else "yes" if scores.skill > 0 else "no"
-    )
     detail = (
         f"At wells left out in turn its skill is {scores.skill:.2f}, where 0 is no better and 1 is perfect. "
         f"Its error is {scores.mae:.3f} where that of the mean is {scores.wells_mean_mae:.3f}, and the 80% "
         f"band holds {scores.coverage80:.0%} of {scores.samples:,} samples."
     )
-    return summary.Answer(question=QUESTION, answer=reply, detail=detail)
+    return summary.Answer(question=QUESTION, answer=by_gain(scores.skill), detail=detail)

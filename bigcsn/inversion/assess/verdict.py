@@ -17,7 +17,9 @@ from bigcsn.seismic.problem import Problem
 from bigcsn.seismic.ties.site import GOOD_TIE, POOR_TIE
 
 _CALIBRATED = (0.70, 0.92)  # Shares inside 80% bands. Too wide does less harm than too narrow.
-_CLEAR_GAIN = 0.05  # Of the background's error, which the seismic must take off to count.
+_CLEAR_GAIN = (
+    0.05  # Of an error, that a prediction must take off to count. Less either way is chance.
+)
 
 
 def verdict(
@@ -37,6 +39,10 @@ def verdict(
         key: Answer(question=question, answer=answer, detail=detail)
         for key, (question, answer, detail) in answers.items()
     }
+
+
+def by_gain(gain: float) -> Reply:
+    return "unclear" if abs(gain) < _CLEAR_GAIN else "yes" if gain > 0 else "no"
 
 
 def _converged(diagnostics: Diagnostics) -> tuple[Reply, str]:
@@ -141,8 +147,7 @@ def _seismic(wells: dict[str, Well]) -> tuple[Reply, str]:
         f"{abs(share):.0%} {'below' if share >= 0 else 'above'} it in {name}"
         for name, share in gains.items()
     )
-    answer: Reply = "unclear" if abs(gain) < _CLEAR_GAIN else "yes" if gain > 0 else "no"
     return (
-        answer,
+        by_gain(gain),
         f"Against the background's error at wells left out in turn, the result's is {listing}.",
     )
