@@ -22,6 +22,7 @@ _REFERENCE_SPEED = 9e10  # Operations a second in `_operations_per_second`.
 _FIXED_SECONDS, _WELL_SECONDS = 4.0, 0.4  # Starting and the report; each well's tie and blind test.
 # In seconds a cell: tracking a node; carrying each well; and the layers between, reading and writing.
 _TRACKING, _CARRYING, _WRITING = 1.3e-5, 1.3e-7, 2.9e-6
+_CLASSIFYING, _LEARNING = 1.1e-5, 0.8  # For facies and rock: in seconds a cell, and for each blind test.
 _SWEEPING = 1.5e-6  # In seconds an unknown, for all of expectation propagation.
 # In seconds a value: an exact draw; storing any draw; its part in a summary; and a step's passes.
 _DRAWING, _STORING, _SUMMARISING, _PASSES = 4e-8, 2e-8, 7e-8, 4e-9
@@ -50,9 +51,10 @@ def _seconds(budget: Budget, plan: Plan) -> float:
     cells, wells, workers = math.prod(survey.geometry.grid), len(survey.wells), budget.workers.count
     nodes = math.prod(Lattice.of(survey.geometry.cube).shape) / survey.stacks.live.size
     seen = _TRACKING * nodes * budget.inputs.given.layers.from_seismic
-    seen += _CARRYING * wells * (1 + 3 * budget.inputs.rock.classified)
+    classified = budget.inputs.rock.classified
+    seen += _CARRYING * wells + classified * (_CLASSIFYING + 4 * _CARRYING * wells)
     streaming = cells * (survey.stacks.live.mean() * seen + _WRITING)
-    seconds = _FIXED_SECONDS + _WELL_SECONDS * wells
+    seconds = _FIXED_SECONDS + _WELL_SECONDS * wells + classified * _LEARNING * (1 + wells)
     seconds += streaming / min(workers, len(blocks(survey.geometry.grid[:-1])))
     stored = options.chains * plan.draws
     each = _STORING + _SUMMARISING * (not plan.by_moments)
