@@ -22,7 +22,8 @@ _REFERENCE_SPEED = 9e10  # Operations a second in `_operations_per_second`.
 _FIXED_SECONDS, _WELL_SECONDS = 4.0, 0.4  # Starting and the report; each well's tie and blind test.
 # In seconds a cell: tracking a node; carrying each well; and the layers between, reading and writing.
 _TRACKING, _CARRYING, _WRITING = 1.3e-5, 1.3e-7, 2.9e-6
-_CLASSIFYING, _LEARNING = 1.1e-5, 0.8  # For facies and rock: in seconds a cell, and for each blind test.
+# For facies and rock: in seconds a cell, and for each blind test.
+_CLASSIFYING, _LEARNING = 1.1e-5, 0.8
 _SWEEPING = 1.5e-6  # In seconds an unknown, for all of expectation propagation.
 # In seconds a value: an exact draw; storing any draw; its part in a summary; and a step's passes.
 _DRAWING, _STORING, _SUMMARISING, _PASSES = 4e-8, 2e-8, 7e-8, 4e-9
