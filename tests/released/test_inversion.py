@@ -60,7 +60,15 @@ def test_its_maps_are_the_same_but_for_the_range_of_the_facies():
         if path.name.startswith("mean"):
             np.testing.assert_allclose(list(after.values()), list(before.values()), 1e-5)
         elif "median" in before:
-            assert ((before["p10"] <= after["median"]) & (after["median"] <= before["p90"])).all()
+            spread = before["p90"] > before["p10"]
+            inside = (before["p10"] <= after["median"]) & (after["median"] <= before["p90"])
+            assert inside[spread].all()
+    # At two wells its band was a point, since it counted whole samples. Its probabilities say more.
+    before, after = (columns(Path(maps) / "net_sand_ms.csv") for maps in ("maps", "now"))
+    sand = tree(Path("run"))["facies"]["probability"].sel(facies="sand", time=slice(1900, 2050))
+    point, stored_ms = before["p90"] == before["p10"], 4 * sand.sum("time").values
+    assert point.sum() == 2
+    np.testing.assert_allclose(after["median"][point], stored_ms[point], atol=0.05)
 
 
 def test_its_report_is_drawn():
