@@ -110,7 +110,7 @@ def tie(
     **keys: Any,
 ) -> Tie:
     """Tie logs of any sampling to one (time, stack) trace. `keys` are those of `[tie]`."""
-    options = schema.validate(schema.Tie, from_arrays.plain(keys), "tie")
+    options = schema.validate(schema.TraceTie, from_arrays.plain(keys), "tie")
     times, degrees = from_arrays.times_of(times_ms), from_arrays.angles_of(angles)
     trace = from_arrays.shaped("seismic", seismic, (len(times), len(degrees)), lateral=(0,))
     log_times = checks.finite_array("log_times_ms", log_times_ms)

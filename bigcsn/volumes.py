@@ -301,9 +301,9 @@ def _copy(cube: Cube, block: Block, path: Path, name: str) -> Array:
 
 def _alike(kept: Array, values: Array) -> bool:
     """Compare to rounding, since another processor rounds what is computed differently."""
-    return np.array_equal(kept, values, equal_nan=True) or (
-        kept.shape == values.shape and np.allclose(kept, values, 1e-7, 0, equal_nan=True)
-    )
+    if kept.shape != values.shape or np.array_equal(kept, values, equal_nan=True):
+        return kept.shape == values.shape
+    return np.allclose(kept, values, 0, 1e-6 * np.abs(np.nan_to_num(kept)).max(), equal_nan=True)
 
 
 def _gather(

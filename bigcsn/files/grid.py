@@ -1,7 +1,9 @@
 """A survey's regular grid of traces, and where they are on the map."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy
@@ -49,6 +51,11 @@ class Grid:
     @property
     def lateral_shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.lateral.values()))
+
+    def place(self, indices: Sequence[Any]) -> str:
+        """Name the trace at an (inline, crossline) index by its lines."""
+        pairs = zip(self.lines.items(), indices[-len(self.lines) :], strict=True)
+        return ", ".join(f"{name} {lines[index]}" for (name, lines), index in pairs)
 
     def describe(self) -> str:
         return ", ".join(

@@ -227,6 +227,16 @@ class Well(LoggedWell):
     shift_ms: Time | None = None
     condition: bool = False
     error: Annotated[list[Range], BeforeValidator(_as_list)] | None = None
+    tie_window_ms: Window | None = None
+    gives: Annotated[Literal["both", "wavelet", "background", "neither"], _LOWER] = "both"
+
+    @property
+    def gives_wavelets(self) -> bool:
+        return self.gives in ("both", "wavelet")
+
+    @property
+    def gives_background(self) -> bool:
+        return self.gives in ("both", "background")
 
     @property
     def position(self) -> dict[str, float]:
@@ -239,15 +249,41 @@ class Well(LoggedWell):
             raise ValueError("give one position: inline and crossline, or cdp, or x and y")
         if self.error is not None and (not self.condition or len(self.error) not in (1, 3)):
             raise ValueError("error needs condition = true, and one number or three")
+        if self.condition and not self.gives_background:
+            raise ValueError(
+                f"a well that gives {self.gives!r} cannot be conditioned on; change one"
+            )
         return self
 
 
-class Tie(Table):
+class TraceTie(Table):
+    """The keys of `[tie]` that one trace has a use for."""
+
     max_shift_ms: Annotated[float, Field(ge=0, le=500)] = 40.0
     max_stretch_ms: Annotated[float, Field(ge=0, le=100)] | None = None
     wavelet_ms: Annotated[float, Field(ge=20, le=1000)] = 160.0
     polarity: Literal[1, -1] | None = None
     phase_degrees: Annotated[float, Field(ge=-90, le=90)] | None = None
+
+
+class Tie(TraceTie):
+    window_ms: Window | None = None
+    find_window: bool = True
+    max_move_traces: Annotated[int, Field(ge=0, le=10)] | None = None
+
+
+def _attenuation(value: Any) -> float | bool:
+    if not isinstance(value, bool) and not (type(value) in (int, float) and 5 <= value <= 1e4):
+        raise ValueError("give true, false, or a quality factor Q from 5 to 10000")
+    return value if isinstance(value, bool) else float(value)
+
+
+class Conditioning(Table):
+    faults: bool = True
+    align: bool | None = None
+    balance: bool | None = None
+    attenuation: Annotated[float | bool, PlainValidator(_attenuation)] | None = None
+    varying_noise: bool | None = None
 
 
 class Background(Table):
@@ -455,6 +491,7 @@ class Project(Parameters):
     horizon: Horizon | None = None
     wells: list[Well] = Field(default_factory=list)
     tie: Tie = Tie()
+    conditioning: Conditioning = Conditioning()
     facies: Facies | None = None
     rock: Rock | None = None
     depth: Depth = Depth()
@@ -474,6 +511,9 @@ class Project(Parameters):
             raise ValueError(
                 "rock needs a well on the survey for its depths; add [[wells]], or remove [rock]"
             )
+        for what in ("wavelet", "background"):
+            if self.wells and not any(well.gives in ("both", what) for well in self.wells):
+                raise ValueError(f'no well gives the {what}; let one have gives = "both"')
         if self.horizon and self.seismic.time_ms:
             raise ValueError(
                 "the window follows the horizon; replace time_ms with horizon.window_ms"

@@ -49,6 +49,7 @@ class EarthAtWells:
         cls, problem: Problem, classifier: Classifier, blind: Sequence[Prediction | None]
     ) -> "EarthAtWells":
         study = classifier.model.study
+        blind = blind[: len(problem.wells)]
         cells = len(blind), study.geometry.grid[-1]
         facies, facies_left_out = np.full((2, *cells, len(study.stated.facies)), np.nan)
         rock_left_out = np.full((len(ROCK), len(STATISTICS), *cells), np.nan)

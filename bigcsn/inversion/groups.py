@@ -9,9 +9,11 @@ import numpy as np
 from bigcsn import volumes
 from bigcsn.arrays import Array
 from bigcsn.files.segy.words import WORDS
+from bigcsn.inversion.conditioned_group import create_conditioning, write_conditioning
 from bigcsn.inversion.plan.job import Job
 from bigcsn.inversion.read.inputs import Inputs
 from bigcsn.sampling.summary import QUANTILES
+from bigcsn.seismic.missing_samples import MISSING
 from bigcsn.seismic.posterior import Posterior
 from bigcsn.seismic.prior.moments import DENSITY_POINTS
 from bigcsn.seismic.problem import Problem
@@ -20,14 +22,33 @@ from bigcsn.seismic.variables import VARIABLES
 from bigcsn.store import Store
 from bigcsn.volumes import Block, BlockCache
 
+_FAR_OFF = 2.0  # Of a trace's residuals, over their expected rms.
 
-def write_groups(job: Job, problem: Problem, posterior: Posterior) -> float:
-    """Write every block that is not marked as done, and give the layers' mean doubt."""
+
+@dataclass(frozen=True)
+class Totals:
+    """What is summed over a survey as it is written. `mean_doubt` is that of its layers.
+
+    `powers` are those of the data, of their residuals, and of the residuals that the model expects; and
+    `shared` is the product of the first two.
+    """
+
+    mean_doubt: float
+    powers: tuple[float, float, float]
+    shared: float
+    expected_likeness: float
+    far_off_share: float
+
+
+def write_groups(job: Job, problem: Problem, posterior: Posterior) -> Totals:
+    """Write every block that is not marked as done."""
     done, store = BlockCache(job.run.done_marks, job.execution), job.folder.store
     lateral, read_headers = problem.geometry.lateral, job.inputs.header_words
-    done.once("described", lambda: _create(store, job.inputs, problem))
+    done.once("arrays", lambda: _create(store, job.inputs, problem))
+    left, noise, variance = problem.gaussian.trace.expected_residuals
     cells = _Cells(store, problem.portable, posterior, job.plan.tiling)
-    doubts = done.each("groups", cells.write, volumes.blocks(lateral), "Writing")
+    sums = done.each("cells", cells.write, volumes.blocks(lateral), "Writing")
+    doubt, data, residuals, expected, shared, known, count, far_off = np.sum(sums, axis=0).tolist()
 
     def write_headers(block: Block) -> None:
         if read_headers is not None:
@@ -36,7 +57,13 @@ def write_groups(job: Job, problem: Problem, posterior: Posterior) -> float:
             array[block] = words.reshape(*volumes.extent(block), -1)
 
     done.here.each("headers", write_headers, volumes.blocks(lateral))
-    return float(np.sum(doubts)) / math.prod(problem.geometry.grid)
+    return Totals(
+        doubt / math.prod(problem.geometry.grid),
+        (data, residuals, expected),
+        shared,
+        noise / math.sqrt(left * (variance + known / count)),
+        far_off / problem.stacks.live.sum(),
+    )
 
 
 def prior_bands(problem: Problem, tiling: Tiling, block: Block) -> Array:
@@ -66,6 +93,10 @@ def _create(store: Store, inputs: Inputs, problem: Problem) -> None:
 
     add("observed_data", ("amplitude",), angle)
     add("residual", ("amplitude",), angle)
+    store.add_array(
+        "residual", "size", dict(list(layout.sizes.items())[:-1]), block, "float32", layout.scalars
+    )
+    create_conditioning(store, inputs, problem)
     add("background", VARIABLES, {})
     if problem.background.error is not None:
         add("background_error", VARIABLES, {})
@@ -95,18 +126,45 @@ class _Cells:
     posterior: Posterior
     tiling: Tiling
 
-    def write(self, block: Block) -> float:
-        """Write one block of the groups over all cells, and give the sum of its layers' doubt."""
+    def write(self, block: Block) -> Array:
+        """Write one block of the groups over all cells, and give its sums for the `Totals`."""
+        write_conditioning(self.store, self.problem, block)
+        return np.array([self._write_background(block), *self._write_seismic(block)], float)
+
+    def _write_seismic(self, block: Block) -> list[Any]:
+        problem, amplitudes = self.problem, self.problem.stacks.amplitudes[block]
+        amplitudes = np.where(amplitudes == MISSING, np.nan, amplitudes)
+        residuals = amplitudes - problem.trace.forward.synthetic(self.posterior.mean(block))
+        self.store.array("amplitude", "r+", "observed_data")[block] = amplitudes
+        self.store.put("residual", "amplitude", block, residuals)
+        traces, seen = volumes.flat_traces(block, problem.geometry.lateral), np.isfinite(amplitudes)
+        data, residuals = (
+            np.where(seen, one, 0).reshape(len(traces), -1) for one in (amplitudes, residuals)
+        )
+        counts, squares = (
+            seen.reshape(data.shape).sum(axis=1),
+            np.einsum("nv,nv->n", residuals, residuals, dtype=float),
+        )
+        expected = counts * problem.gaussian.trace.expected_residuals[0]
+        expected *= 1 + problem.apart.data.excess(traces)[:, 0]
+        sizes = np.sqrt(squares / np.where(counts, expected, np.nan))
+        self.store.put("residual", "size", block, sizes.reshape(volumes.extent(block)))
+        some = tuple(slice(span.start, span.stop, 8) for span in block)
+        known = np.mean(
+            problem.trace.forward.synthetic(problem.background.mean[some]) ** 2, dtype=float
+        )
+        powers = np.einsum("nv,nv", data, data, dtype=float), squares.sum(), expected.sum()
+        shared = np.einsum("nv,nv", data, residuals, dtype=float)
+        return [*powers, shared, known * counts.sum(), counts.sum(), np.sum(sizes > _FAR_OFF)]
+
+    def _write_background(self, block: Block) -> float:
+        """Write it with the prior and the layers, and give the sum of their doubt."""
         problem, background, geometry = self.problem, self.problem.background, self.problem.geometry
 
         def put(group: str, **arrays: Array) -> None:
             for name, values in arrays.items():
                 self.store.put(group, name, block, values)
 
-        amplitudes = problem.stacks.amplitudes[block]
-        synthetic = problem.trace.forward.synthetic(self.posterior.mean(block))
-        self.store.array("amplitude", "r+", "observed_data")[block] = amplitudes
-        put("residual", amplitude=amplitudes - synthetic)
         put("background", **_by_variable(background.mean[block]))
         if background.error is not None:
             put("background_error", **_by_variable(background.error.sd[block]))
@@ -114,7 +172,7 @@ class _Cells:
             self.store.put("prior_summary", name, (slice(None), *block), values)
         if (layers := problem.survey.layers) is None:
             return 0.0
-        traces, shape = volumes.flat_traces(block, geometry.lateral), amplitudes.shape[:-1]
+        traces, shape = volumes.flat_traces(block, geometry.lateral), (*volumes.extent(block), -1)
         ages, doubt = (
             volumes.traces_of(one, geometry.cube, traces)[:, layers.window].reshape(shape)
             for one in (layers.ages, layers.doubt)
@@ -142,9 +200,11 @@ def _geometry(inputs: Inputs, live: Array) -> tuple[dict[str, Any], ...]:
 
 
 def _wells(inputs: Inputs, problem: Problem) -> tuple[dict[str, Any], ...]:
-    wells, matches = problem.wells, problem.survey.matches
+    wells, matches = problem.survey.all_wells, problem.survey.matches
+    unused = [(0, len(problem.survey.others)), (0, 0), (0, 0)]
+    departures = np.pad(problem.departures, unused, constant_values=np.nan)
     curves: dict[str, Any] = _by_variable(np.array([well.logs for well in wells]))
-    curves |= {f"{name}_departure": one for name, one in _by_variable(problem.departures).items()}
+    curves |= {f"{name}_departure": one for name, one in _by_variable(departures).items()}
     for axis, name in enumerate(inputs.axes.grid.lateral):
         curves[f"{name}_index"] = [well.path[:, axis] for well in wells]
     if wells[0].depths_m is not None:

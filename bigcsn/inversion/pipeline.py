@@ -68,7 +68,7 @@ def invert(
 
 def read(project: Path, out: Path, options: RunOptions, execution: parallel.Execution) -> Inputs:
     """Read a project: as the run in `out` did, if that is to be resumed."""
-    return read_files(project, execution, **(Folder(out).reading() if options.resume else {}))
+    return read_files(project, execution, Folder(out).settled() if options.resume else None)
 
 
 def complete(planned: Job) -> Summary:
@@ -76,12 +76,12 @@ def complete(planned: Job) -> Summary:
     with planned.started() as job, parallel.one_thread():
         problem = pose(job)
         posterior = solve(problem, job.run, job.execution)
-        mean_doubt = write_groups(job, problem, posterior)
+        totals = write_groups(job, problem, posterior)
         blind = blind_test(
             problem, scored_properties(problem.survey), job.inputs.rock, job.execution
         )
         earth = write_earth(job, problem, blind)
-        summary = assess(job, problem, posterior, blind, earth, mean_doubt)
+        summary = assess(job, problem, posterior, blind, earth, totals)
         export(job, summary)
         return summary
 

@@ -35,17 +35,19 @@ class Prediction:
 def predict(
     problem: Problem, index: int, names: Sequence[str], stated: StatedRock | None = None
 ) -> Prediction | None:
-    """Predict these properties along one well, unless the others are too short to pose a problem.
+    """Predict these properties along one well, unless the others cannot pose a problem.
 
     Chains for every well would cost as many runs. So a skew prior is fitted, and then the Gaussian
     one with its moments is solved in its place.
     """
+    if index == 0 and len(problem.wells) == 1:
+        return None
     try:
         with parallel.paced(1, _USUAL_STEPS + _STEPS_PER_WELL * len(problem.wells)):
             blind = problem.without(index, rough=True)
     except InputError:
         return None
-    well, facies, rock = problem.wells[index], None, None
+    well, facies, rock = problem.survey.all_wells[index], None, None
     if stated and stated.classified and (study := study_of(blind, stated)) and study.is_taught:
         found = Classification.of(blind, study)[0].cells(well.block)
         facies = np.transpose(found.facies[:, *well.cells_in_block]) if stated.facies else None
@@ -62,7 +64,7 @@ def blind_test(
     execution: parallel.Execution = parallel.THREADS,
 ) -> list[Prediction | None]:
     """Predict each well in turn. A lone well cannot be left out."""
-    if (count := len(problem.wells)) < 2:
+    if (count := len(problem.survey.all_wells)) < 2:
         return [None] * count
     shared, keys = parallel.shared(problem), parallel.shared(stated)
     tasks = [parallel.task(predict, shared, index, names, keys) for index in range(count)]

@@ -3,7 +3,7 @@
 m is (time, variable) and d is (time, stack). Matrices act on both flattened in C order.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,8 @@ from scipy import sparse
 from bigcsn.arrays import Array
 from bigcsn.gaussian.correlation import exponential_correlation
 from bigcsn.seismic.variables import DENSITY, VARIABLES, VP, VS
+
+_MOST_TILT = 1.5  # In logarithms. Beyond its band a wavelet is rounding, which must not grow.
 
 
 def aki_richards(
@@ -37,26 +39,46 @@ def _differences(samples: int) -> Array:
     return (identity[np.minimum(index + 1, samples - 1)] - identity[np.maximum(index - 1, 0)]) / 2
 
 
-def _convolution(wavelet: Array, samples: int) -> Array:
-    """Give W for one stack."""
+def blurring(wavelet: Array, samples: int, losses: Array | None = None) -> Array:
+    """Give W for one stack. A reflector's `losses` are its time since the wavelet's over Q, in samples.
+
+    Its spectrum is then tilted by exp(-pi f loss) about its mean frequency, since processing has restored
+    the strength and the phase.
+    """
     lags = np.subtract.outer(np.arange(samples), np.arange(samples)) + len(wavelet) // 2
-    inside = (lags >= 0) & (lags < len(wavelet))
-    return np.where(inside, wavelet[np.clip(lags, 0, len(wavelet) - 1)], 0.0)
+    inside, wavelets = (lags >= 0) & (lags < len(wavelet)), np.tile(wavelet, (samples, 1))
+    if losses is not None:
+        spectrum, cycles = np.fft.rfft(wavelet, 2 * len(wavelet)), np.fft.rfftfreq(2 * len(wavelet))
+        tilt = -np.pi * np.outer(losses, cycles - np.average(cycles, weights=np.abs(spectrum) ** 2))
+        wavelets = np.fft.irfft(spectrum * np.exp(np.minimum(tilt, _MOST_TILT)))
+    return np.where(inside, wavelets[np.arange(samples), np.clip(lags, 0, len(wavelet) - 1)], 0.0)
 
 
 @dataclass(frozen=True, eq=False)
 class Forward:
-    """Each wavelet has odd length, with time zero in the middle. `vs_over_vp` is per sample."""
+    """Each wavelet has odd length, with time zero in the middle. `vs_over_vp` and `losses` are per sample."""
 
     angles_degrees: Array
     wavelets: tuple[Array, ...]
     vs_over_vp: Array
     variables: int = len(VARIABLES)
+    losses: Array | None = None
 
     @classmethod
-    def about(cls, trend: Array, angles_degrees: Array, wavelets: tuple[Array, ...]) -> "Forward":
+    def about(
+        cls,
+        trend: Array,
+        angles_degrees: Array,
+        wavelets: tuple[Array, ...],
+        losses: Array | None = None,
+    ) -> "Forward":
         """Linearise about a (time, variable) trend."""
-        return cls(angles_degrees, wavelets, np.exp(trend[:, VS] - trend[:, VP]), trend.shape[1])
+        ratio = np.exp(trend[:, VS] - trend[:, VP])
+        return cls(angles_degrees, wavelets, ratio, trend.shape[1], losses)
+
+    def within(self, span: slice) -> "Forward":
+        losses = None if self.losses is None else self.losses[span]
+        return replace(self, vs_over_vp=self.vs_over_vp[span], losses=losses)
 
     @property
     def samples(self) -> int:
@@ -100,8 +122,10 @@ class Forward:
         coefficients = aki_richards(self.angles_degrees, vs_over_vp, self.variables)
         matrix = np.empty((samples, stacks, differences.shape[1], self.variables))
         few = sparse.csc_array(differences)
+        margin = (samples - self.samples) // 2
+        losses = None if self.losses is None else np.pad(self.losses, margin, mode="edge")
         for stack, wavelet in enumerate(self.wavelets):
-            blur = _convolution(wavelet, samples)
+            blur = blurring(wavelet, samples, losses)
             for variable, weights in enumerate(coefficients[:, stack].T):
                 matrix[:, stack, :, variable] = (blur * weights) @ few
         return matrix.reshape(samples * stacks, -1)

@@ -1,16 +1,20 @@
 """An inversion's problem: all that its posterior depends on."""
 
+import math
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
+
 from bigcsn.arrays import Array
 from bigcsn.parallel import THREADS
+from bigcsn.seismic.apart import Apart
 from bigcsn.seismic.background.volume import Background
+from bigcsn.seismic.data_errors import DataErrors
 from bigcsn.seismic.fitting.estimate import Parameters, estimate_parameters
-from bigcsn.seismic.forward import Forward
 from bigcsn.seismic.geometry import Geometry
 from bigcsn.seismic.noise import Noise
 from bigcsn.seismic.prior.moments import PriorMoments
@@ -20,7 +24,7 @@ from bigcsn.seismic.survey import Survey
 from bigcsn.seismic.trace import FACTOR_STEPS, TraceModel
 from bigcsn.seismic.wells.statistics import LogMoments
 from bigcsn.seismic.wells.well import Well
-from bigcsn.volumes import BlockCache
+from bigcsn.volumes import BlockCache, Cube, Volume, traces_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +32,7 @@ class Problem:
     """A survey with its background, prior and noise: m = background + its error + the prior's field.
 
     `moments` are those that the prior shows. It was fitted to `departures`, over (well, time,
-    variable), and was free to be `skew` or not.
+    variable), and was free to be `skew` or not. `wavelet_sds` are of their log scale and their phase.
     """
 
     survey: Survey
@@ -38,6 +42,7 @@ class Problem:
     noise: Noise
     departures: Array
     skew: bool
+    wavelet_sds: tuple[float, float] = (0.0, 0.0)
 
     @classmethod
     def of(
@@ -65,7 +70,9 @@ class Problem:
         found = remembered(
             partial(estimate_parameters, survey, departures, grid, execution, **options)
         )
-        problem = cls(survey, survey.flat, *found, departures, skew)
+        gain_sd = survey.conditioning.gain_doubt if survey.conditioning else 0.0
+        sds = math.hypot(survey.wavelet_sd, gain_sd), survey.wavelet_sd
+        problem = cls(survey, survey.flat, *found, departures, skew, sds)
         if between is None:
             return problem
         with execution.stage("Solving a trace", FACTOR_STEPS):
@@ -101,9 +108,36 @@ class Problem:
     @cached_property
     def trace(self) -> TraceModel:
         """One trace, with the prior's factors left out."""
-        angles, wavelets = self.stacks.angles_degrees, self.survey.tie.wavelets
-        forward = Forward.about(self.background.trend, angles, wavelets)
-        return TraceModel(forward, self.prior, self.noise)
+        return TraceModel(self.survey.forward_about(self.background.trend), self.prior, self.noise)
+
+    @cached_property
+    def apart(self) -> Apart:
+        """The errors that are drawn apart. The noise's own level is that at the wells that gave it."""
+        survey = self.survey
+        if (noise := survey.conditioning.noise if survey.conditioning else None) and survey.wells:
+            at = [survey.all_wells[index].long.middle for index in survey.wavelet_wells]
+            level = np.log(np.mean(np.exp(2 * noise.at(np.array(at))))) / 2
+            noise = replace(noise, values=noise.values - level * ("sd" not in survey.stated.noise))
+        return Apart(
+            survey, self.background, DataErrors(self.gaussian.trace, noise), self.wavelet_sds
+        )
+
+    @property
+    def seismic(self) -> Cube:
+        """The amplitudes that the solvers take: with missing samples filled, and added noise damped."""
+        amplitudes = self.stacks.amplitudes
+        if self.survey.conditioning is None:
+            return amplitudes
+        return Volume(self.geometry.lateral, amplitudes.shape[-2:], self.seismic_at)
+
+    def seismic_at(self, traces: Array) -> Array:
+        """Read those at flat indices."""
+        amplitudes, data = self.stacks.at(traces), self.apart.data
+        if self.survey.conditioning is None or not data.affect(traces, amplitudes):
+            return amplitudes
+        background = traces_of(self.background.mean, self.geometry.lateral, traces)
+        expected = data.trace.forward.synthetic(background).astype(amplitudes.dtype)
+        return expected + data.repaired(traces, amplitudes, amplitudes - expected)
 
     @property
     def gaussian(self) -> "Problem":
@@ -122,12 +156,10 @@ class Problem:
 
     @property
     def by_traces(self) -> "Problem":
-        """A near problem that each block solves alone: with the prior's lateral ranges in the noise.
-
-        It leaves out the background's error.
-        """
-        noise = replace(self.noise, range_traces=self.prior.range_traces)
-        return self._with_same_traces(noise=noise, background=replace(self.background, error=None))
+        """A near problem that each block solves alone: with the prior's lateral ranges in the noise."""
+        return self._with_same_traces(
+            noise=replace(self.noise, range_traces=self.prior.range_traces)
+        )
 
     def _with_same_traces(self, **changes: Any) -> "Problem":
         """Change what a trace's algebra does not depend on, and keep that, since it is costly."""

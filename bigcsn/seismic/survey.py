@@ -1,5 +1,6 @@
 """A survey: the stacks, the wells that are tied to them, and all that the user states."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -10,6 +11,7 @@ from bigcsn.seismic.background import flat
 from bigcsn.seismic.background.between_wells import BetweenWells
 from bigcsn.seismic.background.kriging import LayerKriging
 from bigcsn.seismic.background.volume import Background
+from bigcsn.seismic.conditioning.model import Conditioning
 from bigcsn.seismic.forward import Forward
 from bigcsn.seismic.geometry import Geometry
 from bigcsn.seismic.layers.volume import Layers
@@ -45,7 +47,9 @@ class Untied:
 class Survey:
     """The data of an inversion: stacks, tied wells, wavelets and layers, with what the user states.
 
-    `given` is the user's own background, if any. Wells that came tied have no `untied` form.
+    `wells` give the background, the prior and the rock. `others` do not, and follow them in the tie.
+    `given` is the user's own background, if any. Wells that came tied have no `untied` form, and stacks that
+    came as arrays no `conditioning`.
     """
 
     stacks: Stacks
@@ -55,15 +59,26 @@ class Survey:
     given: Background | None = None
     layers: Layers | None = None
     untied: Untied | None = None
+    others: tuple[Well, ...] = ()
+    conditioning: Conditioning | None = None
+
+    @property
+    def all_wells(self) -> tuple[Well, ...]:
+        return self.wells + self.others
+
+    def with_wells(self, wells: Sequence[Well]) -> "Survey":
+        """Replace `all_wells`."""
+        own = sum(well.gives_background for well in wells)
+        return replace(self, wells=tuple(wells[:own]), others=tuple(wells[own:]))
 
     def without(self, index: int) -> "Survey":
-        """Give the survey as if that well had never been drilled, in the same window.
+        """Give the survey as if that one of `all_wells` had never been drilled, in the same window.
 
         The other wells are tied afresh. A given background that has the well in it cannot be made
         again, so its own traces at the other wells are kriged in its place.
         """
-        kept = [other for other in range(len(self.wells)) if other != index]
-        wells, tie, untied, given = [self.wells[i] for i in kept], self.tie, self.untied, self.given
+        kept = [other for other in range(len(self.all_wells)) if other != index]
+        wells, tie, untied = [self.all_wells[i] for i in kept], self.tie, self.untied
         if untied is not None:
             untied = Untied(tuple(untied.boreholes[i] for i in kept), untied.search.without(index))
             tie = untied.search.best()
@@ -71,9 +86,15 @@ class Survey:
                 own_ms = untied.boreholes[place].logs.times_ms
                 if (tie.tied_times(place, own_ms) != self.tie.tied_times(other, own_ms)).any():
                     wells[place] = untied.well(place, tie, self.stacks, wells[place].long.margin)
-        if given is not None and self.stated.background.from_wells and wells:
-            given = flat.as_seen_at(given, wells, self.geometry)
-        return replace(self, tie=tie, wells=tuple(wells), given=given, untied=untied)
+        found = replace(self, tie=tie, untied=untied).with_wells(wells)
+        if (
+            self.given
+            and self.stated.background.from_wells
+            and found.wells
+            and index < len(self.wells)
+        ):
+            return replace(found, given=flat.as_seen_at(self.given, found.wells, self.geometry))
+        return found
 
     @property
     def geometry(self) -> Geometry:
@@ -120,7 +141,12 @@ class Survey:
 
     @cached_property
     def forward(self) -> Forward:
-        return Forward.about(self.flat.trend, self.stacks.angles_degrees, self.tie.wavelets)
+        return self.forward_about(self.flat.trend)
+
+    def forward_about(self, trend: Array) -> Forward:
+        attenuation = self.tie.attenuation
+        losses = None if attenuation is None else attenuation.losses(self.geometry.times_ms)
+        return Forward.about(trend, self.stacks.angles_degrees, self.tie.wavelets, losses)
 
     @cached_property
     def departures(self) -> Array:
@@ -134,12 +160,37 @@ class Survey:
 
     @cached_property
     def matches(self) -> list[Match]:
-        """Each well's seismic beside its synthetic."""
+        """The seismic of `all_wells` beside their synthetics."""
         background, seismic, logs = self.flat.mean, self.stacks.amplitudes, self.logs
         return [
             Match.of(well.logs, background[well.cells], seismic[well.cells], self.forward, logs)
-            for well in self.wells
+            for well in self.all_wells
             if logs
+        ]
+
+    @cached_property
+    def tied_matches(self) -> list[Match]:
+        """Those within each well's own window."""
+        delays_ms = self.geometry.delays_ms.reshape(self.geometry.lateral)
+        return [
+            match.within(well.placement.holds(self.geometry.times_ms + delays_ms[well.cells[:-1]]))
+            for well, match in zip(self.all_wells, self.matches, strict=True)
+        ]
+
+    @property
+    def wavelet_wells(self) -> list[int]:
+        """The indices of those that give the wavelets and the noise."""
+        everyone = range(len(self.all_wells))
+        return [index for index in everyone if self.all_wells[index].gives_wavelets] or [*everyone]
+
+    @property
+    def noise_matches(self) -> list[Match]:
+        """Those that show the noise. Where the logs were found not to tie, the seismic may be at fault."""
+        return [
+            (self.tied_matches if self.all_wells[index].placement.stated_ms else self.matches)[
+                index
+            ]
+            for index in self.wavelet_wells
         ]
 
     @cached_property
@@ -151,7 +202,7 @@ class Survey:
         if self.untied is None or not self.untied.search.shapes_wavelets:
             return 0.0
         half, information = max(map(len, self.tie.wavelets)) // 2, 0.0
-        for match in self.matches:
+        for match in (self.tied_matches[index] for index in self.wavelet_wells):
             alike = np.clip(np.mean(match.correlations), 0.05, 0.999) ** 2
             information += (
                 independent_samples(match.seismic[match.logged], half) * alike / (1 - alike)

@@ -23,6 +23,7 @@ from bigcsn.seismic.prior.parameters import Prior, trace_covariance
 
 _FLOOR = 1e-40  # Of a matrix's largest entry.
 FACTOR_STEPS = 4  # That factorising a trace counts for a progress bar.
+_PLACES = 300
 _LONG_TRACE = 1000  # With more data in a trace, a few traces do not repay the gain's matrix.
 
 
@@ -68,6 +69,16 @@ class TraceModel:
         return root, resolved
 
     @property
+    def data_root(self) -> Array:
+        """The lower root of S."""
+        return self._factors[0]
+
+    @cached_property
+    def data_precision(self) -> Array:
+        """S^-1."""
+        return linalg.cho_solve((self.data_root, True), np.eye(len(self.data_root)))
+
+    @property
     def resolved_root(self) -> Array:
         """R, where R' R is the part of C that a trace's data resolve."""
         return self._factors[1]
@@ -89,13 +100,26 @@ class TraceModel:
         return np.einsum("tvv->tv", self.prior.cov - self.resolved)
 
     @cached_property
-    def _gain(self) -> Array:
+    def expected_residuals(self) -> Array:
+        """The mean variance of a trace's residuals d - G mean, their covariance with d, and d's variance.
+
+        Those are the diagonals of N S^-1 N, N and S. Some of their places stand for all.
+        """
+        noise, root = self.noise_cov, self.data_root
+        step = next(n for n in (1, 5, 11, 23, 47, 97, len(root)) if len(root) <= _PLACES * n)
+        white = linalg.solve_triangular(root, noise[:, ::step], lower=True, check_finite=False)
+        variance = np.einsum("ab,ab", root, root) / len(root)
+        return np.array([np.sum(white**2) / white.shape[1], np.diag(noise).mean(), variance])
+
+    @cached_property
+    def gain(self) -> Array:
+        """S^-1 G C, which multiplies residuals from the right."""
         return linalg.solve_triangular(*self._factors, lower=True, trans="T", check_finite=False)
 
     @cached_property
     def _single_gain(self) -> Array:
         """The gain in single precision, less entries whose products would be subnormal, and so slow."""
-        return (self._gain * (np.abs(self._gain) > 1e-12 * np.abs(self._gain).max())).astype(
+        return (self.gain * (np.abs(self.gain) > 1e-12 * np.abs(self.gain).max())).astype(
             np.float32
         )
 
@@ -107,7 +131,7 @@ class TraceModel:
                 linalg.solve_triangular(root, rows.T, lower=True, check_finite=False).T @ resolved
             )
         else:
-            moves = rows @ (self._single_gain if rows.dtype == np.float32 else self._gain)
+            moves = rows @ (self._single_gain if rows.dtype == np.float32 else self.gain)
         return moves.reshape(*residuals.shape[:-1], -1)
 
     def mean(self, prior_mean: Array, amplitudes: Array | float) -> Array:

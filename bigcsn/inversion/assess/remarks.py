@@ -45,8 +45,8 @@ def well_notes(problem: Problem, doubt: WaveletDoubt | None) -> list[str]:
         found += [
             f"Well {well.name!r} ties less well than another, so it counts {weight:.0%} as much in "
             "the wavelets."
-            for well, weight in zip(survey.wells, survey.tie.weights, strict=True)
-            if weight < _FULL_WEIGHT
+            for well, weight in zip(survey.all_wells, survey.tie.weights, strict=True)
+            if weight < _FULL_WEIGHT and well.gives_wavelets
         ]
     if survey.given and survey.is_made_from_wells and survey.stated.background.error_sd is None:
         effect = "so the bands add its error between them."
@@ -62,8 +62,8 @@ def well_notes(problem: Problem, doubt: WaveletDoubt | None) -> list[str]:
     if doubt and doubt.band_widening > _NOTABLE_WIDENING:
         found.append(
             f"The wells fix the wavelets' scale to {doubt.scale_sd:.0%} and their phase to "
-            f"{doubt.phase_sd_degrees:.0f} degrees. The bands leave that out, and would be up to "
-            f"{doubt.band_widening:.0%} wider with it."
+            f"{doubt.phase_sd_degrees:.0f} degrees. That makes the bands up to "
+            f"{doubt.band_widening:.0%} wider."
         )
     return found
 

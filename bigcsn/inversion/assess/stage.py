@@ -6,11 +6,12 @@ from importlib.metadata import version
 from platform import python_version
 from typing import Any
 
-from bigcsn.inversion.assess import facies_scores, remarks, rock_scores, summary
+from bigcsn.inversion.assess import conditioning, facies_scores, remarks, rock_scores, summary
 from bigcsn.inversion.assess.verdict import verdict
 from bigcsn.inversion.assess.wavelet_doubt import wavelet_doubt
 from bigcsn.inversion.assess.well_scores import against_gaussian, score_wells
 from bigcsn.inversion.earth import EarthAtWells
+from bigcsn.inversion.groups import Totals
 from bigcsn.inversion.plan.job import Job
 from bigcsn.seismic.blind_test import Prediction
 from bigcsn.seismic.posterior import Posterior, Quality
@@ -26,11 +27,11 @@ def assess(
     posterior: Posterior,
     blind: Sequence[Prediction | None],
     earth: EarthAtWells | None,
-    mean_doubt: float,
+    totals: Totals,
 ) -> summary.Summary:
-    """Score and describe a solved problem. `mean_doubt` is that of its layers."""
+    """Score and describe a solved problem."""
     inputs, tiling, quality = job.inputs, job.plan.tiling, posterior.quality
-    parameters, diagnostics = _parameters(problem, mean_doubt), _diagnostics(job, quality)
+    parameters, diagnostics = _parameters(problem, totals.mean_doubt), _diagnostics(job, quality)
     wells = score_wells(problem, posterior, blind, tiling)
     comparison = against_gaussian(problem, posterior)
     answers = verdict(diagnostics, wells, comparison, problem)
@@ -39,7 +40,10 @@ def assess(
         *job.warnings,
         *remarks.contradictions(problem),
     ]
-    named: dict[str, Any] = {}
+    named: dict[str, Any] = {"residuals": conditioning.residuals(totals)}
+    answers["residuals"] = conditioning.answer(named["residuals"])
+    if done := conditioning.described(inputs, problem.survey):
+        named["conditioning"] = done
     if earth is not None:
         named["rock"], model = rock_scores.described(earth), earth.classifier.model
         warnings += model.notes

@@ -58,6 +58,20 @@ class Tie(Record):
     correlation: list[float]
     stretch_ms: float = 0.0
     velocity_change_percent: float = 0.0
+    moved: list[int] | None = None
+    window_ms: list[float] | None = None
+
+    @property
+    def choices(self) -> str:
+        """Where it is not of the whole logs at the stated place, in words that follow a comma."""
+        moved = (
+            ", moved by {:+d} inlines and {:+d} crosslines".format(*self.moved)
+            if self.moved
+            else ""
+        )
+        return moved + (
+            ", from {:g} to {:g} ms alone".format(*self.window_ms) if self.window_ms else ""
+        )
 
     def __str__(self) -> str:
         stretch = f" and stretch up to {self.stretch_ms:g} ms ({self.velocity_change_percent:g}% in velocity)"
@@ -65,7 +79,7 @@ class Tie(Record):
             f"shift {self.shift_ms:+g} ms{stretch if self.stretch_ms else ''}, an impedance increase is a "
             f"{'peak' if self.polarity > 0 else 'trough'}, phase "
             f"{' / '.join(f'{round(phase):+d}' for phase in self.phase_degrees)} degrees, "
-            f"correlation {' / '.join(f'{value:.2f}' for value in self.correlation)}"
+            f"correlation {' / '.join(f'{value:.2f}' for value in self.correlation)}{self.choices}"
         )
 
 
@@ -93,6 +107,7 @@ class Scores(Record):
 class Well(Scores):
     conditioned: bool
     tie: Tie
+    gives: str = "both"
     left_out: Scores | None = None
 
 
@@ -229,6 +244,62 @@ class Rock(Record):
     left_out: dict[str, RockScores]
 
 
+class ConditionedStack(Record):
+    """Its shifts have a mean of `delay_ms`. The rest are counts of samples."""
+
+    name: str
+    delay_ms: float
+    shift_sd_ms: float
+    spikes: int
+    clipped: int
+    muted: int
+
+
+class Conditioning(Record):
+    """`gain` and `noise` are the least and the most over the typical level. `quality` is Q."""
+
+    stacks: list[ConditionedStack]
+    gain: list[float] | None
+    quality: float | None
+    noise: list[float] | None
+
+    @property
+    def steps(self) -> list[str]:
+        """What was done, in sentences."""
+        found = [
+            f"{one.name} is {abs(one.delay_ms):.1f} ms {'later' if one.delay_ms > 0 else 'earlier'} than the "
+            f"nearest stack{f', give or take {one.shift_sd_ms:.1f} ms' if one.shift_sd_ms else ''}, "
+            "and is aligned to it."
+            for one in self.stacks
+            if one.delay_ms or one.shift_sd_ms
+        ]
+        if self.gain:
+            words = "The amplitudes are {:.2f} to {:.2f} times the typical at all times, and are balanced."
+            found.append(words.format(*self.gain))
+        if self.quality:
+            found.append(
+                f"The wavelets lose their high end with time, as at a Q of {self.quality:.0f}."
+            )
+        if self.noise:
+            words = "The noise is {:.2f} to {:.2f} times the typical, and noisier traces count for less."
+            found.append(words.format(*self.noise))
+        if faulty := sum(one.spikes + one.clipped + one.muted for one in self.stacks):
+            found.append(
+                f"{faulty:,} faulty sample{'s are' if faulty > 1 else ' is'} taken as missing."
+            )
+        return found or ["It found nothing to mend, and the stacks are used as they came."]
+
+
+class Residuals(Record):
+    """Their rms over the data's, and their correlation with the data."""
+
+    size: float
+    expected_size: float
+    likeness: float
+    expected_likeness: float
+    far_off_share: float
+
+
 class Options(Record):
     prior: str
     method: str
@@ -264,3 +335,5 @@ class Summary(Record):
     post_stack: bool = False
     facies: Facies | None = None
     rock: Rock | None = None
+    conditioning: Conditioning | None = None
+    residuals: Residuals | None = None

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from bigcsn.inversion.assess.summary import (
-    SCORED,
     Answer,
     Comparison,
     Diagnostics,
@@ -17,9 +16,13 @@ from bigcsn.seismic.problem import Problem
 from bigcsn.seismic.ties.site import GOOD_TIE, POOR_TIE
 
 _CALIBRATED = (0.70, 0.92)  # Shares inside 80% bands. Too wide does less harm than too narrow.
-_CLEAR_GAIN = (
-    0.05  # Of an error, that a prediction must take off to count. Less either way is chance.
-)
+_ONE_WELL_COVERED = 0.6  # One short log may fall so far below 80% by chance.
+# Of an error, that a prediction must take off to count. Less either way is chance.
+_CLEAR_GAIN = 0.05
+_AVO_DEGREES, _DENSITY_DEGREES = (
+    10,
+    40,
+)  # The span of angles that tells Vs, and the angle that tells density.
 
 
 def verdict(
@@ -33,7 +36,10 @@ def verdict(
         "tie": ("Is the tie good?", *_tie(wells)),
         "skew": ("Is the skew prior better than a Gaussian one?", *_skew(comparison)),
         "calibrated": ("Are the intervals calibrated?", *_calibrated(wells, problem)),
-        "seismic": ("Does the seismic add to the background between wells?", *_seismic(wells)),
+        "seismic": (
+            "Does the seismic add to the background between wells?",
+            *_seismic(wells, problem),
+        ),
     }
     return {
         key: Answer(question=question, answer=answer, detail=detail)
@@ -71,7 +77,11 @@ def _tie(wells: dict[str, Well]) -> tuple[Reply, str]:
         return "untested", "There is no well."
     means = {name: np.mean(well.tie.correlation) for name, well in wells.items()}
     worst = min(means.values())
-    listing = ", ".join(f"{mean:.2f} at {name}" for name, mean in means.items())
+    listing = ", ".join(
+        f"{mean:.2f} at {name}"
+        + (f" ({choices[2:]})" if (choices := wells[name].tie.choices) else "")
+        for name, mean in means.items()
+    )
     answer: Reply = "yes" if worst >= GOOD_TIE else "no" if worst < POOR_TIE else "unclear"
     return answer, f"The mean correlation is {listing}; {GOOD_TIE} or more is good."
 
@@ -88,13 +98,27 @@ def _skew(comparison: Comparison | None) -> tuple[Reply, str]:
     )
 
 
-def _pooled(tests: Sequence[Scores], figure: str) -> dict[str, float]:
-    """Average a figure by property, over all the samples that are scored."""
+def _resolved(tests: Sequence[Scores], problem: Problem) -> list[str]:
+    """Name the properties that the stacks' angles can tell, of those that some well measures."""
+    angles, measured = (
+        problem.stacks.angles_degrees,
+        {name for test in tests for name in test.measured},
+    )
+    if np.ptp(angles) < _AVO_DEGREES:
+        return (
+            ["log_p_impedance" if "log_p_impedance" in measured else "log_vp"] if measured else []
+        )
+    names = ["log_vp", "log_vs", *["log_density"] * bool(angles.max() >= _DENSITY_DEGREES)]
+    return [name for name in names if name in measured]
+
+
+def _pooled(tests: Sequence[Scores], figure: str, problem: Problem) -> dict[str, float]:
+    """Average a figure over all the samples that are scored, for each property that is resolved."""
     pooled = {}
-    for name in SCORED:
-        if scores := [test.measured[name] for test in tests if name in test.measured]:
-            values = [getattr(score, figure) for score in scores]
-            pooled[name] = float(np.average(values, weights=[score.samples for score in scores]))
+    for name in _resolved(tests, problem):
+        scores = [test.measured[name] for test in tests if name in test.measured]
+        values = [getattr(score, figure) for score in scores]
+        pooled[name] = float(np.average(values, weights=[score.samples for score in scores]))
     return pooled
 
 
@@ -102,11 +126,16 @@ def _calibrated(wells: dict[str, Well], problem: Problem) -> tuple[Reply, str]:
     def listed(shares: dict[str, float]) -> str:
         return ", ".join(f"{share:.0%} of {name}" for name, share in shares.items())
 
-    if shares := _pooled([well.left_out for well in wells.values() if well.left_out], "coverage80"):
+    tests = {name: well.left_out for name, well in wells.items() if well.left_out}
+    if shares := _pooled([*tests.values()], "coverage80", problem):
         low, high = _CALIBRATED
         answer: Reply = "yes" if all(low <= share <= high for share in shares.values()) else "no"
         detail = f"The 80% bands hold {listed(shares)} at wells left out in turn; "
         detail += f"{low:.0%} to {high:.0%} passes."
+        for name, test in tests.items() if len(tests) > 1 else ():
+            own = _pooled([test], "coverage80", problem)
+            if few := {key: share for key, share in own.items() if share < _ONE_WELL_COVERED}:
+                detail += f" At {name} they hold only {listed(few)}."
         if problem.prior.is_skew:
             detail += " There the Gaussian prior with the same moments stands in for the skew one."
         if problem.survey.given and problem.survey.is_made_from_wells:
@@ -118,7 +147,9 @@ def _calibrated(wells: dict[str, Well], problem: Problem) -> tuple[Reply, str]:
         return answer, detail
     having = ("no well", "one well", "such short logs")[min(len(wells), 2)]
     detail = f"With {having} nothing was tested. The bands assume {_assumption(problem)}."
-    if shares := _pooled([well for well in wells.values() if not well.conditioned], "coverage80"):
+    if shares := _pooled(
+        [well for well in wells.values() if not well.conditioned], "coverage80", problem
+    ):
         detail += f" At the well, which shaped the model, the 80% bands hold {listed(shares)}."
     return "untested", detail
 
@@ -136,18 +167,26 @@ def _assumption(problem: Problem) -> str:
     )
 
 
-def _seismic(wells: dict[str, Well]) -> tuple[Reply, str]:
-    tests = [well.left_out for well in wells.values() if well.left_out]
-    if not tests:
+def _gains(tests: Sequence[Scores], problem: Problem) -> dict[str, float]:
+    errors, before = _pooled(tests, "mae", problem), _pooled(tests, "background_mae", problem)
+    return {name: 1 - errors[name] / max(before[name], 1e-12) for name in errors}
+
+
+def _seismic(wells: dict[str, Well], problem: Problem) -> tuple[Reply, str]:
+    def listed(gains: dict[str, float]) -> str:
+        return ", ".join(
+            f"{abs(share):.0%} {'below' if share >= 0 else 'above'} it in {name}"
+            for name, share in gains.items()
+        )
+
+    tests = {name: well.left_out for name, well in wells.items() if well.left_out}
+    if not (gains := _gains([*tests.values()], problem)):
         return "untested", "That takes two wells or more, so that one can be left out."
-    errors, before = _pooled(tests, "mae"), _pooled(tests, "background_mae")
-    gains = {name: 1 - errors[name] / max(before[name], 1e-12) for name in errors}
-    gain = next(iter(gains.values()))
-    listing = ", ".join(
-        f"{abs(share):.0%} {'below' if share >= 0 else 'above'} it in {name}"
-        for name, share in gains.items()
-    )
-    return (
-        by_gain(gain),
-        f"Against the background's error at wells left out in turn, the result's is {listing}.",
-    )
+    (headline, gain), against = next(iter(gains.items())), []
+    answer = by_gain(gain)
+    detail = f"Against the background's error at wells left out in turn, the result's is {listed(gains)}."
+    for name, test in tests.items():
+        own = _gains([test], problem).get(headline, gain)
+        if own * gain < 0 and abs(own - gain) > 2 * _CLEAR_GAIN:
+            against.append(f" At {name} it is {listed({headline: own})}.")
+    return "unclear" if 2 * len(against) >= len(tests) else answer, detail + "".join(against)

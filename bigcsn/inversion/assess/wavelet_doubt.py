@@ -1,4 +1,4 @@
-"""How much wider the bands would be if they held the doubt in the wavelets' scale and phase."""
+"""How much the doubt in the wavelets' scale and phase widens the bands."""
 
 import numpy as np
 
@@ -12,13 +12,14 @@ def wavelet_doubt(problem: Problem) -> WaveletDoubt | None:
     An error in either changes what the seismic adds to the background by that share. So a poor tie does
     no harm: it leaves the seismic adding little.
     """
-    if not (sd := problem.survey.wavelet_sd):
+    scale_sd, phase_sd = problem.wavelet_sds
+    if not scale_sd:
         return None
     trace = problem.gaussian.trace
     left = trace.variance.mean(axis=0)
-    added = 2 * sd**2 * (trace.prior.sd**2 - left)
+    added = (scale_sd**2 + phase_sd**2) * (trace.prior.sd**2 - left)
     return WaveletDoubt(
-        scale_sd=sd,
-        phase_sd_degrees=np.degrees(sd),
+        scale_sd=scale_sd,
+        phase_sd_degrees=np.degrees(phase_sd),
         band_widening=np.sqrt(1 + added / left).max() - 1,
     )

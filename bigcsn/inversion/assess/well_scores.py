@@ -30,10 +30,15 @@ def scored_properties(survey: Survey) -> tuple[str, ...]:
 def ties(survey: Survey) -> dict[str, summary.Tie]:
     """Describe each well's tie, by its name."""
     polarity, phases = polarity_and_phases(survey.tie.wavelets)
-    shifts_ms, found = survey.tie.shifts_ms or (0.0,) * len(survey.wells), {}
-    for well, match, shift_ms in zip(survey.wells, survey.matches, shifts_ms, strict=True):
+    shifts_ms, found = survey.tie.shifts_ms or (0.0,) * len(survey.all_wells), {}
+    for well, match, shift_ms in zip(survey.all_wells, survey.tied_matches, shifts_ms, strict=True):
         added_ms = np.zeros(len(well.logs)) if well.corrections_ms is None else well.corrections_ms
         change = np.abs(np.gradient(added_ms, survey.geometry.interval_ms))
+        placed, chosen = well.placement, dict[str, Any]()
+        if any(placed.moved):
+            chosen["moved"] = list(placed.moved)
+        if window_ms := placed.stated_ms or placed.found_ms:
+            chosen["window_ms"] = list(window_ms)
         found[well.name] = summary.Tie(
             shift_ms=shift_ms,
             polarity=polarity,
@@ -41,6 +46,7 @@ def ties(survey: Survey) -> dict[str, summary.Tie]:
             correlation=match.correlations,
             stretch_ms=round(np.abs(added_ms - shift_ms)[match.logged].max(), 1),
             velocity_change_percent=round(100 * change[match.logged].max(), 1),
+            **chosen,
         )
     return found
 
@@ -50,7 +56,7 @@ def score_wells(
 ) -> dict[str, summary.Well]:
     """Score the posterior at each well, and the prediction from which that well was left out."""
     names, tied, scores = scored_properties(problem.survey), ties(problem.survey), {}
-    for well, predicted in zip(problem.wells, blind, strict=True):
+    for well, predicted in zip(problem.survey.all_wells, blind, strict=True):
         background = problem.background.mean[well.cells]
         own = _scores(posterior.bands(well, names), well.logs, background, names)
         before = prior_bands(problem, tiling, well.block)[:, *well.cells_in_block]
@@ -59,6 +65,10 @@ def score_wells(
             score["prior_coverage80"] = prior[name]["coverage80"] if name in prior else None
         if predicted:
             own["left_out"] = _scores(predicted.bands, well.logs, predicted.background, names)
+        if not (well.gives_wavelets and well.gives_background):
+            own["gives"] = ("neither", "wavelet", "background")[
+                well.gives_wavelets + 2 * well.gives_background
+            ]
         scores[well.name] = summary.Well(conditioned=well.condition, tie=tied[well.name], **own)
     return scores
 
@@ -82,7 +92,7 @@ def _scores(bands: Array, logs: Array, background: Array, names: Sequence[str]) 
 
 def against_gaussian(problem: Problem, posterior: Posterior) -> summary.Comparison | None:
     """Compare the mean quantile loss of p10, median and p90, in prior sds, at wells not conditioned on."""
-    wells = [well for well in problem.wells if not well.condition]
+    wells = [well for well in problem.survey.all_wells if not well.condition]
     if not wells or not problem.prior.is_skew:
         return None
 

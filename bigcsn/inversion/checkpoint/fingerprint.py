@@ -32,26 +32,29 @@ def fingerprint(inputs: Inputs, options: RunOptions) -> Fingerprint:
     for table in ("prior", "noise", "fit"):
         shown |= {f"{table}.{key}": value for key, value in getattr(given, table)}
     if isinstance(given, Project):
-        shown |= {
-            f"tie.{key}": getattr(given.tie, key) for key in sorted(given.tie.model_fields_set)
-        }
+        for table in ("tie", "conditioning"):
+            keys = getattr(given, table)
+            shown |= {f"{table}.{key}": getattr(keys, key) for key in sorted(keys.model_fields_set)}
+        for own in given.wells:
+            shown[f"tie_window_ms at well {own.name!r}"] = own.tie_window_ms
+            shown[f"gives at well {own.name!r}"] = None if own.gives == "both" else own.gives
     shown |= {
         "the grid": inputs.axes.grid.describe(),
         "the window in ms": inputs.axes.times_ms[[0, -1]].tolist(),
         "the list of angles": survey.stacks.angles_degrees.tolist(),
-        "the list of wells": [well.name for well in survey.wells],
+        "the list of wells": [well.name for well in survey.all_wells],
         "background.high_cut_hz": given.background.stated_cut_hz,
         "background.range_traces": given.background.range_traces,
         "background.error_sd": given.background.error_sd,
         "background.from_wells": None if given.background.from_wells else False,
         "layers.from_seismic": None if given.layers.from_seismic else False,
     }
-    for well in survey.wells:
+    for well in survey.all_wells:
         shown[f"condition at well {well.name!r}"] = well.condition
         shown[f"error at well {well.name!r}"] = np.ravel(well.error).tolist()
     batches = compared_traces(survey.stacks)
     compared: dict[str, Any] = {"the horizon": inputs.axes.delays_ms}
-    compared["the seismic"] = checksum(map(survey.stacks.at, batches))
+    compared["the seismic"] = checksum(map(inputs.delivered or survey.stacks.at, batches))
     if given.layers.horizons:
         compared["layers.horizons"] = [horizon.samples for horizon in inputs.guides.horizons]
     compared |= inputs.checksums

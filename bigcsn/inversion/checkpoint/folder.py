@@ -17,7 +17,9 @@ from bigcsn.errors import InputError
 from bigcsn.inversion.checkpoint import older
 from bigcsn.inversion.checkpoint.fingerprint import Fingerprint, require_same
 from bigcsn.inversion.checkpoint.record import Record, packed, unpacked
+from bigcsn.inversion.read.inputs import Settled
 from bigcsn.sampling import checkpoints
+from bigcsn.seismic.conditioning.model import Conditioning
 from bigcsn.seismic.run import DONE_MARKS, Plan
 from bigcsn.seismic.survey import Survey
 from bigcsn.store import Store
@@ -53,14 +55,18 @@ class Folder:
         """Give the cache of the seismic, the layers and the background."""
         return BlockCache(self.checkpoints / _CACHE, execution)
 
-    def reading(self) -> dict[str, Any]:
-        """Give the options of `read_files` that make it agree with the run here, if there is one."""
+    def settled(self) -> Settled | None:
+        """Give what the run here chose in reading its files, if there is one."""
         if not (self.store.exists and (self.checkpoints / _RECORD).exists()):
-            return {}
+            return None
         if (version := self._version) < checkpoints.FORMAT_VERSION:
-            return older.reading(version, self._load(_RECORD))
-        times_ms = unpacked(self._load(_RECORD), self.cache()).problem.geometry.times_ms
-        return {"default_window_ms": times_ms[[0, -1]].tolist()}
+            return older.settled(version, self._load(_RECORD))
+        survey = unpacked(self._load(_RECORD), self.cache()).problem.survey
+        return Settled(
+            survey.geometry.times_ms[[0, -1]].tolist(),
+            conditioning=survey.conditioning or Conditioning(),
+            placements={well.name: well.placement for well in survey.all_wells},
+        )
 
     def begun(self, read: Survey, now: Fingerprint, *, resume: bool) -> Record | None:
         """Give the record of the run to resume here, or None for a new one. Nothing is written."""

@@ -22,7 +22,7 @@ from bigcsn.inversion.checkpoint.fingerprint import (
     trace_sums,
 )
 from bigcsn.inversion.checkpoint.record import Record
-from bigcsn.inversion.read.inputs import checksum
+from bigcsn.inversion.read.inputs import Settled, checksum
 from bigcsn.seismic.background.volume import Background, BackgroundError
 from bigcsn.seismic.layers.field import LayerField
 from bigcsn.seismic.layers.volume import Layers
@@ -44,9 +44,9 @@ _ESTIMATED = ("tie.", "the position of", "a log or the tie", "a wavelet", "the b
 _SAME_LOGS, _ALIKE_LOGS = 1e-6, 0.5
 
 
-def reading(version: int, before: Fingerprint) -> dict[str, Any]:
-    """Give the options of `read_files` with which such a run read its files."""
-    return {"default_window_ms": json.loads(str(before["the window in ms"])), "clean": version > 1}
+def settled(version: int, before: Fingerprint) -> Settled:
+    """Give what such a run chose in reading its files."""
+    return Settled(json.loads(str(before["the window in ms"])), clean=version > 1)
 
 
 def migrated(

@@ -14,9 +14,13 @@ import numpy as np
 from bigcsn.arrays import Array
 from bigcsn.inversion.checkpoint.fingerprint import Fingerprint
 from bigcsn.seismic.background.volume import Background, BackgroundError
+from bigcsn.seismic.conditioning.faults import Amplitudes
+from bigcsn.seismic.conditioning.model import Conditioning
+from bigcsn.seismic.conditioning.nodes import SmoothField
 from bigcsn.seismic.forward import Forward
 from bigcsn.seismic.geometry import Geometry
 from bigcsn.seismic.layers.field import LayerField
+from bigcsn.seismic.layers.lattice import Lattice
 from bigcsn.seismic.layers.volume import Layers
 from bigcsn.seismic.noise import Noise
 from bigcsn.seismic.prior.moments import PriorMoments
@@ -29,11 +33,12 @@ from bigcsn.seismic.run import Plan
 from bigcsn.seismic.stacks import Stacks
 from bigcsn.seismic.stated import Stated, StatedBackground
 from bigcsn.seismic.survey import Survey
+from bigcsn.seismic.ties.attenuation import Attenuation
 from bigcsn.seismic.ties.search import Tie
 from bigcsn.seismic.ties.stretch import Stretch
 from bigcsn.seismic.tiles import Tiling
 from bigcsn.seismic.trace import TraceModel
-from bigcsn.seismic.wells.well import LongLogs, Well
+from bigcsn.seismic.wells.well import LongLogs, Placement, Well
 from bigcsn.volumes import BlockCache, Volume
 
 
@@ -55,17 +60,17 @@ class Record:
         if (untied := read.untied) is None:
             return self
         kept, wells = self.problem.survey, []
-        for index, well in enumerate(kept.wells):
+        for index, well in enumerate(kept.all_wells):
             facies = untied.well(index, kept.tie, read.stacks, well.long.margin).long.facies
             wells.append(replace(well, long=replace(well.long, facies=facies)))
-        survey = replace(kept, wells=tuple(wells), untied=untied)
+        survey = replace(kept, untied=untied).with_wells(wells)
         return replace(self, problem=replace(self.problem, survey=survey))
 
 
 _STORED = (
     *(Record, Plan, Tiling, Problem, Prior, PriorMoments, Noise, Survey, Stacks, Geometry, Tie),
     *(Stretch, Well, LongLogs, Stated, StatedBackground, Background, BackgroundError),
-    *(LayerField, Layers),
+    *(LayerField, Layers, Conditioning, Amplitudes, SmoothField, Lattice, Attenuation, Placement),
     # A store's group `earth` has these, and a format of its own.
     *(Study, TiedLogs, RockLogs, StatedRock, StatedContact, TraceModel, Forward, Contacts, Contact),
     Lasting,

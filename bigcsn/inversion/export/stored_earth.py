@@ -146,6 +146,9 @@ class StoredEarth:
         group, array = self._arrays[name]
         if name == "amplitudes":
             values = self.run.store.array(array, "r", group)[block]
+            if "repaired" in self.run.groups.get("conditioning", ()):
+                repaired = self.run.store.array("repaired", "r", "conditioning")[block]
+                values = np.where(np.isnan(repaired), values, repaired)
             return values.reshape(-1, *values.shape[-2:])
         leading = (slice(None),) * (name == "shares")
         values = self.run.posterior.read(group, array, *leading, *block)

@@ -12,7 +12,12 @@ from bigcsn.inversion.checkpoint.record import Record
 from bigcsn.inversion.options import RunOptions
 from bigcsn.inversion.plan.budget import Budget
 from bigcsn.inversion.read.inputs import Inputs
-from bigcsn.inversion.read.validation import check_parameters, require_live, survey_warnings
+from bigcsn.inversion.read.validation import (
+    check_parameters,
+    fault_warnings,
+    require_live,
+    survey_warnings,
+)
 from bigcsn.seismic.run import Plan, Run
 from bigcsn.seismic.survey import Survey
 from bigcsn.store import free_disk_bytes, require_disk
@@ -42,7 +47,7 @@ class Job:
     @property
     def warnings(self) -> list[str]:
         """The warnings that are known before any long work."""
-        return [*self.inputs.warnings, *survey_warnings(self.survey)]
+        return [*self.inputs.warnings, *fault_warnings(self.inputs), *survey_warnings(self.survey)]
 
     @property
     def run(self) -> Run:

@@ -14,16 +14,17 @@ from bigcsn.errors import InputError
 from bigcsn.files import project as schema
 from bigcsn.files.text import read_text
 from bigcsn.inversion.read.background import given_background
+from bigcsn.inversion.read.conditioned import ConditionedFiles, without_dead_stacks
 from bigcsn.inversion.read.facies import facies_doubts
-from bigcsn.inversion.read.inputs import Axes, Inputs, stated_of
+from bigcsn.inversion.read.inputs import Axes, Inputs, Settled, stated_of
 from bigcsn.inversion.read.rock import stated_rock
 from bigcsn.inversion.read.stack_files import StackFiles
-from bigcsn.inversion.read.ties import tie_search
+from bigcsn.inversion.read.ties import untied_wells
 from bigcsn.inversion.read.wells import PlacedWell
 from bigcsn.inversion.read.window import given_window, logged_window, margins, picked_horizons
 from bigcsn.seismic.layers.finding import LayerGuides
 from bigcsn.seismic.stacks import Stacks
-from bigcsn.seismic.survey import Survey, Untied
+from bigcsn.seismic.survey import Survey
 from bigcsn.seismic.ties.search import STEPS_PER_WELL
 from bigcsn.seismic.variables import VP
 from bigcsn.seismic.wells.borehole import Borehole
@@ -35,31 +36,36 @@ _PROBED_TRACES = 1000  # Of a large survey, read now to see that it is not all d
 
 @parallel.one_thread()
 def read_files(
-    path: Path,
-    execution: parallel.Execution = parallel.THREADS,
-    *,
-    default_window_ms: Sequence[float] | None = None,
-    clean: bool = True,
+    path: Path, execution: parallel.Execution = parallel.THREADS, settled: Settled | None = None
 ) -> Inputs:
-    """Read a project and tie its wells. Of a large survey, only the headers and a few traces are read.
+    """Read a project, condition its stacks and tie its wells, as a run has `settled` that if it is resumed.
 
-    A project that gives no window has the default one, or else that of its logs. With `clean`, fills
-    and spikes in the logs become gaps.
+    Of a large survey, only the headers and a lattice of traces are read. A project that gives no window
+    has that of its logs.
     """
     project = schema.read_project(path)
-    with execution.stage("Reading headers", len(project.seismic.stacks)):
-        files = StackFiles(project.seismic)
+    with execution.stage("Reading headers", len(project.seismic.stacks) + len(project.wells)):
+        files, clean = StackFiles(project.seismic), settled is None or settled.clean
         delays_ms, window_ms, horizon_choices = given_window(project, files)
-    with execution.stage("Tying wells", (1 + STEPS_PER_WELL) * len(project.wells)):
-        placed = [PlacedWell.on(files.grid, w, project, clean=clean) for w in project.wells]
-        search = tie_search(project, files, placed, delays_ms, window_ms)
-        untied, tie = Untied(tuple(well.borehole for well in placed), search), search.best()
+        in_order = sorted(project.wells, key=lambda well: not well.gives_background)
+        placed = [PlacedWell.on(files.grid, w, project, clean=clean) for w in in_order]
+    with execution.stage("Conditioning", 1 + len(files.files)):
+        span_ms = window_ms or logged_window([well.borehole for well in placed], files, delays_ms)
+        project, files, dead = without_dead_stacks(project, files, delays_ms, span_ms)
+        kept = settled.conditioning if settled else None
+        seismic = ConditionedFiles.of(project, files, delays_ms, span_ms, kept)
+    with execution.stage("Tying wells", (1 + STEPS_PER_WELL) * len(placed)):
+        placements = settled.placements if settled else None
+        untied = untied_wells(project, seismic, placed, window_ms, placements)
+        tie = untied.search.best()
     tied = [untied.retimed(index, tie, delays_ms) for index in range(len(placed))]
-    limits_ms = window_ms or default_window_ms or logged_window(tied, files, delays_ms)
+    limits_ms = window_ms or (
+        settled.window_ms if settled else logged_window(tied, files, delays_ms)
+    )
     if len(times_ms := files.samples_within(*limits_ms)) < FEWEST_SAMPLES:
         raise InputError(f"{path}: the window holds under {FEWEST_SAMPLES} samples; widen it")
     axes = Axes(files.grid, times_ms, delays_ms)
-    stacks = _stacks(files, axes, tied)
+    stacks = _stacks(seismic, axes, tied)
     if not stacks.live.any():
         raise InputError(f"{path}: no trace is live in every stack; check that they overlap")
 
@@ -82,33 +88,46 @@ def read_files(
         horizons = picked_horizons(project, axes, files.span_ms, choices)
     checksums = {name: value for well in placed for name, value in well.checksums.items()}
     checksums["a wavelet"] = np.concatenate(
-        [*(wavelet for wavelet in search.given if wavelet is not None), search.options.rescale]
+        [
+            *(wavelet for wavelet in untied.search.given if wavelet is not None),
+            untied.search.options.rescale,
+        ]
     )
-    facies, rock = project.facies, stated_rock(project, axes, placed, tied, horizons, choices)
+    survey = Survey(
+        stacks, tie, (), stated, given, untied=untied, conditioning=seismic.conditioning
+    )
+    survey = survey.with_wells(wells)
+    facies, own = project.facies, slice(len(survey.wells))
+    rock = stated_rock(project, axes, placed[own], tied[own], horizons, choices)
     return Inputs(
-        Survey(stacks, tie, wells, stated, given, untied=untied),
+        survey,
         axes,
         project,
-        LayerGuides(project.layers.from_seismic, horizons, partial(margins, files, axes)),
+        LayerGuides(project.layers.from_seismic, horizons, partial(margins, seismic, axes)),
         checksums,
         title=project.title or path.name,
         synthetic=project.synthetic,
         header_words=files.header_words,
         project_text=read_text(path),
+        delivered=partial(files.window, times_ms[0] + delays_ms.ravel(), len(times_ms)),
+        faults=seismic.faults,
+        stack_names=files.names,
         rock=rock,
         choices=choices,
         notes=[note for well in placed for note in well.notes],
         warnings=[
             *files.files[0].warnings,
+            *dead,
             *(f"At well {w.given.name!r} {warning}" for w in placed for warning in w.warnings),
-            *(facies_doubts(facies, placed, wells, rock) if facies else ()),
+            *(facies_doubts(facies, placed[own], wells[own], rock) if facies else ()),
         ],
     )
 
 
-def _stacks(files: StackFiles, axes: Axes, wells: Sequence[Borehole]) -> Stacks:
+def _stacks(seismic: ConditionedFiles, axes: Axes, wells: Sequence[Borehole]) -> Stacks:
     """Read a small survey. In a large one, most traces that the headers promise are taken on trust."""
-    read = partial(files.window, axes.times_ms[0] + axes.delays_ms.ravel(), len(axes.times_ms))
+    files = seismic.files
+    read = partial(seismic.window, axes.times_ms[0] + axes.delays_ms.ravel(), len(axes.times_ms))
     amplitudes = axes.volume(read, len(files.files))
     if isinstance(amplitudes, Volume):
         live = files.present

@@ -12,12 +12,14 @@ from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.files import project as schema
 from bigcsn.files.grid import Grid
+from bigcsn.seismic.conditioning.model import Conditioning
 from bigcsn.seismic.geometry import Geometry
 from bigcsn.seismic.layers.finding import LayerGuides
 from bigcsn.seismic.rock.study import StatedRock
 from bigcsn.seismic.stated import Stated, StatedBackground
 from bigcsn.seismic.survey import Survey
 from bigcsn.seismic.variables import VARIABLES
+from bigcsn.seismic.wells.well import Placement
 from bigcsn.store import Layout
 from bigcsn.volumes import Cube, Volume, whole_if_small
 
@@ -56,11 +58,26 @@ class Axes:
 
 
 @dataclass(frozen=True, eq=False)
+class Settled:
+    """What a run chose in reading its files, so that resuming it reads them alike.
+
+    `window_ms` serves if the project gives none. With `clean`, fills and spikes in the logs become gaps.
+    """
+
+    window_ms: list[float]
+    clean: bool = True
+    conditioning: Conditioning = field(default_factory=Conditioning)
+    placements: Mapping[str, Placement] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
 class Inputs:
     """A survey that is read, tied and checked, and what its files say besides.
 
     `checksums` are of the wells and wavelets as they came, by the words for a change in each.
-    `header_words` reads the first stack's headers at flat traces.
+    `header_words` reads the first stack's headers at flat traces, and `delivered` the window before its
+    conditioning. `faults` are those of the traces that have been read, as `ConditionedFiles` counts
+    them in the stacks that have these `stack_names`.
     """
 
     survey: Survey
@@ -72,6 +89,9 @@ class Inputs:
     synthetic: bool = False
     header_words: Callable[[Array], Array] | None = None
     project_text: str | None = None
+    delivered: Callable[[Array], Array] | None = None
+    faults: Array | None = None
+    stack_names: tuple[str, ...] = ()
     rock: StatedRock = field(default_factory=StatedRock)
     choices: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)

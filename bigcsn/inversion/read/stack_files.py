@@ -13,6 +13,7 @@ from bigcsn.files import project as schema
 from bigcsn.files.grid import Grid
 from bigcsn.files.segy import SegyFile
 from bigcsn.files.segy.located import Located
+from bigcsn.volumes import spread_over
 
 
 class StackFiles:
@@ -45,6 +46,24 @@ class StackFiles:
             for note in file.notes:
                 names.setdefault(note, []).append(file.path.name)
         return [f"{', '.join(files)}: {note}" for note, files in names.items()]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Each stack's file, and its angle too if it shares that file."""
+        names = [file.path.name for file in self.files]
+        pairs = zip(names, self.angles_degrees, strict=True)
+        return tuple(
+            name + f" at {angle:g} degrees" * (names.count(name) > 1) for name, angle in pairs
+        )
+
+    def has_data(self, stack: int, starts_ms: Array, samples: int, most_traces: int) -> bool:
+        """Tell whether a stack is live in any of so many traces, given the starts of all."""
+        cells = spread_over(self._located[stack].present, most_traces)
+        if not len(cells):
+            return False
+        return bool(
+            np.isfinite(self._located[stack].read(cells, starts_ms.flat[cells], samples)).any()
+        )
 
     def _open_file(self, path: Path, overrides: schema.Overrides, volume: bool = False) -> SegyFile:
         file = SegyFile(path, self._given.bytes, overrides, volume=volume)

@@ -5,12 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from bigcsn.errors import InputError
+from bigcsn.inversion.read.inputs import Inputs
 from bigcsn.seismic.survey import Survey
 from bigcsn.seismic.ties.site import GOOD_TIE, POOR_TIE
 
 _WRONG_GAIN = 2.5  # Of the seismic over the synthetic, or the reverse. Noise alone gives under 1.7.
 _CLEAR_POLARITY = 2.0  # Log odds.
 _END_OF_SEARCH = 0.9  # A shift of this share of the limit may really lie beyond it.
+_FAULTS = (
+    ("spikes", "If they are real, set conditioning.faults = false."),
+    ("clipped peaks", "An export with no clipping would restore them."),
+    ("a mute", "The bands are wider there."),
+)
 
 
 def check_parameters(survey: Survey, *, skew: bool) -> None:
@@ -38,6 +44,25 @@ def require_live(survey: Survey, purpose: str) -> None:
         )
 
 
+def fault_warnings(inputs: Inputs) -> list[str]:
+    """Name the faults in the traces that have been read so far."""
+    found = []
+    for stack, name in enumerate(inputs.stack_names if inputs.faults is not None else ()):
+        assert inputs.faults is not None
+        for words, counts in zip(_FAULTS, inputs.faults[:, stack].T, strict=True):
+            if total := int(counts.sum(dtype=int)):
+                worst, traces = (
+                    np.unravel_index(counts.argmax(), inputs.axes.grid.shape),
+                    int(np.count_nonzero(counts)),
+                )
+                found.append(
+                    f"{name} has {words[0]} in {total:,} sample{'s' * (total > 1)} of {traces:,} "
+                    f"trace{'s' * (traces > 1)}, most at {inputs.axes.grid.place(worst)}. Those are taken "
+                    f"as missing. {words[1]}"
+                )
+    return found
+
+
 def survey_warnings(survey: Survey) -> list[str]:
     """List those that are known before any long work."""
     found, logs = [*_search_doubts(survey), *_match_doubts(survey)], survey.logs
@@ -63,6 +88,17 @@ def _search_doubts(survey: Survey) -> Iterator[str]:
                 f"Well {well.site.name!r} needs a shift of {shift_ms:+g} ms, at the end of the search. "
                 "Check its time-depth data and the seismic datum, or raise tie.max_shift_ms."
             )
+    for own in survey.all_wells:
+        if any(own.placement.moved):
+            yield (
+                "Well {!r} ties far better {:+d} inlines and {:+d} crosslines from its stated place, and is "
+                "moved there. Check its position, or set tie.max_move_traces = 0."
+            ).format(own.name, *own.placement.moved)
+        if own.placement.found_ms:
+            yield (
+                "Well {!r} ties only from {:g} to {:g} ms, so that part alone gives the wavelets. Check its "
+                "logs beyond, or set tie.find_window = false."
+            ).format(own.name, *own.placement.found_ms)
     if survey.tie.polarity_margin < _CLEAR_POLARITY:
         yield (
             "The opposite polarity, with another shift, ties almost as well. Set tie.polarity from "
@@ -74,7 +110,7 @@ def _match_doubts(survey: Survey) -> Iterator[str]:
     poor: list[str] = []
     unclear: list[str] = []
     mismatched = []
-    for well, match in zip(survey.wells, survey.matches, strict=True):
+    for well, match in zip(survey.all_wells, survey.tied_matches, strict=True):
         correlation = np.mean(match.correlations)
         if correlation < GOOD_TIE:
             (poor if correlation < POOR_TIE else unclear).append(

@@ -252,15 +252,7 @@ class PlacedWell:
         nearest = rows[np.minimum(np.searchsorted(rows, np.arange(len(inside))), len(rows) - 1)]
         traces = np.floor(indices[nearest] + 0.5).astype(int)
         ends = traces[np.flatnonzero(logged & inside)[[0, -1]]]
-        places = dict.fromkeys(
-            ", ".join(
-                f"{name} {lines[i]}"
-                for (name, lines), i in zip(
-                    grid.lines.items(), end[-len(grid.lines) :], strict=True
-                )
-            )
-            for end in ends
-        )
+        places = dict.fromkeys(map(grid.place, ends))
         choices.append(f"its logs are at {' to '.join(places)}")
         if tops := tops_of(well, read.logged):
             reached = sum(read.depths_m[0] <= depth <= read.depths_m[-1] for depth in tops.values())
@@ -279,6 +271,8 @@ class PlacedWell:
             read.below_sea_m,
             np.where(inside[:, None], np.asarray(read.logged.rock)[read.timed], np.nan),
             tops,
+            gives_wavelets=well.gives_wavelets,
+            gives_background=well.gives_background,
         )
         where = [np.array(list(well.position.values()))]
         if (hole := read.path) is not None:

@@ -7,6 +7,7 @@ from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.files import project as schema
 from bigcsn.files.horizon import read_horizon
+from bigcsn.inversion.read.conditioned import ConditionedFiles
 from bigcsn.inversion.read.inputs import Axes
 from bigcsn.inversion.read.stack_files import StackFiles
 from bigcsn.seismic.layers.horizons import Horizon, require_in_order
@@ -56,9 +57,9 @@ def logged_window(
     )
 
 
-def margins(files: StackFiles, axes: Axes, traces: Array) -> tuple[Array, Array]:
+def margins(seismic: ConditionedFiles, axes: Axes, traces: Array) -> tuple[Array, Array]:
     """Read as many samples before the window as after it, NaN where the files have none."""
-    count = round(_MARGIN_MS / axes.geometry.interval_ms)
+    files, count = seismic.files, round(_MARGIN_MS / axes.geometry.interval_ms)
     firsts_ms, lasts_ms = (axes.times_ms[end] + axes.delays_ms.ravel() for end in (0, -1))
     rooms_ms = firsts_ms.min() - files.span_ms[0], files.span_ms[1] - lasts_ms.max()
     early, late = (min(count, round(room / axes.geometry.interval_ms)) for room in rooms_ms)
@@ -69,7 +70,7 @@ def margins(files: StackFiles, axes: Axes, traces: Array) -> tuple[Array, Array]
         (after[:, :late], lasts_ms[traces] + axes.geometry.interval_ms),
     ):
         if part.size:
-            part[:] = files.read(traces, starts_ms, part.shape[1])
+            part[:] = seismic.read(traces, starts_ms, part.shape[1])
     return before, after
 
 

@@ -103,4 +103,4 @@ def _noise(survey: Survey, range_traces: tuple[float, ...]) -> tuple[Noise, list
     start = replace(Noise("wavelet", np.ones(len(wavelets)), range_traces), **stated)
     in_time = "white_share" if start.model == "wavelet" else "range_samples"
     free = [name for name in ("sd", "range_stacks", in_time) if name not in stated]
-    return fit_noise(survey.matches, wavelets, start, free), free
+    return fit_noise(survey.noise_matches, wavelets, start, free), free

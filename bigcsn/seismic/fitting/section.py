@@ -77,7 +77,7 @@ class Section:
         length = self.grid[-1] // count
         for span in (slice(first, first + length) for first in range(0, count * length, length)):
             names = "amplitudes", "background", "logs", "errors"
-            forward = replace(self.forward, vs_over_vp=self.forward.vs_over_vp[span])
+            forward = self.forward.within(span)
             yield replace(self, forward=forward, **{n: getattr(self, n)[:, span] for n in names})
 
     @property

@@ -43,7 +43,7 @@ def study_of(problem: Problem, stated: StatedRock) -> Study | None:
     beds = np.maximum(problem.stacks.range_traces, _BED_SHARE * kriging.range_along)
     ranges = kriging.range_traces, tuple(beds.tolist())
     return Study(
-        geometry, tuple(wells), margin, horizons, trace, *ranges, survey.wavelet_sd, stated
+        geometry, tuple(wells), margin, horizons, trace, *ranges, problem.wavelet_sds[0], stated
     )
 
 
@@ -61,7 +61,7 @@ def sight(problem: Problem, traces: Array) -> tuple[Array, Array, Array]:
     return (
         ages - layers.margin,
         doubt.astype(np.float32),
-        problem.stacks.at(traces).astype(np.float32),
+        problem.seismic_at(traces).astype(np.float32),
     )
 
 

@@ -20,7 +20,7 @@ from bigcsn.gaussian.observed import ObservedFrame
 from bigcsn.seismic.cell_laws import Draws, Moments
 from bigcsn.seismic.posterior import BANDS, Posterior, Quality
 from bigcsn.seismic.problem import Problem
-from bigcsn.seismic.solvers.conditioning import LateralCorrelation, LogKriging, LogSamples
+from bigcsn.seismic.solvers.log_kriging import LateralCorrelation, LogKriging, LogSamples
 from bigcsn.seismic.solvers.missing import MissingTraces
 from bigcsn.seismic.solvers.window import WindowPosterior
 from bigcsn.seismic.wells.well import Well
@@ -36,10 +36,14 @@ _MOST_LOG_SAMPLES = 4000  # The nearest so many condition one block, which bound
 
 @dataclass(frozen=True, eq=False)
 class ExactPosterior(Posterior):
-    """The posterior of a `problem` with a Gaussian prior. It has no draws."""
+    """The posterior of a `problem` with a Gaussian prior. It has no draws.
+
+    If it is `bare`, it lacks the errors that are drawn apart.
+    """
 
     problem: Problem
     quality: Quality = field(default_factory=Quality)
+    bare: bool = False
 
     @property
     def _lateral(self) -> tuple[int, ...]:
@@ -87,14 +91,13 @@ class ExactPosterior(Posterior):
         return np.full((3, *volumes.extent(block), *self.problem.background.trend.shape), np.nan)
 
     def _finished(self, traces: Array, mean: Array, cov: Array) -> tuple[Array, Array]:
-        """Put exact logs in place, which they are but for rounding, and add the background's error."""
+        """Put exact logs in place, which they are but for rounding, and add the errors that are apart."""
         exact = self._logs[(self._logs.noise == 0) & np.isin(self._logs.traces, traces)]
         if len(exact):
             cells = np.searchsorted(traces, exact.traces), *np.divmod(exact.places, mean.shape[-1])
             mean[cells], cov = exact.values, cov.copy()
             cov[cells] = np.swapaxes(cov, -1, -2)[cells] = 0
-        if (error := self.problem.background.error) is not None:
-            added = error.field.covariance(volumes.traces_of(error.sd, self._lateral, traces))
+        if not self.bare and (added := self.problem.apart.covariance(traces)) is not None:
             cov = np.add(added, cov, out=np.empty_like(added, mean.dtype))
         return mean, cov
 
@@ -108,7 +111,7 @@ class ExactPosterior(Posterior):
         """Solve rising flat traces: live ones, or any with kriged `residuals` of variance `unseen`."""
         trace, mean = self.problem.trace, self._prior_mean(traces)
         if residuals is None:
-            residuals = self.problem.stacks.at(traces) - trace.forward.synthetic(mean)
+            residuals = self.problem.seismic_at(traces) - trace.forward.synthetic(mean)
         mean += trace.update(residuals)
         cov = np.broadcast_to(trace.prior.cov - trace.resolved, (*mean.shape, mean.shape[-1]))
         if unseen is not None:
@@ -119,7 +122,7 @@ class ExactPosterior(Posterior):
         """Give each trace's residuals, kriged where it is missing, and their kriging variance."""
         problem, window = self.problem, self._around_gaps(block)
         missing = MissingTraces(~problem.stacks.live[window], problem.prior.range_traces)
-        residuals = problem.stacks.amplitudes[window]
+        residuals = problem.seismic[window]
         if not missing.mask.all():
             prior_mean = problem.background.mean[window] + problem.offset
             residuals = residuals - problem.trace.forward.synthetic(prior_mean)
@@ -148,7 +151,7 @@ class ExactPosterior(Posterior):
     def _surprises(self) -> Array:
         """Each log sample less its mean given the seismic alone."""
         traces, rows = np.unique(self._logs.traces, return_inverse=True)
-        mean = self.problem.trace.mean(self._prior_mean(traces), self.problem.stacks.at(traces))
+        mean = self.problem.trace.mean(self._prior_mean(traces), self.problem.seismic_at(traces))
         return self._logs.values - mean.reshape(len(traces), -1)[rows, self._logs.places]
 
     def _conditioned(self, traces: Array, mean: Array, cov: Array) -> tuple[Array, Array]:

@@ -51,11 +51,11 @@ def _gaussian_answer(
     mean, blocks = np.empty(shape, np.float32), volumes.blocks(shape[:-2])
     if problem.stacks.live[window].all() and not any(well.condition for well in problem.wells):
         for block in blocks:
-            amplitudes = problem.stacks.amplitudes[own := volumes.shifted(block, window)]
+            amplitudes = problem.seismic[own := volumes.shifted(block, window)]
             prior_mean = (problem.background.mean[own] + problem.offset).astype(amplitudes.dtype)
             mean[block] = problem.trace.mean(prior_mean, amplitudes)
         return mean, None
-    exact, ratio = ExactPosterior(problem.by_traces), np.empty(shape, np.float32)
+    exact, ratio = ExactPosterior(problem.by_traces, bare=True), np.empty(shape, np.float32)
     for block in blocks:
         law = exact.moments(volumes.shifted(block, window))
         mean[block], ratio[block] = law.centre, np.sqrt(law.variance / problem.trace.variance)
@@ -78,7 +78,7 @@ class Propagation:
         return posterior
 
     def moments(self, block: Block) -> Moments:
-        """Give the law of a block within the window, with the background's error."""
+        """Give the law of a block within the window, with the errors that are apart."""
         problem, own = self._problem, volumes.within(block, self._window)
         (cov, skews), third = self.sweeps.spread(own), {}
         for name, powers in POWERS.items():
@@ -88,8 +88,7 @@ class Propagation:
             third[name] = np.sum([one * one**2 * skews[v] for v, one in loadings.items()], axis=0)
         cov = np.moveaxis(cov, (0, 1), (-2, -1))
         cov *= np.outer(self._sd, self._sd)
-        if (error := problem.background.error) is not None:
-            cov += error.field.covariance(error.sd[block])
+        cov += problem.apart.in_block(block)
         mean = (
             self._origin[own] + problem.prior.sd * self.sweeps.deviation.reshape(self._shape)[own]
         )

@@ -14,7 +14,7 @@ from bigcsn.arrays import Array
 from bigcsn.gaussian import kronecker
 from bigcsn.gaussian.correlation import exponential_precision
 from bigcsn.seismic.problem import Problem
-from bigcsn.seismic.solvers.conditioning import LateralCorrelation, LogKriging, LogSamples
+from bigcsn.seismic.solvers.log_kriging import LateralCorrelation, LogKriging, LogSamples
 from bigcsn.seismic.tiles import Tile
 from bigcsn.volumes import extent
 

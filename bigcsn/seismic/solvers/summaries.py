@@ -115,9 +115,9 @@ class Summaries:
         return self._digest(np.stack(found[: len(UNKNOWNS)], axis=1))
 
     def _as_sampled(self, draws: Draws, cells: Block) -> Draws:
-        """Take the background's error out again. Being new in each draw, it would hide a slow chain."""
+        """Take out the errors that were drawn apart. Being new in each draw, they would hide a slow chain."""
         problem, run = self.chains.problem, self.chains.run
-        if not problem.prior.is_skew or not (error := problem.background.error_sampler(cells)):
+        if not problem.prior.is_skew or not (error := problem.apart.sampler(cells)):
             return draws
         own = np.array(draws.variables)
         for chain, draw in np.ndindex(own.shape[1:3]):
@@ -177,8 +177,7 @@ class Summaries:
             cov = np.outer(sd, sd) * sums.covariance().T.reshape(*mean.shape, -1)
             if unseen is not None:
                 cov += unseen[volumes.within(block, window)] * problem.gaussian.trace.resolved
-            if (error := problem.background.error) is not None:
-                cov += error.field.covariance(error.sd[block])
+            cov += problem.apart.in_block(block)
             third = {
                 name: sums.third_cumulant(sd * powers).reshape(mean.shape[:-1])
                 for name, powers in POWERS.items()

@@ -17,11 +17,12 @@ from bigcsn.seismic.solvers.window import WindowPosterior
 from bigcsn.seismic.tiles import Tile
 from bigcsn.volumes import extent, within
 
-_ERROR_STREAM, _GAP_STREAM = 2**30, 2**30 + 1  # Apart from the chains', which count from 0.
+# Apart from the chains', which count from 0.
+_ERROR_STREAM, _GAP_STREAM, _DATA_STREAM = 2**30, 2**30 + 1, 2**30 + 2
 
 
 def error_stream(seed: int, chain: int, transitions: int) -> np.random.Generator:
-    """Give the random numbers of the background's error in the draw after so many transitions."""
+    """Give the random numbers of what a whole realization shares, in the draw after so many transitions."""
     return parallel.stream(seed, _ERROR_STREAM, chain, transitions)
 
 
@@ -82,7 +83,11 @@ class Writer:
 
     @cached_property
     def _error(self) -> Sampler | None:
-        return self._problem.background.error_sampler(self._tile.joined)
+        return self._problem.apart.sampler(self._tile.joined)
+
+    @cached_property
+    def _data_error(self) -> Sampler | None:
+        return self._problem.apart.data_sampler(self._tile.joined)
 
     def _core(self, deviation: Array) -> Array:
         """Cut out the core, over (variable, cell)."""
@@ -97,6 +102,8 @@ class Writer:
         values = values[within(self._tile.joined, self._tile.window)].astype(np.float32)
         if self._error is not None:
             values += self._error(error_stream(seed, key[0], transitions))
+        if self._data_error is not None:
+            values += self._data_error(parallel.stream(seed, _DATA_STREAM, *key, transitions))
         return values
 
     def _write(self) -> None:

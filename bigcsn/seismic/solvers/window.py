@@ -42,7 +42,7 @@ class WindowPosterior:
         self.location, self.sd = problem.moments.location(prior, background) + shift, prior.sd
         self.gaps = gaps_in(problem, window, largest_hole)
 
-        residuals = problem.stacks.amplitudes[window] - trace.forward.synthetic(self.location)
+        residuals = problem.seismic[window] - trace.forward.synthetic(self.location)
         if self.gaps is not None:
             expected = trace.forward.synthetic(background + problem.offset - self.location)
             residuals = expected + self.gaps.filled(residuals - expected)

@@ -1,6 +1,6 @@
 """What a tied well leaves unexplained."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
@@ -8,6 +8,7 @@ from scipy import linalg
 from bigcsn.arrays import Array
 from bigcsn.gaussian.correlation import exponential_precision
 from bigcsn.seismic.forward import Forward
+from bigcsn.seismic.missing_samples import MISSING
 from bigcsn.seismic.variables import VP
 from bigcsn.seismic.wells.statistics import LogMoments
 
@@ -30,6 +31,7 @@ class Match:
         cls, logs: Array, background: Array, seismic: Array, forward: Forward, moments: LogMoments
     ) -> "Match":
         """Make the synthetic of one well, with the gaps in its logs filled by kriging."""
+        seismic = np.where(seismic == MISSING, np.nan, seismic)
         departures, gaps = np.nan_to_num(logs - background), np.isnan(logs - background)
         # The prior is Markov, so its precision gives the gaps' law without the logs' own matrix.
         in_time, among = (
@@ -47,6 +49,11 @@ class Match:
         filled = background + departures
         logged = np.isfinite(logs[:, VP] + seismic.sum(axis=1))
         return cls(seismic, forward.synthetic(filled), unexplained, logged)
+
+    def within(self, samples: Array) -> "Match":
+        """Leave out the seismic of all other samples."""
+        seismic = np.where(samples[:, None], self.seismic, np.nan)
+        return replace(self, seismic=seismic, logged=self.logged & samples)
 
     @property
     def correlations(self) -> list[float]:

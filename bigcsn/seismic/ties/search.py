@@ -11,6 +11,7 @@ import numpy as np
 
 from bigcsn import parallel
 from bigcsn.arrays import Array
+from bigcsn.seismic.ties.attenuation import Attenuation, TiedSite, find_attenuation
 from bigcsn.seismic.ties.site import (
     GOOD_TIE,
     POOR_TIE,
@@ -18,6 +19,7 @@ from bigcsn.seismic.ties.site import (
     Site,
     TieOptions,
     correlation,
+    giving,
     synthetic_of,
 )
 from bigcsn.seismic.ties.stretch import Stretch, StretchSearch, find_stretches
@@ -41,6 +43,7 @@ class Tie:
     stretches: tuple[Stretch, ...] = ()
     weights: tuple[float, ...] = ()
     polarity_margin: float = np.inf
+    attenuation: Attenuation | None = None
 
     def tied_times(self, well: int, times_ms: Array) -> Array:
         """Stretch and shift one well's own times."""
@@ -89,13 +92,17 @@ class TieSearch:
             for basis, phase in zip(bases, phases, strict=True)
         ]
         matches = [_matches(*pair, shapes) for pair in zip(sites, shifts_ms, strict=True)]
-        weights = _weights(matches)
+        weights = _weights(matches, giving(sites))
         for stack, given in enumerate(self.given):
             if given is None or (self.options.rescale and self.options.rescale[stack]):
                 shapes[stack] = shapes[stack] * _scale([own[stack] for own in matches], weights)
         if all(given is not None for given in self.given):
             margin = np.inf
-        return Tie(tuple(shapes), shifts_ms, stretches, tuple(weights.tolist()), margin)
+        tied = list(map(TiedSite, sites, shifts_ms, counts, weights))
+        attenuation = find_attenuation(tied, shapes, self.options.attenuation)
+        return Tie(
+            tuple(shapes), shifts_ms, stretches, tuple(weights.tolist()), margin, attenuation
+        )
 
     def _shifts_and_phases(
         self, sites: Sequence[Site], bases: Sequence[Array], counts: Sequence[float]
@@ -114,12 +121,16 @@ class TieSearch:
             totals.append(total - penalty[:, None])
             parallel.advance()
 
-        score = np.sum([total.max(axis=0) for total in totals], axis=0) + phase_prior(self.options)
+        counted = giving(sites)
+        score = np.array([total.max(axis=0) for total in totals])[counted].sum(axis=0)
+        score += phase_prior(self.options)
         common = int(score.argmax())
         nearness = np.cos(PHASES - PHASES[common])
         opposite = (nearness < 0) & (POLARITIES[common] != POLARITIES)
         best = [total[:, common].argmax() for total in totals]
-        by_stack = sum(table[index] for table, index in zip(tables, best, strict=True))
+        by_stack = np.array([table[index] for table, index in zip(tables, best, strict=True)])[
+            counted
+        ].sum(axis=0)
         phases = PHASES[(by_stack + nearness[:, None] / _STACK_PHASE_SD**2).argmax(axis=0)]
         if self.options.phase_degrees is not None:
             phases[:] = PHASES[common]
@@ -150,14 +161,14 @@ def _matches(site: Site, shift_ms: float, wavelets: Sequence[Array]) -> Array:
     return np.stack([site.seismic.T, synthetics], axis=1)[..., scored]
 
 
-def _weights(matches: Sequence[Array]) -> Array:
+def _weights(matches: Sequence[Array], counted: Array) -> Array:
     """Weigh each well by its signal-to-noise ratio, over that of a good tie or of the best one.
 
     A well that is in the wrong place or time would otherwise shrink the wavelets.
     """
     means = [correlation(own[:, 0], own[:, 1]).mean() for own in matches]
     squares = np.clip(means, 0.01, GOOD_TIE) ** 2
-    ratios = squares / (1 - squares)
+    ratios = counted * squares / (1 - squares)
     return ratios / ratios.max()
 
 

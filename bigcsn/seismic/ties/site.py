@@ -1,8 +1,8 @@
 """A well and the seismic along it, and the options of the search for their tie."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -20,7 +20,10 @@ _QUICK_MULTIPLE = 64  # Of the lengths that are quick to transform.
 
 @dataclass(frozen=True)
 class TieOptions:
-    """The keys of `[tie]`, and for each stack whether to `rescale` its given wavelet."""
+    """The keys of `[tie]`, and for each stack whether to `rescale` its given wavelet.
+
+    `attenuation` is Q, or whether to fit it; or None, to do so if the ties show it.
+    """
 
     max_shift_ms: float
     max_stretch_ms: float | None
@@ -28,6 +31,7 @@ class TieOptions:
     polarity: int | None
     phase_degrees: float | None
     rescale: Sequence[bool] = ()
+    attenuation: float | bool | None = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +39,7 @@ class Site:
     """A well's logs, and the (time, stack) seismic along it at these angles.
 
     The tie is scored where the mask `window` is set; the samples around it let reflectors outside
-    it count. A `shift_ms` that is given is held.
+    it count. A `shift_ms` that is given is held. The true times are `delay_ms` after the window's.
     """
 
     name: str
@@ -45,11 +49,16 @@ class Site:
     angles_degrees: Array
     window: Array
     shift_ms: float | None = None
+    gives_wavelets: bool = True
+    delay_ms: float = 0.0
     _found: dict[float, tuple[Array, Array]] = field(default_factory=dict, init=False)
 
     @property
     def interval_ms(self) -> float:
         return float(self.times_ms[1] - self.times_ms[0])
+
+    def stretched(self, retimed: Callable[[Array], Array]) -> "Site":
+        return replace(self, logs=TimedLogs(retimed(self.logs.times_ms), self.logs.values))
 
     def reflectivity(self, shift_ms: float) -> tuple[Array, Array]:
         """Give the logs' (time, stack) reflectivity at a shift, and the samples on which to score it."""
@@ -64,6 +73,12 @@ class Site:
         logs = without_gaps(logs)
         ratio = np.exp(np.mean((logs[:, VS] - logs[:, VP])[scored], keepdims=True))
         return np.gradient(logs, axis=0) @ aki_richards(self.angles_degrees, ratio)[0].T, scored
+
+
+def giving(sites: Sequence[Site]) -> Array:
+    """Mark the sites that give the wavelets. If none is meant to, as in a blind test, all do."""
+    meant = np.array([site.gives_wavelets for site in sites])
+    return meant | ~meant.any()
 
 
 def synthetic_of(reflectivity: Array, wavelet: Array) -> Array:

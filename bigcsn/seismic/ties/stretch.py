@@ -5,7 +5,7 @@ freedom to fit noise, is well above a plain shift's, and only if the tie is then
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -21,10 +21,10 @@ from bigcsn.seismic.ties.site import (
     Site,
     TieOptions,
     correlation,
+    giving,
     synthetic_of,
 )
 from bigcsn.seismic.ties.wavelets import PHASES, phase_prior
-from bigcsn.seismic.wells.timed_logs import TimedLogs
 
 _MOST_MS = 12.0  # Unless the options give another bound, of which the prior's sd is half.
 _SMOOTH_MS = 160.0  # The process's length: several periods, so it cannot move single reflectors.
@@ -62,7 +62,8 @@ def find_stretches(
     prior = phase_prior(options)
 
     def best_of(phases: Array) -> int:
-        return int(phases[np.argmax(prior[phases] + sum(well.odds(phases) for well in wells))])
+        odds = np.array([well.odds(phases) for well in wells])[giving([w.site for w in wells])]
+        return int(phases[np.argmax(prior[phases] + odds.sum(axis=0))])
 
     allowed = np.flatnonzero(np.isfinite(prior))
     if all(len(basis) == 1 for basis in wells[0].bases):
@@ -105,8 +106,7 @@ class StretchSearch:
         if stretch is NO_STRETCH:
             return stretch, site
         if stretch not in self._sites:
-            logs = TimedLogs(stretch.applied(site.logs.times_ms), site.logs.values)
-            self._sites[stretch] = replace(site, logs=logs)
+            self._sites[stretch] = site.stretched(stretch.applied)
         return stretch, self._sites[stretch]
 
     @property

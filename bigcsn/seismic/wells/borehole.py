@@ -10,16 +10,15 @@ from bigcsn.errors import InputError
 from bigcsn.seismic.geometry import Geometry
 from bigcsn.seismic.variables import VP
 from bigcsn.seismic.wells.timed_logs import TimedLogs
-from bigcsn.seismic.wells.well import FEWEST_SAMPLES, LongLogs, Well
+from bigcsn.seismic.wells.well import FEWEST_SAMPLES, LongLogs, Placement, Well
 
 
 @dataclass(frozen=True, eq=False)
 class Borehole:
     """A well's untied logs, with each row's measured depth, nearest trace, and 1 under its facies.
 
-    `corrections_ms` is what a tie has added to each row's time. `condition` and `error` are a `Well`'s.
-    `below_sea_m` is each row's vertical depth, and `rock` its porosity and water saturation.
-    `tops` are measured depths.
+    `corrections_ms` is what a tie has added to each row's time. `below_sea_m` is each row's vertical
+    depth, and `rock` its porosity and water saturation. `tops` are measured depths. The rest is a `Well`'s.
     """
 
     name: str
@@ -33,6 +32,9 @@ class Borehole:
     below_sea_m: Array | None = None
     rock: Array | None = None
     tops: Mapping[str, float] = field(default_factory=dict)
+    placement: Placement = field(default_factory=Placement)
+    gives_wavelets: bool = True
+    gives_background: bool = True
 
     def traces_at(self, times_ms: Array) -> tuple[Array, ...]:
         """Find the (inline, crossline) indices at which the hole is at these times."""
@@ -80,4 +82,7 @@ class Borehole:
             self.error,
             depths_m=np.interp(times_ms, own_ms, self.depths_m, np.nan, np.nan),
             corrections_ms=np.interp(times_ms, own_ms, self.corrections_ms),
+            placement=self.placement,
+            gives_wavelets=self.gives_wavelets,
+            gives_background=self.gives_background,
         )

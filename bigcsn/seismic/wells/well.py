@@ -89,6 +89,22 @@ class LongLogs:
         return presence(self.logs, self.interval_ms)
 
 
+@dataclass(frozen=True)
+class Placement:
+    """Where a well is tied: `moved` by so many inlines and crosslines, and between some true times.
+
+    Those are `stated_ms` by the user, or `found_ms` to be the part of the logs that ties.
+    """
+
+    moved: tuple[int, int] = (0, 0)
+    stated_ms: tuple[float, float] | None = None
+    found_ms: tuple[float, float] | None = None
+
+    def holds(self, times_ms: Array) -> Array:
+        first, last = self.stated_ms or self.found_ms or (-np.inf, np.inf)
+        return (times_ms >= first) & (times_ms <= last)
+
+
 @dataclass(frozen=True, eq=False)
 class Well:
     """A well that is tied to the seismic, and sampled as that is.
@@ -107,6 +123,9 @@ class Well:
     error: Array | float = 0.0
     depths_m: Array | None = None
     corrections_ms: Array | None = None
+    placement: Placement = Placement()
+    gives_wavelets: bool = True
+    gives_background: bool = True
 
     @classmethod
     def along(cls, name: str, logs: Array, path: Any, geometry: Geometry, margin: int) -> "Well":

@@ -1,0 +1,64 @@
+"""The store's group `conditioning`: what was done to the stacks. It has only the steps that were taken."""
+
+import numpy as np
+
+from bigcsn import volumes
+from bigcsn.inversion.read.inputs import Inputs
+from bigcsn.seismic.conditioning.faults import FAULTS
+from bigcsn.seismic.problem import Problem
+from bigcsn.store import Store
+from bigcsn.volumes import Block
+
+GROUP = "conditioning"
+
+
+def create_conditioning(store: Store, inputs: Inputs, problem: Problem) -> None:
+    """Write its maps whole, and add its cubes empty."""
+    if (done := problem.survey.conditioning) is None or inputs.faults is None:
+        return
+    layout, lateral, angles = (
+        inputs.axes.layout,
+        problem.geometry.lateral,
+        problem.stacks.angles_degrees,
+    )
+    axes, traces, maps = tuple(inputs.axes.grid.lateral), np.arange(len(inputs.faults)), {}
+    for name, field in (("gain", done.gain), ("noise", problem.apart.data.noise)):
+        if field is not None:
+            maps[name] = axes, np.exp(field.at(traces)).reshape(lateral)
+    for name, counts in zip(FAULTS, np.moveaxis(inputs.faults, -1, 0), strict=True):
+        if counts.any():
+            maps[name] = (*axes, "angle"), counts.reshape(*lateral, -1)
+    cubes = ["shift_ms"] * bool(done.shifts_ms) + ["repaired"] * bool(
+        done.noise or inputs.faults.any() or done.shifts_ms
+    )
+    if maps or cubes:
+        store.add_group(GROUP, maps, {"angle": angles, **layout.coordinates})
+    sizes, chunk = {**layout.sizes, "angle": len(angles)}, volumes.block_shape(lateral)
+    for name in cubes:
+        store.add_array(
+            GROUP, name, sizes, (*chunk, layout.shape[-1], len(angles)), "float32", layout.scalars
+        )
+
+
+def write_conditioning(store: Store, problem: Problem, block: Block) -> None:
+    """Write one block of its cubes. `repaired` has only the blocks that differ from the observed data."""
+    if (done := problem.survey.conditioning) is None:
+        return
+    traces, times_ms = (
+        volumes.flat_traces(block, problem.geometry.lateral),
+        problem.geometry.times_ms,
+    )
+    if done.shifts_ms:
+        shifts_ms = np.zeros((len(traces), len(times_ms), len(done.shifts_ms)), np.float32)
+        for stack, field in enumerate(done.shifts_ms):
+            shifts_ms[..., stack] = field.down(traces, times_ms) if field else 0
+        store.put(
+            GROUP,
+            "shift_ms",
+            block,
+            shifts_ms.reshape(*volumes.extent(block), *shifts_ms.shape[1:]),
+        )
+    if (store.path / GROUP / "repaired").exists() and problem.apart.data.affect(
+        traces, problem.stacks.at(traces)
+    ):
+        store.put(GROUP, "repaired", block, problem.seismic[block])
