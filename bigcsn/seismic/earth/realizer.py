@@ -25,6 +25,7 @@ _FAR_BEDS = 0.03  # The variance of single beds that do.
 # What the seismic resolves well errs bed by bed. The share that it leaves, to this power, goes to bodies
 # and to zones by these factors; but single beds keep some.
 _POWER, _BODIES, _ZONES, _MOST_ZONES, _LEAST_BEDS = 2.5, 0.8, 1.8, 0.75, 0.1
+_REACH_SDS = 1.4  # The time over which a thresholded field stays alike, over its correlation's sd.
 _NEAR_SCATTER = 0.5  # The share of the quick scatter that changes within a few traces.
 
 
@@ -76,7 +77,9 @@ class Realizer:
         quick = max(0.9 * fast, 0.55)
         left = self.lasting.unresolved**_POWER
         own, zones = _BED_MS / interval_ms, min(_ZONES * left, _MOST_ZONES)
-        bodies = min(_BODIES * left, 1 - _LEAST_BEDS - zones)
+        # Thick beds are missed whole, so the bodies get at least what makes cells err together as far.
+        wanted = (self.lasting.reach_ms / _REACH_SDS - _BED_MS - zones * _ZONE_MS / 2) / _BODY_MS
+        bodies = min(max(_BODIES * left, wanted), 1 - _LEAST_BEDS - zones)
         beds = (
             ((own, 1 - _FAR_BEDS - bodies - zones), (_BODY_MS / interval_ms, bodies)),
             ((own, _FAR_BEDS), (_ZONE_MS / interval_ms, zones)),

@@ -74,6 +74,12 @@ class Classifier:
         fluid = self.model.physics.fluid[:, ELASTIC_VALUES].astype(np.float32)
         return expected.wet[..., ELASTIC_VALUES] + self.above(expected)[..., None, None] * fluid
 
+    def averaged(self, shape: tuple[int, ...]) -> tuple[Array, float]:
+        """Give the sds of the smoothing in a block of this lateral shape, and how many traces it averages."""
+        ranges = np.array(self.model.study.seismic_range_traces) * (np.array(shape) > 1)
+        sds = np.minimum(_SMOOTHING_SHARE * ranges, _MOST_SMOOTHING)
+        return sds, float(np.prod(np.maximum(2 * np.sqrt(np.pi) * sds, 1)))
+
     def shares(self, expected: Expected, amplitudes: Array, shape: tuple[int, ...]) -> Array:
         """Classify a block of traces of this lateral shape, which wants a `HALO`.
 
@@ -81,11 +87,8 @@ class Classifier:
         and later chains lean to what the neighbours found.
         """
         model, prior, means = self.model, self.prior(expected), self.elastic(expected)
-        ranges = np.array(model.study.seismic_range_traces) * (np.array(shape) > 1)
-        is_line = np.count_nonzero(ranges) < 2
-        sds = np.minimum(_SMOOTHING_SHARE * ranges, _MOST_SMOOTHING)
-        smoothing = _AlongLayers(expected.ages, shape)
-        averaged = np.prod(np.maximum(2 * np.sqrt(np.pi) * sds, 1))
+        (sds, averaged), smoothing = self.averaged(shape), _AlongLayers(expected.ages, shape)
+        is_line = np.count_nonzero(sds) < 2
         rounds, total, leaning = (
             2 * math.ceil(_CHAINS * (1 + is_line) / averaged / 2),
             0 * prior,

@@ -24,6 +24,7 @@ _ODDS_PER_M, _MOST_ODDS = 4.0, 5.0
 _KNOWN_M, _MARGIN_M = 4.0, 10.0  # A contact that the wells hold so closely is left alone.
 _ODDS_SD = 0.5  # Of the log odds of a rock in one well, against the whole field's.
 _LEAST_CONTRAST_SD = 0.06  # As a share of it, for all that the model leaves out.
+_ALONE = 4.5  # Traces that may be averaged before a body's error shrinks, as those of a line are.
 
 Sight = Callable[[Array], tuple[Array, Array, Array]]  # Flat traces' ages, doubts and amplitudes.
 
@@ -33,11 +34,13 @@ class Lasting:
     """The errors of facies that do not average out.
 
     `shifts` is how far one sd of each of the `SHIFTS` moves each rock's normal score, over (doubt, rock).
-    `unresolved` is the share of the facies' variance that the seismic leaves.
+    `unresolved` is the share of the facies' variance that the seismic leaves, and `reach_ms` the
+    time over which a trace's cells err together.
     """
 
     shifts: Array
     unresolved: float
+    reach_ms: float = 0.0
 
     @classmethod
     def usual(cls, rocks: int) -> "Lasting":
@@ -199,4 +202,8 @@ def lasting(classifier: Classifier, sample: Sample) -> Lasting:
         np.abs((up - down).sum(axis=(1, 2))) / 4 / slopes,
     )
     shifts[0] *= np.sqrt(unresolved)  # The seismic has corrected the wells' proportions too.
-    return Lasting(shifts, unresolved)
+    apart = (up - np.roll(down, 1, axis=0))[:, np.isfinite(sample.amplitudes[:, 0, 0])]
+    reach = apart.sum(axis=2).var(axis=1).sum() / (apart.var(axis=1).sum() + 1e-9)
+    # The neighbours that a trace is averaged with settle some of its thick bodies.
+    reach *= min(_ALONE / classifier.averaged(model.study.geometry.lateral)[1], 1)
+    return Lasting(shifts, unresolved, float(reach * model.blocked.interval_ms))

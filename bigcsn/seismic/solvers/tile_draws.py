@@ -18,7 +18,7 @@ from bigcsn.seismic.tiles import Tile
 from bigcsn.volumes import extent, within
 
 # Apart from the chains', which count from 0.
-_ERROR_STREAM, _GAP_STREAM, _DATA_STREAM = 2**30, 2**30 + 1, 2**30 + 2
+_ERROR_STREAM, _GAP_STREAM, _DATA_STREAM = 2**30, 2**30 + 1, 2**30 + 3
 
 
 def error_stream(seed: int, chain: int, transitions: int) -> np.random.Generator:
