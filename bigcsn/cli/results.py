@@ -32,12 +32,23 @@ def _add_export(commands: Any) -> None:
     export.add_argument(
         "--facies", action="store_true", default=None, help="their probabilities, and the likeliest"
     )
+    export.add_argument(
+        "--residuals",
+        action="store_true",
+        help="the conditioned stacks, synthetics, residuals and background",
+    )
+    export.add_argument(
+        "--change",
+        action="store_true",
+        default=None,
+        help="since the base, with its probability and time shifts",
+    )
     add = functools.partial(export.add_argument, nargs="+", action="extend")
     add(
         "--property",
         metavar="NAME",
         help="vp vs density (the default) p_impedance s_impedance vp_vs lambda_rho mu_rho "
-        "porosity water_saturation depth",
+        "porosity water_saturation depth change",
     )
     add(
         "--statistic",
@@ -94,7 +105,7 @@ def _add_map(commands: Any) -> None:
         nargs="+",
         action="extend",
         metavar="WHAT",
-        help='a facies, or such as "vp_vs < 1.8"',
+        help='a facies, change, or such as "vp_vs < 1.8"',
     )
     add(
         "--depth",
@@ -195,6 +206,8 @@ def _export(options: argparse.Namespace) -> None:
         formats=options.format,
         layers=options.layers,
         facies=options.facies,
+        residuals=options.residuals,
+        change=options.change,
         geomodel=options.geomodel,
         top=options.top,
         base=options.base,

@@ -201,6 +201,8 @@ def _print_findings(summary: "Summary", said: Sequence[str]) -> None:
         for variable, own in (well.left_out or well).measured.items():
             print(f"  {variable:<16} {own.mae:.4f}  {own.background_mae:.4f}  {own.coverage80:.2f}")
     print(*summary.verdict.values(), *(f"Note: {note}" for note in summary.notes), sep="\n")
+    if summary.change:
+        print(summary.change)
     print_warnings([message for message in summary.warnings if message not in said])
     if said:
         print(

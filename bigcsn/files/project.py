@@ -127,6 +127,7 @@ class Overrides(Table):
 
 class Stack(Overrides):
     file: File
+    monitor: File | None = None
     angle: Angle | None = None
     angles: Annotated[list[Angle], AfterValidator(_ascending)] | None = None
     wavelet: File | None = None
@@ -467,6 +468,11 @@ class Depth(Table):
     pick_sd_ms: Annotated[float, Field(ge=0, le=100)] = 1.0
 
 
+class Change(Table):
+    p_impedance: Annotated[Literal["up", "down"], _LOWER] | None = None
+    size: Annotated[float, Field(gt=0, le=1)] = 0.02
+
+
 class Parameters(Table):
     fit: Fit = Fit()
     prior: Prior = Prior()
@@ -495,6 +501,7 @@ class Project(Parameters):
     facies: Facies | None = None
     rock: Rock | None = None
     depth: Depth = Depth()
+    change: Change = Change()
 
     @model_validator(mode="after")
     def _tables_agree(self) -> "Project":
@@ -510,6 +517,10 @@ class Project(Parameters):
         if self.rock and not self.wells:
             raise ValueError(
                 "rock needs a well on the survey for its depths; add [[wells]], or remove [rock]"
+            )
+        if "change" in self.model_fields_set and not any(s.monitor for s in self.seismic.stacks):
+            raise ValueError(
+                "a change needs a later survey; give a stack its monitor, or remove [change]"
             )
         for what in ("wavelet", "background"):
             if self.wells and not any(well.gives in ("both", what) for well in self.wells):

@@ -1,10 +1,14 @@
 """The store's group `conditioning`: what was done to the stacks. It has only the steps that were taken."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bigcsn import volumes
+from bigcsn.arrays import Array
 from bigcsn.inversion.read.inputs import Inputs
 from bigcsn.seismic.conditioning.faults import FAULTS
+from bigcsn.seismic.conditioning.nodes import SmoothField
 from bigcsn.seismic.problem import Problem
 from bigcsn.store import Store
 from bigcsn.volumes import Block
@@ -25,6 +29,9 @@ def create_conditioning(store: Store, inputs: Inputs, problem: Problem) -> None:
     for name, field in (("gain", done.gain), ("noise", problem.apart.data.noise)):
         if field is not None:
             maps[name] = axes, np.exp(field.at(traces)).reshape(lateral)
+    if done.shifts_ms:
+        means = [_mean_shift(field, traces, problem.geometry.times_ms) for field in done.shifts_ms]
+        maps["mean_shift_ms"] = (*axes, "angle"), np.column_stack(means).reshape(*lateral, -1)
     for name, counts in zip(FAULTS, np.moveaxis(inputs.faults, -1, 0), strict=True):
         if counts.any():
             maps[name] = (*axes, "angle"), counts.reshape(*lateral, -1)
@@ -38,6 +45,13 @@ def create_conditioning(store: Store, inputs: Inputs, problem: Problem) -> None:
         store.add_array(
             GROUP, name, sizes, (*chunk, layout.shape[-1], len(angles)), "float32", layout.scalars
         )
+
+
+def _mean_shift(field: SmoothField | None, traces: Array, times_ms: Array) -> Array:
+    if field is None:
+        return np.zeros(len(traces), np.float32)
+    means = field.down(field.lattice.traces((slice(None),) * 2), times_ms).mean(axis=1)
+    return replace(field, values=means.reshape(*field.lattice.shape, 1)).at(traces)[:, 0]
 
 
 def write_conditioning(store: Store, problem: Problem, block: Block) -> None:

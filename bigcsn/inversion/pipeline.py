@@ -9,6 +9,7 @@ from bigcsn.errors import ConvergenceWarning
 from bigcsn.inversion.assess.stage import assess
 from bigcsn.inversion.assess.summary import Summary
 from bigcsn.inversion.assess.well_scores import scored_properties
+from bigcsn.inversion.change import write_change
 from bigcsn.inversion.checkpoint.folder import Folder
 from bigcsn.inversion.earth import write_earth
 from bigcsn.inversion.export.stage import export
@@ -81,7 +82,8 @@ def complete(planned: Job) -> Summary:
             problem, scored_properties(problem.survey), job.inputs.rock, job.execution
         )
         earth = write_earth(job, problem, blind)
-        summary = assess(job, problem, posterior, blind, earth, totals)
+        change = write_change(job, problem)
+        summary = assess(job, problem, posterior, blind, earth, change, totals)
         export(job, summary)
         return summary
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from bigcsn.errors import InputError
 from bigcsn.report.charts import Chart
-from bigcsn.report.labels import AXES, LABELS, ROCK, SYMBOLS, Groups, time_label, well_path
+from bigcsn.report.labels import AXES, CHANGE, LABELS, ROCK, SYMBOLS, Groups, time_label, well_path
 
 # Each kind of cut, and the group of the store that it needs.
 CUTS = {
@@ -25,6 +25,7 @@ CUTS = {
     "impedance": "derived_summary",
     "facies": "facies",
     "rock": "rock",
+    "change": "change",
 }
 _LAYERS_DRAWN = 16
 _HALO = [patheffects.withStroke(linewidth=2.2, foreground="white")]
@@ -68,6 +69,18 @@ def _planes(whole: Groups, kind: str, where: dict[Any, int]) -> list[tuple[str, 
             for name, text in ROCK.items()
             for statistic, prefix in (("mean", "Mean"), ("sd", "sd of"))
             if name in groups[kind]
+        ]
+    if kind == "change":
+        own = groups[kind]
+        return [
+            (
+                f"Mean {CHANGE[0].lower()}{CHANGE[1:]}",
+                "",
+                own["log_p_impedance"].sel(statistic="mean"),
+            ),
+            (f"Probability that it is beyond {own.attrs['size']:g}", "", own["probability"]),
+            ("Time shift of the monitor", "ms", own["time_shift_ms"]),
+            ("Monitor less base, matched and warped", "", own["difference"]),
         ]
     if kind == "impedance":
         median, sd = (
@@ -127,7 +140,12 @@ def cut(groups: Groups, kind: str, well: int = 0, **place: float) -> Figure:
             extent=extent,
             aspect="auto",
             interpolation="nearest",
-            **_style(kind, title, label, limit),
+            **_style(
+                kind,
+                title,
+                label,
+                limit or float(np.quantile(np.nan_to_num(np.abs(plane)), 0.998)) or 1.0,
+            ),
         )
         if kind == "layers" and label:
             _draw_layers(
@@ -156,10 +174,10 @@ def _amplitude_limit(groups: Groups, kind: str, where: dict[Any, int]) -> float:
 
 
 def _style(kind: str, title: str, label: str, limit: float) -> dict[str, Any]:
-    if label == "Amplitude":
+    if label == "Amplitude" or (kind == "change" and not title.startswith("Probability")):
         colours = colormaps["gray_r" if kind == "layers" else "RdBu_r"]
         return {"cmap": colours.with_extremes(bad="0.6"), "vmin": -limit, "vmax": limit}
-    if kind in ("layers", "facies"):
+    if kind in ("layers", "facies", "change"):
         return {"cmap": "magma", "vmin": 0, "vmax": 1}
     return {"cmap": "magma" if title.startswith("sd") else "viridis"}
 

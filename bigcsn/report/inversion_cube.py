@@ -9,7 +9,7 @@ import xarray as xr
 from bigcsn import parallel
 from bigcsn.arrays import Array
 from bigcsn.report.charts import numbers
-from bigcsn.report.labels import AXES, DERIVED, LABELS, ROCK, Groups, time_label, well_path
+from bigcsn.report.labels import AXES, CHANGE, DERIVED, LABELS, ROCK, Groups, time_label, well_path
 from bigcsn.report.viewer import Cube, Indices, Layer
 from bigcsn.volumes import blocks
 
@@ -53,6 +53,19 @@ def _layers(groups: Groups) -> Iterator[tuple[Layer, Source]]:
     for name in (name for name in ROCK if name in groups.get("rock", ())):
         for key in ("median", "p10", "p90"):
             yield Layer(ROCK[name], key, ROCK[name]), ("rock", name, {"statistic": key})
+    if "change" in groups:
+        for key in ("mean", "p10", "p90"):
+            yield (
+                Layer(CHANGE, key, CHANGE, "signed"),
+                ("change", "log_p_impedance", {"statistic": key}),
+            )
+        size = groups["change"].attrs["size"]
+        yield (
+            Layer(CHANGE, f"probability beyond {size:g}", colours="probability"),
+            ("change", "probability", {}),
+        )
+        yield Layer(CHANGE, "time shift (ms)", colours="signed"), ("change", "time_shift_ms", {})
+        yield Layer(CHANGE, "monitor less base", colours="signed"), ("change", "difference", {})
     for group, words in (("observed_data", "stack"), ("residual", "residual")):
         for index, angle in enumerate(groups[group]["angle"].values):
             layer = Layer("Seismic", f"{angle:.3g}° {words}", "amplitude", "signed")
@@ -104,7 +117,12 @@ def cube_of(groups: Groups, execution: parallel.Execution) -> Cube:
 
 
 def _shown(array: xr.DataArray) -> xr.DataArray:
-    return array.isel(statistic=slice(1, 5)) if "statistic" in array.dims else array
+    """Drop the diagnostics, and a mean that is not shown."""
+    return (
+        array.isel(statistic=slice(int(array.name != "log_p_impedance"), 5))
+        if "statistic" in array.dims
+        else array
+    )
 
 
 def _parts(array: xr.DataArray, axes: list[str], choices: list[Indices]) -> list[Array]:

@@ -14,6 +14,7 @@ ROCK = {"porosity": "Porosity", "water_saturation": "Water saturation"}
 PROPERTIES = (
     {name.removeprefix("log_"): text for name, text in LABELS.items()} | {"vp_vs": "Vp/Vs"} | ROCK
 )
+CHANGE = "Change of ln P-impedance"
 SYMBOLS = {"log_vp": "ln Vp", "log_vs": "ln Vs", "log_density": "ln density"}
 SCORED = {"log_p_impedance": "ln P-impedance", **SYMBOLS}
 AXES = {"inline": "Inline", "crossline": "Crossline", "cdp": "CDP"}

@@ -74,7 +74,7 @@ class Apart:
 
         def draw(random: np.random.Generator) -> Array:
             first = background(random) if background else 0
-            return first + np.tensordot(random.standard_normal(2, np.float32), moves, 1)
+            return first + np.tensordot(random.spawn(1)[0].standard_normal(2, np.float32), moves, 1)
 
         return draw
 

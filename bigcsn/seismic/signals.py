@@ -48,3 +48,11 @@ def resampler(samples: int, up: int = 1, down: int = 1) -> Array:
     lags = np.arange(0, up * (samples - 1) + 1, down) - up * np.arange(samples)[:, None]
     taps = np.pad(up * taps / taps.sum(), 1).astype(np.float32)
     return taps.take(lags + half + 1, mode="clip")
+
+
+def interpolator(samples: int, places: Array) -> Array:
+    """Give the (sample, place) matrix that reads traces at evenly spaced places, without aliasing."""
+    apart = (places - np.arange(samples)[:, None]) / max(places[1] - places[0], 1)
+    taper = np.i0(_KAISER_BETA * np.sqrt(np.maximum(1 - (apart / _SINC_LOBES) ** 2, 0)))
+    taps = np.sinc(apart) * taper * (np.abs(apart) < _SINC_LOBES)
+    return taps / taps.sum(axis=0)

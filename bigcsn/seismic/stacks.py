@@ -11,6 +11,7 @@ from bigcsn.gaussian.correlation import exponential_range
 from bigcsn.seismic.geometry import Geometry
 from bigcsn.volumes import Cube, Volume, spread_over, traces_of
 
+AVO_DEGREES = 10  # The span of angles from which stacks tell Vs.
 _POST_STACK_DEGREES = 5  # Up to this angle, Vs has under 2% of the reflectivity.
 # Of a large survey, so many traces give the lateral ranges, in stretches of line that are so long.
 _SAMPLED_TRACES, _LONGEST_LINE = 8192, 512

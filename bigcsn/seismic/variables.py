@@ -23,10 +23,11 @@ _PROPERTIES = {
 }
 ROCK = ("porosity", "water_saturation")  # Fractions, which only an earth's realizations have.
 DEPTH = "depth"  # Below sea level, and likewise.
+CHANGE = "change"  # Of ln P-impedance, from the base to a monitor.
 _LAME = ("lambda_rho", "mu_rho")  # Lame's two moduli, each times density.
 ELASTIC = (*_PROPERTIES, *_LAME)
 UNITS = {name: unit for name, (unit, _) in _PROPERTIES.items()}
-UNITS |= dict.fromkeys(_LAME, "GPa*g/cm3") | dict.fromkeys(ROCK, "v/v") | {DEPTH: "m"}
+UNITS |= dict.fromkeys(_LAME, "GPa*g/cm3") | dict.fromkeys(ROCK, "v/v") | {DEPTH: "m", CHANGE: ""}
 POWERS = {
     name: np.array([powers.get(unknown, 0) for unknown in UNKNOWNS], float)
     for name, (_, powers) in _PROPERTIES.items()

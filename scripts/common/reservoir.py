@@ -4,7 +4,9 @@ The earth is a faulted ridge of thin beds. Sands are lenses or belts, with veloc
 porosity and clay (Han et al., 1986), and oil or gas above a flat contact. Nothing here uses the model.
 """
 
-from dataclasses import dataclass
+import copy
+import re
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +17,7 @@ from bigcsn.files.las import write_las
 from bigcsn.files.segy.writer import write_segy
 from bigcsn.files.table import write_csv
 from bigcsn.seismic.synthetic import ricker
+from common.flaws import Flaws, delayed
 
 FACIES = "shale", "brine sand", "oil sand", "limestone"
 ANGLES = {"near": 10, "mid": 21, "far": 32}
@@ -24,12 +27,34 @@ _BED_M, _FIRST_M, _INTERVAL_MS, _MARGIN = 1.6, 1950.0, 4, 25
 
 
 @dataclass(frozen=True)
+class Monitor:
+    """A later survey, after "water" has swept oil, "gas" has pushed brine aside, or "nothing" has happened.
+
+    A share of the base's noise is `repeated`. The rest is how its processing differs.
+    """
+
+    after: str = "water"
+    repeated: float = 0.9
+    scale: float = 1.0
+    phase_degrees: float = 0.0
+    delay_ms: float = 0.0
+    peak_share: float = 1.0
+
+    @classmethod
+    def fresh(cls, seed: int, after: str) -> "Monitor":
+        ends = {"repeated": (0.5, 0.95), "scale": (0.5, 2), "phase_degrees": (-40, 40)}
+        ends |= {"delay_ms": (-8, 8), "peak_share": (0.9, 1.1)}
+        random = np.random.default_rng([seed, 5])
+        return cls(after, **{name: random.uniform(*own) for name, own in ends.items()})
+
+
+@dataclass(frozen=True)
 class Reservoir:
     """A well is an inline and a crossline from 0, at the top of the beds, and an inclination in degrees.
 
     `softness` scales the sands' velocities. `steepness` is how much faster the overburden is where it is
     thicker, from 0 for not at all to 1 for as fast as the rock below. `step_m` lowers the contact beyond
-    the middle crossline. The noise is over the signal's rms.
+    the middle crossline. The noise is over the signal's rms. With a `monitor`, lapse.toml is written too.
     """
 
     wells: tuple[tuple[int, int, float], ...]
@@ -44,6 +69,8 @@ class Reservoir:
     peak_hz: float = 30.0
     phase_degrees: float = 0.0
     noise: float = 0.4
+    flaws: Flaws = field(default_factory=Flaws)
+    monitor: Monitor | None = None
 
     @classmethod
     def fresh(cls, seed: int) -> "Reservoir":
@@ -114,6 +141,27 @@ class _Earth:
         first_ms = 2000 * (_FIRST_M / velocity + relief / (2250 + 500 * own.steepness))
         self.edges_ms = np.cumsum(np.dstack([first_ms, 2000 * self.thickness_m / rock[..., 0]]), -1)
 
+    def later(self, own: Reservoir, after: str) -> "_Earth":
+        """Give it after a front has crossed part of the field. Gas rises to the top of each zone."""
+        other, depth_m = copy.copy(self), self.edges_m[..., 1:] - self.thickness_m / 2
+        front = np.clip(0.5 + self._field(12, 12, 0, beds=1), 0, 1.5)
+        if after == "water":
+            reached = (self.facies == 2) & (depth_m > self.contact_m[..., None] - 22 * front)
+        else:
+            wet = self.facies == 1
+            reached = (
+                wet & (np.cumsum(wet * self.thickness_m, axis=-1) < 14 * front) & (after == "gas")
+            )
+        water, fluid = (0.75, (0.7, 0.73)) if after == "water" else (0.6, (0.08, 0.25))
+        rock = _sand(
+            self.porosity[reached], self.clay[reached], np.array(water), own.softness, fluid
+        )
+        other.rock = self.rock.copy()
+        other.rock[reached] = np.log(rock)
+        steps_ms = 2000 * self.thickness_m / np.exp(other.rock[..., 0])
+        other.edges_ms = np.cumsum(np.dstack([self.edges_ms[..., 0], steps_ms]), -1)
+        return other
+
     def _field(self, *sds: float, beds: int | None = None) -> Array:
         """Draw a Gaussian field of variance 1 by filtering white noise, on a larger grid that wraps."""
         shape = (*self._shape[:2], beds or self._shape[2])
@@ -169,39 +217,49 @@ class _Earth:
         )
 
 
-def _sand(porosity: Array, clay: Array, water: Array, softness: float) -> Array:
-    """Give Vp, Vs and density, with Gassmann's equation for the oil. Moduli are in GPa."""
+def _sand(
+    porosity: Array,
+    clay: Array,
+    water: Array,
+    softness: float,
+    other: tuple[float, float] = (0.7, 0.73),
+) -> Array:
+    """Give Vp, Vs and density, with Gassmann's equation for the `other` fluid's modulus in GPa and density."""
     vp = softness * (5.59 - 6.93 * porosity - 2.18 * clay)
     vs = softness * (3.52 - 4.91 * porosity - 1.89 * clay)
     wet, mineral = 2.65 - 1.62 * porosity, 36.0
     shear, bulk = wet * vs**2, wet * (vp**2 - 4 * vs**2 / 3)
-    brine, fluid = 2.6, 1 / (water / 2.6 + (1 - water) / 0.7)
+    brine, fluid = 2.6, 1 / (water / 2.6 + (1 - water) / other[0])
     ratio = (
         bulk / (mineral - bulk) + (fluid / (mineral - fluid) - brine / (mineral - brine)) / porosity
     )
-    density = wet - 0.3 * porosity * (1 - water)
+    density = wet - (1.03 - other[1]) * porosity * (1 - water)
     moduli = mineral * ratio / (1 + ratio) + 4 * shear / 3, shear
     return np.stack([*(1000 * np.sqrt(one / density) for one in moduli), density], axis=-1)
 
 
-def _stacks(own: Reservoir, earth: _Earth, times_ms: Array) -> Array:
+def _stacks(
+    own: Reservoir, earth: _Earth, times_ms: Array, monitor: Monitor = Monitor(repeated=1)
+) -> Array:
     """Shoot Aki and Richards' reflections at every ms, and add noise as wide in band."""
     fine = earth.averages(earth.rock, np.arange(times_ms[0] - 1, times_ms[-1] + 2))
     vp, vs, density = np.moveaxis(np.diff(fine, axis=2), -1, 0)[..., None]
     sine = np.sin(np.radians([*ANGLES.values()])) ** 2
     shear = 4 * sine * np.exp(2 * (fine[..., 1:, [1]] - fine[..., 1:, [0]]))
     reflections = vp / (2 - 2 * sine) - shear * vs + (1 - shear) / 2 * density
-    wavelet = np.real(
-        np.exp(1j * np.radians(own.phase_degrees)) * signal.hilbert(ricker(own.peak_hz, 1, 100))
-    )
+    turn = np.exp(1j * np.radians(own.phase_degrees + monitor.phase_degrees))
+    wavelet = np.real(turn * signal.hilbert(ricker(own.peak_hz * monitor.peak_share, 1, 100)))
     clean = signal.oaconvolve(reflections, wavelet[None, None, :, None], "same", axes=2)[
         :, :, ::_INTERVAL_MS
     ]
-    noise = np.random.default_rng([own.seed, 2]).standard_normal(clean.shape)
+    noise, fresh = np.random.default_rng([own.seed, 2]).standard_normal((2, *clean.shape))
+    noise = monitor.repeated * noise + np.sqrt(1 - monitor.repeated**2) * fresh
     noise = ndimage.gaussian_filter(
         ndimage.convolve1d(noise, wavelet[::_INTERVAL_MS], 2), 1.3, axes=(0, 1)
     )
-    return 1e4 * (clean + noise * own.noise * clean.std() / noise.std())
+    noise *= own.noise * clean.std() / noise.std()
+    found = own.flaws.applied(clean, noise, np.array([*ANGLES.values()]), _INTERVAL_MS, own.seed)
+    return 1e4 * monitor.scale * delayed(found, monitor.delay_ms / _INTERVAL_MS)
 
 
 def _write_well(folder: Path, name: str, earth: _Earth, well: tuple[int, int, float]) -> list[str]:
@@ -325,5 +383,16 @@ def write_survey(own: Reservoir, folder: Path) -> dict[str, Array]:
         "contact_m": earth.contact_m,
         "oil_m3": BIN_M**2 * np.sum(earth.thickness_m * earth.porosity * (1 - earth.water)),
     }
+    if own.monitor is not None:
+        later = earth.later(own, own.monitor.after)
+        stacks = _stacks(own, later, times_ms, own.monitor).reshape(len(rows), len(times_ms), -1)
+        for name, stack in zip(ANGLES, np.moveaxis(stacks, -1, 0), strict=True):
+            write_segy(folder / f"monitor_{name}.sgy", stack, times_ms, words, ["SYNTHETIC"])
+        text = re.sub(r'file = "(\w+.sgy)"', r'\g<0>\nmonitor = "monitor_\1"', "\n".join(lines))
+        sign = "down" if own.monitor.after == "gas" else "up"
+        (folder / "lapse.toml").write_text(
+            f'{text}\n[change]\np_impedance = "{sign}"\n', encoding="utf-8"
+        )
+        truth["change"] = earth.averages(later.rock - earth.rock, bounds_ms)
     np.savez(folder / "truth.npz", **truth)
     return truth

@@ -82,13 +82,14 @@ def gone(process):
 
 
 def test_checkpointed_chains_have_the_law_of_the_plain_sampler(project, undisturbed):
-    """That one has the long warm-up, and no error of the background."""
+    """That one has the long warm-up, and none of the errors that are drawn apart."""
     saved = checkpoints.load(undisturbed / CHECKPOINTS / "inputs.npz", remedy="")
     problem = unpacked(saved, Folder(undisturbed).cache()).problem
     result = WindowPosterior(problem, everywhere(problem))
     output = Output(read_files(project).axes.layout, result.origin.reshape(-1), result.sd)
     plain = run_chains(result.target, choose_sampler("hmc"), output, seed=1, **LONG)[0]["log_vp"]
-    sd = np.hypot(plain.std(("chain", "draw")).values, problem.background.error.sd[:][..., 0])
+    apart = problem.apart.in_block(everywhere(problem))[..., 0, 0]
+    sd = np.sqrt(plain.var(("chain", "draw")).values + apart)
     error = (draws(undisturbed).mean(axis=(0, 1)) - plain.mean(("chain", "draw")).values) / sd
     assert np.abs(error).max() < 4.5 * np.sqrt(2 / 2500)
     np.testing.assert_allclose(draws(undisturbed).std(axis=(0, 1)), sd, rtol=0.08)

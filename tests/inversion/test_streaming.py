@@ -84,6 +84,8 @@ def test_a_dry_run_reads_few_traces_and_writes_nothing(made, tmp_path, monkeypat
     for name in ("read.from_files._PROBED_TRACES", "checkpoint.fingerprint._AT_ONCE"):
         monkeypatch.setattr(f"bigcsn.inversion.{name}", 10)
     monkeypatch.setattr("bigcsn.seismic.stacks._SAMPLED_TRACES", 15)
+    monkeypatch.setattr("bigcsn.seismic.conditioning.nodes._MOST_VALUES", 1500)
+    monkeypatch.setattr("bigcsn.inversion.read.ties._USUAL_MOVE", 1)
     read, seen = StackFiles.read, set()
     monkeypatch.setattr(
         StackFiles, "read", lambda s, cells, *a: seen.update(cells) or read(s, cells, *a)

@@ -39,13 +39,14 @@ def described(inputs: Inputs, survey: Survey) -> summary.Conditioning | None:
     attenuation = survey.tie.attenuation
     return summary.Conditioning(
         stacks=stacks,
-        gain=_span(done.gain),
+        gain=span(done.gain),
         quality=None if attenuation is None else round(attenuation.quality, 1),
-        noise=_span(done.noise),
+        noise=span(done.noise),
     )
 
 
-def _span(logarithm: SmoothField | None) -> list[float] | None:
+def span(logarithm: SmoothField | None) -> list[float] | None:
+    """Give nearly the least and the most of a factor."""
     if logarithm is None:
         return None
     return [round(float(np.exp(one)), 2) for one in np.quantile(logarithm.values, [0.01, 0.99])]

@@ -59,7 +59,7 @@ def well_notes(problem: Problem, doubt: WaveletDoubt | None) -> list[str]:
             f"The given background is taken to be made from these wells, {effect} If it was made "
             "without them, set background.from_wells = false."
         )
-    if doubt and doubt.band_widening > _NOTABLE_WIDENING:
+    if doubt and doubt.band_widening > _NOTABLE_WIDENING and any(problem.wavelet_sds):
         found.append(
             f"The wells fix the wavelets' scale to {doubt.scale_sd:.0%} and their phase to "
             f"{doubt.phase_sd_degrees:.0f} degrees. That makes the bands up to "

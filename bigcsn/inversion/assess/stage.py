@@ -6,10 +6,18 @@ from importlib.metadata import version
 from platform import python_version
 from typing import Any
 
-from bigcsn.inversion.assess import conditioning, facies_scores, remarks, rock_scores, summary
+from bigcsn.inversion.assess import (
+    change,
+    conditioning,
+    facies_scores,
+    remarks,
+    rock_scores,
+    summary,
+)
 from bigcsn.inversion.assess.verdict import verdict
 from bigcsn.inversion.assess.wavelet_doubt import wavelet_doubt
 from bigcsn.inversion.assess.well_scores import against_gaussian, score_wells
+from bigcsn.inversion.change import Changed
 from bigcsn.inversion.earth import EarthAtWells
 from bigcsn.inversion.groups import Totals
 from bigcsn.inversion.plan.job import Job
@@ -27,6 +35,7 @@ def assess(
     posterior: Posterior,
     blind: Sequence[Prediction | None],
     earth: EarthAtWells | None,
+    changed: Changed | None,
     totals: Totals,
 ) -> summary.Summary:
     """Score and describe a solved problem."""
@@ -44,6 +53,9 @@ def assess(
     answers["residuals"] = conditioning.answer(named["residuals"])
     if done := conditioning.described(inputs, problem.survey):
         named["conditioning"] = done
+    if changed is not None:
+        named["change"] = change.described(changed)
+        warnings += change.warnings(changed)
     if earth is not None:
         named["rock"], model = rock_scores.described(earth), earth.classifier.model
         warnings += model.notes

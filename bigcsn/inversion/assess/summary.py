@@ -300,6 +300,36 @@ class Residuals(Record):
     far_off_share: float
 
 
+class Monitor(Record):
+    name: str
+    scale: float
+    phase_degrees: float
+    delay_ms: float
+
+
+class Change(Record):
+    """`typical` is a changed cell's rms, and `shear_ratio` the change of ln S-impedance over that of P."""
+
+    sign: str | None
+    contradicted: bool
+    size: float
+    likely_share: float
+    typical: float
+    shear_ratio: float | None
+    most_shift_ms: float
+    nrms: float
+    gain: list[float] | None
+    monitors: list[Monitor]
+
+    def __str__(self) -> str:
+        verb = {"up": "risen", "down": "fallen"}.get(self.sign or "", "changed")
+        return (
+            f"The impedance has likely {verb} by over {100 * self.size:g}% in {self.likely_share:.1%} of the "
+            f"cells. Time shifts reach {self.most_shift_ms:+g} ms. In unchanged rock the surveys differ by "
+            f"{self.nrms:.0%} of their rms."
+        )
+
+
 class Options(Record):
     prior: str
     method: str
@@ -337,3 +367,4 @@ class Summary(Record):
     rock: Rock | None = None
     conditioning: Conditioning | None = None
     residuals: Residuals | None = None
+    change: Change | None = None

@@ -13,16 +13,14 @@ from bigcsn.inversion.assess.summary import (
     Well,
 )
 from bigcsn.seismic.problem import Problem
+from bigcsn.seismic.stacks import AVO_DEGREES
 from bigcsn.seismic.ties.site import GOOD_TIE, POOR_TIE
 
 _CALIBRATED = (0.70, 0.92)  # Shares inside 80% bands. Too wide does less harm than too narrow.
 _ONE_WELL_COVERED = 0.6  # One short log may fall so far below 80% by chance.
 # Of an error, that a prediction must take off to count. Less either way is chance.
 _CLEAR_GAIN = 0.05
-_AVO_DEGREES, _DENSITY_DEGREES = (
-    10,
-    40,
-)  # The span of angles that tells Vs, and the angle that tells density.
+_DENSITY_DEGREES = 40  # The angle from which stacks tell density.
 
 
 def verdict(
@@ -104,7 +102,7 @@ def _resolved(tests: Sequence[Scores], problem: Problem) -> list[str]:
         problem.stacks.angles_degrees,
         {name for test in tests for name in test.measured},
     )
-    if np.ptp(angles) < _AVO_DEGREES:
+    if np.ptp(angles) < AVO_DEGREES:
         return (
             ["log_p_impedance" if "log_p_impedance" in measured else "log_vp"] if measured else []
         )

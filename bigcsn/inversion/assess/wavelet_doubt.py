@@ -12,8 +12,8 @@ def wavelet_doubt(problem: Problem) -> WaveletDoubt | None:
     An error in either changes what the seismic adds to the background by that share. So a poor tie does
     no harm: it leaves the seismic adding little.
     """
-    scale_sd, phase_sd = problem.wavelet_sds
-    if not scale_sd:
+    phase_sd = problem.survey.wavelet_sd
+    if not (scale_sd := max(problem.wavelet_sds[0], phase_sd)):
         return None
     trace = problem.gaussian.trace
     left = trace.variance.mean(axis=0)

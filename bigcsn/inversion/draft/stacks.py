@@ -14,6 +14,7 @@ from bigcsn.files.segy import SegyFile
 from bigcsn.files.segy.text_header import text_header
 from bigcsn.inversion.draft.page import Section
 from bigcsn.inversion.draft.sorting import Sorted
+from bigcsn.inversion.draft.vintages import monitors_of
 
 _ANGLE = r"(?<![\d.])(\d\d?(?:\.\d+)?)(?!\d)"
 _RANGE = rf"{_ANGLE}\s*(?:deg\w*|°)?\s*(?:-|_|to|_to_)\s*{_ANGLE}"
@@ -46,6 +47,9 @@ def draft_seismic(found: Sorted, folder: Path) -> Seismic:
         raise InputError(
             f"{folder}: no seismic in SEG-Y{why}; give the folder of the stacks and wells"
         )
+    monitors = monitors_of([file.path for file in opened])
+    later = {path for own in monitors.values() for path in own}
+    opened = {file: grid for file, grid in opened.items() if file.path not in later}
     kinds = {file: (grid.describe(), file.interval_ms) for file, grid in opened.items()}
     counts = Counter(kinds.values())
     first = max(opened, key=lambda file: (counts[kinds[file]], len(file.numbers)))
@@ -59,6 +63,13 @@ def draft_seismic(found: Sorted, folder: Path) -> Seismic:
     for file in files:
         if not any(stack.lines["file"].value == file.path for stack in stacks):
             found.unused.setdefault(file.path, "the angle gathers are used")
+    for stack in stacks:
+        if own := monitors.get(stack.lines["file"].value):
+            stack.guess("monitor", own[-1], "by its name, the latest survey of this stack")
+            later.discard(own[-1])
+    found.unused |= dict.fromkeys(
+        later, "it looks like another monitor; a project takes one at a time"
+    )
     span_ms = max(file.span_ms[0] for file in files), min(file.span_ms[1] for file in files)
     head.offer(
         "time_ms", list(span_ms), "the files' span; left out, the window is that of the logs"

@@ -19,9 +19,11 @@ from bigcsn.inversion.export.properties import (
     OF_EARTHS,
 )
 from bigcsn.inversion.export.results import Results
+from bigcsn.inversion.export.stored_change import StoredChange
 from bigcsn.inversion.export.stored_earth import StoredEarth, realization_numbers
 from bigcsn.inversion.export.sums import IN_PLACE, ZONE, Sums
 from bigcsn.sampling.summary import QUANTILES
+from bigcsn.seismic.variables import CHANGE
 from bigcsn.volumes import Block
 
 _FEW_REALIZATIONS = 20  # With fewer, p10 and p90 are next to the extremes.
@@ -29,11 +31,19 @@ _FEW_REALIZATIONS = 20  # With fewer, p10 and p90 are next to the extremes.
 
 @dataclass(frozen=True, eq=False)
 class _Source:
-    """Some `sums` of the earths with these `numbers`, or else of the stored draws. They lie on an `axis`."""
+    """Some `sums` of the earths with these `numbers`, or else of the stored draws. They lie on an `axis`.
+
+    With a `change`, the numbers are of its realizations.
+    """
 
     sums: Sums
     axis: str
     numbers: Array | None
+    change: StoredChange | None = None
+
+    @property
+    def of_earths(self) -> bool:
+        return self.numbers is not None and self.change is None
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +56,18 @@ class Mapper:
     areas: dict[str, Array]
 
     def sources(self, realizations: int | None) -> list[_Source]:
+        changed, others = self.sums.parted()
+        found = self._of_the_base(others, realizations) if others else []
+        if changed:
+            numbers = realization_numbers(realizations)
+            found.append(
+                _Source(changed, "change_realization", numbers, StoredChange.open(self.run))
+            )
+        return found
+
+    def _of_the_base(self, sums: Sums, realizations: int | None) -> list[_Source]:
         """Choose earths or draws. With no table of rock, means are of the draws, and conditions as many."""
-        run, sums, numbers = self.run, self.sums, realization_numbers(realizations)
+        run, numbers = self.run, realization_numbers(realizations)
         elastic = Sums(sums.interval, sums.means, sums.conditions)
         if sums.facies or {*sums.made_from()} & {*OF_EARTHS}:
             self.earth().require(sums.made_from(), "in_place" if sums.in_place else "this map")
@@ -75,9 +95,8 @@ class Mapper:
         return [source for source in found if source.sums]
 
     def warnings(self, sources: list[_Source]) -> list[str]:
-        found, first, last = [], *window_ms(self.run)
-        if any(source.numbers is not None for source in sources):
-            found += self.earth().warnings(self.sums.made_from())
+        first, last = window_ms(self.run)
+        found = [*dict.fromkeys(said for source in sources for said in self._doubts(source))]
         count = min(
             self.run.posterior.count if s.numbers is None else len(s.numbers) for s in sources
         )
@@ -98,6 +117,12 @@ class Mapper:
             )
         return found
 
+    def _doubts(self, source: _Source, name: str | None = None) -> list[str]:
+        used = source.sums.made_from(name)
+        return (
+            self.earth().warnings(used) if source.of_earths else self.run.doubts({CHANGE} & {*used})
+        )
+
     def compute(self, sources: list[_Source], execution: parallel.Execution) -> xr.Dataset:
         live, interval = self.run.groups["geometry"]["live"], self.sums.interval
         dataset = xr.Dataset(coords=live.coords).assign_coords(
@@ -115,7 +140,7 @@ class Mapper:
         if (whole := dataset.get("in_place_m3")) is not None:
             parts = tables.by_parts(zones, [*self.areas], self.run.grid.bin_m2 or 0)
             dataset["in_place_parts"] = parts.rename(earth=whole.dims[0])
-            known = self.sums, self.areas[tables.ALL], whole.values
+            known = self.sums.parted()[1], self.areas[tables.ALL], whole.values
             dataset["in_place_doubts"] = tables.by_doubts(self.earth(), *known, execution)
         return dataset
 
@@ -126,7 +151,7 @@ class Mapper:
         counted, interval, unit = self.areas[tables.ALL], self.sums.interval, source.sums.unit(name)
         if name.startswith("mean_"):
             counted = counted & (interval.base_ms > interval.top_ms)
-        said = [] if source.numbers is None else self.earth().warnings(source.sums.made_from(name))
+        said = self._doubts(source, name)
         axes = "statistic", *self.run.groups["geometry"]["live"].dims
         found: dict[str, Any] = {
             name: (axes, quantiles, {"unit": unit, "warnings": said}),
@@ -141,8 +166,9 @@ class Mapper:
     ) -> dict[str, tuple[Array, Any]]:
         """Give each sum's quantiles over the survey, and its totals over (area, realization)."""
         work = partial(self._reduced, source)
-        if source.numbers is None:
-            blocks, shared = self.run.posterior.draw_blocks(), parallel.shared(work)
+        if not source.of_earths:
+            blocks = source.change.blocks() if source.change else self.run.posterior.draw_blocks()
+            shared = parallel.shared(work)
             found = parallel.run(
                 [parallel.task(operator.call, shared, one) for one in blocks], execution, "Mapping"
             )
@@ -159,6 +185,8 @@ class Mapper:
     def _reduced(self, source: _Source, block: Block) -> dict[str, tuple[Array, Any]]:
         if source.numbers is None:
             found = source.sums.of_draws(self.run.posterior, block)
+        elif source.change:
+            found = source.sums.of_change(source.change, block, source.numbers)
         else:
             found = source.sums.of_earths(self.earth(), block, source.numbers)
         areas = np.array([one[block].ravel() for one in self.areas.values()], float)

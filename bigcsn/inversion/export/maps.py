@@ -22,8 +22,11 @@ from bigcsn.inversion.export.properties import (
     property_name,
 )
 from bigcsn.inversion.export.results import Results
+from bigcsn.inversion.export.stored_change import StoredChange
 from bigcsn.inversion.export.stored_earth import StoredEarth
-from bigcsn.inversion.export.sums import Sums
+from bigcsn.inversion.export.sums import NET_CHANGE, Sums
+from bigcsn.seismic.cell_laws import Limits
+from bigcsn.seismic.variables import CHANGE
 
 
 def map_interval(
@@ -53,7 +56,8 @@ def map_interval(
             replaced.
         means: Properties to average over the interval, as in `export`.
         nets: Facies, or conditions such as "vp_vs < 1.8", whose net thickness to map, in metres and
-            in two-way ms. If nothing at all is asked for, every facies.
+            in two-way ms. "change" is the rock that has changed by `change.size`. If nothing at all is
+            asked for, every facies and the change.
         depths: Surfaces to map in metres below sea level. Each is given as `top` is.
         in_place: Whether to sum the hydrocarbon pore volume, also by zone, by polygon and by doubt.
         volume_factor: The formation volume factor, with which `in_place_sm3` is that at the surface.
@@ -109,14 +113,20 @@ def _wanted(
     run: Results, sums: Sums, means: list[str], nets: list[str], depths: list[Level]
 ) -> Sums:
     names = run.groups["facies"]["facies"].values.tolist() if "facies" in run.groups else []
-    if not (asked := means or nets or depths or sums.in_place) and not names:
+    if not (asked := means or nets or depths or sums.in_place) and not (
+        names or CHANGE in run.groups
+    ):
         raise InputError(
             'nothing to map; ask for a mean, such as vp, or a net, such as "vp_vs < 1.8"'
         )
-    conditions, facies = {}, {}
-    for net in map(str, nets if asked else names):
+    conditions: dict[str, Limits] = {}
+    facies = {}
+    for net in map(str, nets if asked else [*names, *[CHANGE] * (CHANGE in run.groups)]):
         if net in names:
             facies[file_stems("net_", names)[names.index(net)]] = names.index(net)
+        elif net.strip().lower() == CHANGE:
+            size = StoredChange.open(run).size
+            conditions[NET_CHANGE] = {CHANGE: (size, -size)}
         elif "<" in net or ">" in net:
             limits, words = parse_condition(net)
             conditions[f"net_{words.replace(' ', '_')}"] = limits

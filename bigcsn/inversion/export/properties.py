@@ -17,11 +17,21 @@ from bigcsn.errors import InputError
 from bigcsn.files.conditions import comparisons
 from bigcsn.inversion.earth import KNOWN_STATISTICS
 from bigcsn.inversion.export.results import Results
+from bigcsn.inversion.export.stored_change import StoredChange
 from bigcsn.inversion.export.stored_earth import REALIZATIONS
 from bigcsn.seismic.cell_laws import MOST_PROPERTIES, CellLaw, Limits
 from bigcsn.seismic.earth.earths import Earths
+from bigcsn.seismic.lapse.law import ChangeLaw
 from bigcsn.seismic.stored import StoredPosterior
-from bigcsn.seismic.variables import DEPTH, ROCK, UNITS
+from bigcsn.seismic.variables import (
+    CHANGE,
+    DEPTH,
+    ROCK,
+    UNITS,
+    UNKNOWNS,
+    VARIABLES,
+    elastic_property,
+)
 from bigcsn.volumes import Block
 
 OF_EARTHS = (*ROCK, DEPTH)  # The properties that the stored draws lack.
@@ -29,10 +39,39 @@ OF_EARTHS = (*ROCK, DEPTH)  # The properties that the stored draws lack.
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """One block of a stored posterior, whose law is read once for all products."""
+    """One block of a finished run, whose laws are read once for all products."""
 
-    posterior: StoredPosterior
+    run: Results
     block: Block
+
+    @property
+    def posterior(self) -> StoredPosterior:
+        return self.run.posterior
+
+    @cached_property
+    def change(self) -> ChangeLaw:
+        return StoredChange(self.run).law(self.block)
+
+    def changed(self, number: int) -> Array:
+        """Draw one realization of the change."""
+        return (
+            StoredChange(self.run)
+            .draws(self.block)
+            .draw(np.array([number]))
+            .reshape(self.change.sd.shape)
+        )
+
+    def or_zero(self, group: str, name: str, *last: int) -> Array:
+        """Read an array that has gaps, with 0 in them."""
+        return np.nan_to_num(self.run.store.array(name, "r", group)[*self.block, :, *last])
+
+    def synthetic(self, stack: int) -> Array:
+        return self.or_zero("observed_data", "amplitude", stack) - self.or_zero(
+            "residual", "amplitude", stack
+        )
+
+    def background(self, name: str) -> Array:
+        return elastic_property(name, [self.stored("background", one) for one in VARIABLES])
 
     @cached_property
     def law(self) -> CellLaw:
@@ -86,10 +125,14 @@ def _statistic(name: str, statistic: str) -> Callable[[Cells], Array]:
             )
             raise InputError(f"statistic is {statistic!r}, and {name} has {has}; choose from those")
         return operator.methodcaller("stored", "rock", name, KNOWN_STATISTICS.index(statistic))
+    if name == CHANGE and statistic in ("mean", "sd"):
+        return lambda cells: getattr(cells.change, "mean" if statistic == "mean" else "spread")
     if statistic in ("mean", "sd"):
         return lambda cells: getattr(cells.law, statistic)(name)
     if statistic == "median" or re.fullmatch(r"p\d{1,2}(\.\d+)?", statistic):
         level = 0.5 if statistic == "median" else float(statistic[1:]) / 100
+        if name == CHANGE:
+            return lambda cells: cells.change.quantile(level)
         return lambda cells: cells.law.quantile(name, level)
     raise InputError(
         f"statistic is {statistic!r}; choose median, mean, sd, or a percentile such as p10"
@@ -106,15 +149,26 @@ def parse_condition(condition: str) -> tuple[Limits, str]:
             raise InputError(
                 f"{name} is a fraction, and the condition {condition!r} has {limit:g}; give 0 to 1"
             )
+        if name == CHANGE and abs(limit) > 2:
+            raise InputError(
+                f"a change is of ln P-impedance, and the condition {condition!r} has {limit:g}; give "
+                "0.05 for 5%"
+            )
         low, high = limits.get(name, (-np.inf, np.inf))
         limits[name] = (low, min(high, limit)) if below else (max(low, limit), high)
         words.append(f"{name} {'below' if below else 'above'} {limit:.10g}")
+    if CHANGE in limits and len(limits) > 1:
+        raise InputError(
+            f"the condition {condition!r} joins the change to another property; give it alone"
+        )
     return limits, " and ".join(words)
 
 
 def _probability(condition: str, run: Results) -> Product:
     limits, words = parse_condition(condition)
     labels = f"probability_{words.replace(' ', '_')}", "", f"probability of {words}"
+    if CHANGE in limits:
+        return Product(*labels, lambda cells: cells.change.between(*limits[CHANGE]), (CHANGE,))
     if run.has_rock or {*limits} & {*OF_EARTHS}:
         numbers = tuple(range(REALIZATIONS))
         return Product(
@@ -137,7 +191,7 @@ def file_stems(prefix: str, names: Sequence[str]) -> list[str]:
 
 
 def stored_products(
-    groups: Mapping[str, xr.Dataset], *, layers: bool, facies: bool
+    groups: Mapping[str, xr.Dataset], *, layers: bool, facies: bool, residuals: bool, change: bool
 ) -> list[Product]:
     """List those that are read as they are."""
 
@@ -151,6 +205,44 @@ def stored_products(
             Product(
                 "layers_doubt", "", "doubt in the layers, from 0 to 1", reader("layers", "doubt")
             ),
+        ]
+    if residuals:
+        angles = groups["residual"]["angle"].values
+        for stack, stem in enumerate(file_stems("", [f"{angle:g}" for angle in angles])):
+            computes = {
+                "conditioned": operator.methodcaller(
+                    "or_zero", "observed_data", "amplitude", stack
+                ),
+                "synthetic": operator.methodcaller("synthetic", stack),
+                "residual": operator.methodcaller("or_zero", "residual", "amplitude", stack),
+            }
+            products += [
+                Product(f"{kind}_{stem}", "", f"{kind} stack at {angles[stack]:g} degrees", compute)
+                for kind, compute in computes.items()
+            ]
+        products += [
+            Product(
+                f"{name}_background",
+                UNITS[name],
+                f"background of {name}",
+                operator.methodcaller("background", name),
+            )
+            for name in UNKNOWNS
+        ]
+    if change:
+        cubes = {
+            "probability": (
+                "",
+                f"probability of a change of ln P-impedance beyond {groups[CHANGE].attrs['size']:g}",
+            ),
+            "time_shift_ms": ("ms", "how much later the monitor is than the base"),
+            "difference": ("", "the matched and warped monitor less the base"),
+        }
+        products += [
+            Product(
+                f"change_{name}", *labels, operator.methodcaller("or_zero", CHANGE, name), (CHANGE,)
+            )
+            for name, labels in cubes.items()
         ]
     if facies:
         names = groups["facies"]["facies"].values.tolist()
@@ -183,11 +275,12 @@ def choose_products(
 ) -> list[Product]:
     names, total = [*map(property_name, properties)], run.posterior.count
     of_earths = run.has_rock or bool({*names} & {*OF_EARTHS})
+    endless = of_earths or names == [CHANGE]
     for number in realizations:
-        if checks.whole_number("realization", number, least=0) >= (2**31 if of_earths else total):
+        if checks.whole_number("realization", number, least=0) >= (2**31 if endless else total):
             has = f"0 to {total - 1}" if total else "none, so invert with --draws auto"
             raise InputError(
-                f"realization is {number}; this run has {f'0 to {2**31 - 1}' if of_earths else has}"
+                f"realization is {number}; this run has {f'0 to {2**31 - 1}' if endless else has}"
             )
     statistics, products = [str(each).lower() for each in statistics], []
     if run.posterior.by_moments and any(re.fullmatch(r"p0+(\.0+)?", each) for each in statistics):
@@ -198,7 +291,9 @@ def choose_products(
         wanted: dict[str, Any] = {label: _statistic(name, label) for label in statistics}
         for number in realizations:
             wanted[f"realization_{number}"] = (
-                OfEarths((int(number),), operator.methodcaller("values", name))
+                operator.methodcaller("changed", int(number))
+                if name == CHANGE
+                else OfEarths((int(number),), operator.methodcaller("values", name))
                 if of_earths
                 else operator.methodcaller("realization", name, number)
             )

@@ -7,7 +7,7 @@ from bigcsn import checks, parallel
 from bigcsn.errors import InputError
 from bigcsn.inversion.checkpoint.folder import REPORT
 from bigcsn.inversion.export.results import Results
-from bigcsn.report import curves
+from bigcsn.report import curves, trace_maps
 from bigcsn.report.inversion_cube import cube_of
 from bigcsn.report.labels import SCORED
 from bigcsn.report.page import render
@@ -30,7 +30,13 @@ def report_of(results: str | Path, execution: parallel.Execution) -> Path:
         + 16 * ("rock" in groups)
         + 6 * len(run.summary.facies.names if run.summary.facies else ())
     )
-    values = {"run": run.summary, "groups": groups, "curves": curves, "scored": SCORED}
+    values = {
+        "run": run.summary,
+        "groups": groups,
+        "curves": curves,
+        "maps": trace_maps,
+        "scored": SCORED,
+    }
     drawn_wells = _WELL_VALUES // (curves_a_well * sizes["time"])
     render(path, "inversion.html", cube_of(groups, execution), drawn_wells=drawn_wells, **values)
     return path
@@ -42,7 +48,7 @@ def plot(results: str | Path, kind: str, *, well: str | None = None, **place: fl
     Args:
         results: The folder of a finished inversion.
         kind: A section or slice: "seismic", "residual", "background", "median", "sd", "layers",
-            "background_error", "impedance", "facies" or "rock". Or "tie" or "well", for one well.
+            "background_error", "impedance", "facies", "rock" or "change". Or "tie" or "well", for one well.
             Or "wavelets" or "histograms".
         well: The well to show, or to cut sections through. By default the first.
         **place: One of `inline=`, `crossline=` or `time=` (ms), to cut there instead.

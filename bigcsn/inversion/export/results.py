@@ -16,7 +16,7 @@ from bigcsn.files.text import read_text
 from bigcsn.inversion.assess.summary import Summary
 from bigcsn.inversion.checkpoint.folder import STORE, SUMMARY
 from bigcsn.seismic.stored import StoredPosterior
-from bigcsn.seismic.variables import ROCK
+from bigcsn.seismic.variables import CHANGE, ROCK
 from bigcsn.store import FORMAT_VERSION, Store
 
 
@@ -82,6 +82,12 @@ class Results:
             if used.get(key) and answer.answer != "yes":
                 how = "has not tested" if answer.answer == "untested" else "does not support"
                 found.append(f"The blind test {how} the {key}. {answer.detail}")
+        if CHANGE in names and self.summary.change and self.summary.change.contradicted:
+            found.append(
+                "The data contradict the stated sign of the change. Check change.p_impedance."
+            )
+        if CHANGE in names and self.summary.verdict["tie"].answer == "no":
+            found.append("The tie is poor, so the change's size is rough. Its place is surer.")
         return found
 
     @cached_property

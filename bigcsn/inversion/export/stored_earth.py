@@ -23,7 +23,7 @@ from bigcsn.seismic.layers import traces as on
 from bigcsn.seismic.rock.learning import Lasting
 from bigcsn.seismic.rock.model import EarthModel
 from bigcsn.seismic.rock.study import POROSITY
-from bigcsn.seismic.variables import DEPTH, ROCK
+from bigcsn.seismic.variables import CHANGE, DEPTH, ROCK
 from bigcsn.volumes import Block, BlockCache
 
 REALIZATIONS = 100  # They give p10 and p90 to about 0.17 sd.
@@ -86,6 +86,10 @@ class StoredEarth:
 
     def require(self, names: Sequence[str], wanted: str) -> None:
         """Refuse properties that these earths do not have."""
+        if CHANGE in names:
+            raise InputError(
+                f"{wanted} is of earths, which have no change; export or map that by itself"
+            )
         if self.older and DEPTH in names:
             raise InputError(
                 f"{wanted} needs the wells' depths, which {self.run.store.path} lacks; {_REMEDY}"

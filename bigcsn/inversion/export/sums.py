@@ -1,12 +1,13 @@
 """Sums down each trace of a realization: means, net thicknesses, depths and hydrocarbon in place."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from bigcsn.arrays import Array
 from bigcsn.inversion.export.interval import Interval, Level
+from bigcsn.inversion.export.stored_change import StoredChange
 from bigcsn.inversion.export.stored_earth import StoredEarth
 from bigcsn.seismic.cell_laws import Limits
 from bigcsn.seismic.earth.earths import Earths
@@ -14,9 +15,12 @@ from bigcsn.seismic.earth.patch import Patch
 from bigcsn.seismic.earth.realizer import DOUBTS
 from bigcsn.seismic.layers import traces as on
 from bigcsn.seismic.stored import StoredPosterior
-from bigcsn.seismic.variables import DEPTH, ROCK, UNITS
+from bigcsn.seismic.variables import CHANGE, DEPTH, ROCK, UNITS, VARIABLES, VP
 from bigcsn.volumes import Block
 
+NET_CHANGE = (
+    "net_change"  # The rock that has changed either way: its limits are a size and minus that.
+)
 IN_PLACE, ZONE = "in_place_m", "zone "  # The name of that sum, and how those of its zones start.
 
 
@@ -30,6 +34,16 @@ class Sums:
     facies: dict[str, int] = field(default_factory=dict)
     depths: dict[str, Level] = field(default_factory=dict)
     in_place: bool = False
+
+    def parted(self) -> tuple["Sums", "Sums"]:
+        """Give those of the change, and all others."""
+        conditions = {name: limits for name, limits in self.conditions.items() if CHANGE in limits}
+        others = {
+            name: limits for name, limits in self.conditions.items() if name not in conditions
+        }
+        means = [name for name in self.means if name != CHANGE]
+        own = Sums(self.interval, [CHANGE] * (CHANGE in self.means), conditions)
+        return own, replace(self, means=means, conditions=others)
 
     def __bool__(self) -> bool:
         return any([self.means, self.conditions, self.facies, self.depths, self.in_place])
@@ -61,6 +75,30 @@ class Sums:
             net_ms = draws.meeting(limits).reshape(shape) * shares * self.interval.interval_ms
             found[f"{name}_m"] = (net_ms * draws.values("vp").reshape(shape)).sum(axis=-1) / 2000
             found[f"{name}_ms"] = net_ms.sum(axis=-1)
+        return found
+
+    def of_change(self, change: StoredChange, block: Block, numbers: Array) -> dict[str, Array]:
+        """Sum these realizations of a change, to (realization, trace). Thickness is by the base's Vp."""
+        draws, shares = (
+            change.draws(block).draw(numbers),
+            self.interval.shares(block).astype(np.float32),
+        )
+        vp = np.exp(change.run.posterior.read("summary", VARIABLES[VP], 0, *block)).reshape(
+            shares.shape
+        )
+        found = {f"mean_{name}": _mean(draws, shares) for name in self.means}
+        for name, limits in self.conditions.items():
+            low, high = limits[CHANGE]
+            meeting = (
+                (draws > low) | (draws < high)
+                if name == NET_CHANGE
+                else (draws > low) & (draws < high)
+            )
+            net_ms = meeting * (shares * np.float32(self.interval.interval_ms))
+            found[f"{name}_m"], found[f"{name}_ms"] = (
+                (net_ms * vp).sum(axis=-1) / 2000,
+                net_ms.sum(axis=-1),
+            )
         return found
 
     def of_earths(

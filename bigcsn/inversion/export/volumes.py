@@ -28,8 +28,9 @@ from bigcsn.inversion.export.properties import (
 )
 from bigcsn.inversion.export.results import Results
 from bigcsn.inversion.export.segy import SegyFiles, segy_files
+from bigcsn.inversion.export.stored_change import StoredChange
 from bigcsn.inversion.export.stored_earth import StoredEarth
-from bigcsn.seismic.variables import DEPTH, ROCK, UNKNOWNS
+from bigcsn.seismic.variables import CHANGE, DEPTH, ROCK, UNKNOWNS
 
 
 def export(
@@ -43,6 +44,8 @@ def export(
     formats: Sequence[str] | None = None,
     layers: bool = False,
     facies: bool | None = None,
+    residuals: bool = False,
+    change: bool | None = None,
     geomodel: str | Path | None = None,
     top: Limit = None,
     base: Limit = None,
@@ -55,8 +58,9 @@ def export(
         out: The folder to write to; by default `export` inside `results`. Files of the same
             names are replaced.
         properties: Of "vp", "vs" (m/s), "density" (g/cm3), "p_impedance", "s_impedance"
-            (m/s * g/cm3), "vp_vs", "lambda_rho", "mu_rho" (GPa * g/cm3), "porosity", "water_saturation"
-            and "depth" (m). By default the first three, after "p_impedance" for post-stack data; and
+            (m/s * g/cm3), "vp_vs", "lambda_rho", "mu_rho" (GPa * g/cm3), "porosity", "water_saturation",
+            "depth" (m) and "change" (of ln P-impedance, with a monitor).
+            By default the first three, after "p_impedance" for post-stack data; and
             with a table of rock, what its curves teach, and the depth of a realization.
         statistics: Of "median", "mean", "sd", and percentiles such as "p10", the value that 10% of
             draws are below. By default the median and sd, unless only realizations,
@@ -69,6 +73,10 @@ def export(
         layers: Whether to write the layers' relative geologic time, in ms, and their doubt.
         facies: Whether to write each facies' probability, and the likeliest. By default they are
             written if the run has them and nothing else is asked for.
+        residuals: Whether to write each stack as it was conditioned, its synthetic and their difference; and
+            the background.
+        change: Whether to write the change's mean and sd, the probability that it counts, the time shifts
+            and the difference. By default they are written as the facies are.
         geomodel: A file, ending in .grdecl or .roff, to write earths to in place of all the above: on a
             corner-point grid in depth, a file for each of the `realizations`. By default the first.
         top: Where that grid starts, as in `map_interval`. By default the first surface of the zones.
@@ -79,7 +87,7 @@ def export(
     has_wells, execution = "wells" in run.groups, parallel.Execution(progress=progress)
     realizations, probabilities = listed(realizations), listed(probabilities)
     if geomodel is not None:
-        if out or statistics or probabilities or formats or layers:
+        if out or statistics or probabilities or formats or layers or residuals or change:
             raise InputError(
                 "geomodel is an export of its own; give only realizations, properties, top and base with it"
             )
@@ -91,7 +99,7 @@ def export(
     if facies and "facies" not in run.groups:
         raise InputError(f"{run.store.path} has no facies; add [facies] to the project, and resume")
     special, names = (
-        probabilities or layers or facies,
+        probabilities or layers or facies or residuals or change,
         run.summary.facies.names if run.summary.facies else [],
     )
     drawn = (
@@ -99,10 +107,9 @@ def export(
         if run.has_rock and (facies or not properties)
         else []
     )
-    if facies is None:
-        facies = "facies" in run.groups and not (
-            special or properties or statistics or realizations
-        )
+    unasked = not (special or properties or statistics or realizations)
+    facies = unasked and "facies" in run.groups if facies is None else facies
+    change = unasked and CHANGE in run.groups if change is None else change
     if statistics is None:
         statistics = () if realizations or (special and not properties) else ("median", "sd")
     usual = ("p_impedance",) * run.summary.post_stack + UNKNOWNS
@@ -120,7 +127,13 @@ def export(
         raise InputError(
             f"{run.store.path} has no layers, since an earlier bigcsn began it; invert again"
         )
-    products += stored_products(run.groups, layers=layers, facies=facies)
+    products += choose_products(run, [CHANGE] * change, ("mean", "sd"), realizations * change, ())
+    if any(CHANGE in product.made_from for product in products):
+        StoredChange.open(run)
+    products += stored_products(
+        run.groups, layers=layers, facies=facies, residuals=residuals, change=change
+    )
+    products = list({product.name: product for product in products}.values())
     if not products:
         raise InputError("nothing to export; ask for a statistic, a realization or a probability")
     if not has_wells and set(formats) != {"segy"}:
@@ -129,7 +142,9 @@ def export(
         warnings.warn(warning, ConvergenceWarning, stacklevel=2)
     earth, used = None, [name for product in products for name in product.made_from]
     if {*used} & {*OF_EARTHS} or any(isinstance(product.compute, OfEarths) for product in products):
-        (earth := StoredEarth.open(run, "this export")).require(used, "this export")
+        (earth := StoredEarth.open(run, "this export")).require(
+            [*{*used} - {CHANGE}], "this export"
+        )
     for warning in run.doubts(used) + (earth.doubts(used) if earth else []):
         warnings.warn(warning, stacklevel=2)
     folder = run.folder / "export" if out is None else checks.local_path("out", out)
@@ -182,7 +197,7 @@ class _Export:
         )
         if not (self.files.writers or inside.any()):
             return
-        source = Cells(self.run.posterior, block)
+        source = Cells(self.run, block)
         drawn, found = self._of_earths(block), []
         for compute in (product.compute for product in self.products):
             values = drawn[compute] if isinstance(compute, OfEarths) else compute(source)

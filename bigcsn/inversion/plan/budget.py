@@ -139,11 +139,23 @@ class Budget:
         grids = _SUMMARY_GRIDS + _MOMENT_GRIDS * plan.by_moments
         rock = self.inputs.rock
         grids += math.ceil(
-            (2 * len(rock.facies) + 2 * rock.classified + 12 * rock.wanted) / len(VARIABLES)
+            (2 * len(rock.facies) + 2 * rock.classified + 12 * rock.wanted + self._more_grids)
+            / len(VARIABLES)
         )
         draws = self.options.chains * plan.draws
         share = HUGE_SHARE if math.prod(self.inputs.survey.geometry.grid) > HUGE_CELLS else 1
         return round(self.inputs.axes.layout.draw_bytes * (draws + share * grids))
+
+    @property
+    def _more_grids(self) -> int:
+        """Count those of the change, and of the stacks' shifts and repairs."""
+        survey = self.inputs.survey
+        mended = survey.conditioning and (
+            survey.conditioning.shifts_ms or survey.conditioning.noise
+        )
+        return 12 * bool(self.inputs.vintages) + 2 * len(survey.stacks.angles_degrees) * bool(
+            mended
+        )
 
     def disk_bytes(self, plan: Plan) -> int:
         chains = self.options.chains * plan.tiling.count if self.skew and plan.draws else 0

@@ -17,6 +17,7 @@ from bigcsn.inversion.read.background import given_background
 from bigcsn.inversion.read.conditioned import ConditionedFiles, without_dead_stacks
 from bigcsn.inversion.read.facies import facies_doubts
 from bigcsn.inversion.read.inputs import Axes, Inputs, Settled, stated_of
+from bigcsn.inversion.read.monitor import vintages_of
 from bigcsn.inversion.read.rock import stated_rock
 from bigcsn.inversion.read.stack_files import StackFiles
 from bigcsn.inversion.read.ties import untied_wells
@@ -93,6 +94,8 @@ def read_files(
             untied.search.options.rescale,
         ]
     )
+    with execution.stage("Reading the monitor", 1):
+        vintages, monitor_notes = vintages_of(project, seismic, axes)
     survey = Survey(
         stacks, tie, (), stated, given, untied=untied, conditioning=seismic.conditioning
     )
@@ -112,9 +115,10 @@ def read_files(
         delivered=partial(files.window, times_ms[0] + delays_ms.ravel(), len(times_ms)),
         faults=seismic.faults,
         stack_names=files.names,
+        vintages=vintages,
         rock=rock,
         choices=choices,
-        notes=[note for well in placed for note in well.notes],
+        notes=[*(note for well in placed for note in well.notes), *monitor_notes],
         warnings=[
             *files.files[0].warnings,
             *dead,

@@ -14,6 +14,7 @@ from bigcsn.files import project as schema
 from bigcsn.files.grid import Grid
 from bigcsn.seismic.conditioning.model import Conditioning
 from bigcsn.seismic.geometry import Geometry
+from bigcsn.seismic.lapse.vintages import Vintages
 from bigcsn.seismic.layers.finding import LayerGuides
 from bigcsn.seismic.rock.study import StatedRock
 from bigcsn.seismic.stated import Stated, StatedBackground
@@ -92,6 +93,7 @@ class Inputs:
     delivered: Callable[[Array], Array] | None = None
     faults: Array | None = None
     stack_names: tuple[str, ...] = ()
+    vintages: Vintages | None = None
     rock: StatedRock = field(default_factory=StatedRock)
     choices: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)

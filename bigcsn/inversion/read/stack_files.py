@@ -23,7 +23,7 @@ class StackFiles:
         self._given = seismic
         self._open = cache(self._open_file)
         self.files = [
-            self._open(stack.file, _overrides(seismic, stack)) for stack in seismic.stacks
+            self._open(stack.file, overrides_of(seismic, stack)) for stack in seismic.stacks
         ]
         first = self.files[0]
         self._crops = {key: getattr(seismic, key) for key in ("inlines", "crosslines", "cdps")}
@@ -141,7 +141,7 @@ def _angle(stack: schema.Stack, file: SegyFile, located: Located) -> float:
     return round(float(np.degrees(np.arcsin(np.sqrt(np.mean(np.sin(angles) ** 2))))), 2)
 
 
-def _overrides(seismic: schema.Seismic, stack: schema.Stack) -> schema.Overrides:
+def overrides_of(seismic: schema.Seismic, stack: schema.Stack) -> schema.Overrides:
     keys = set(schema.Overrides.model_fields)
     return schema.Overrides(
         **seismic.model_dump(include=keys, exclude_none=True)

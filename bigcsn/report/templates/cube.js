@@ -49,7 +49,10 @@ async function limitsOf(layer) {
   leader.limits ??= valuesOf(CUBE.parts[0], leader).then((values) => {
     const every = 2 * Math.floor(values.length / 100000) + 1;
     const sorted = values.filter((value, cell) => cell % every === 0 && Number.isFinite(value)).sort();
-    const [low, high] = [0.005, 0.995].map((share) => sorted[Math.round(share * (sorted.length - 1))]);
+    const at = (share) => sorted[Math.round(share * (sorted.length - 1))];
+    // Where few cells differ from the rest, as in a change, those few are what there is to see.
+    const cut = at(0.995) - at(0.005) < 0.2 * (at(0.9998) - at(0.0002)) ? 0.0002 : 0.005;
+    const [low, high] = [at(cut), at(1 - cut)];
     return layer.colours === "signed" ? [-Math.max(-low, high), Math.max(-low, high)] : [low, high];
   });
   return leader.limits;
