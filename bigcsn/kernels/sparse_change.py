@@ -10,8 +10,8 @@ from bigcsn.kernels.normal import inverse_mills, log_cdf
 
 _QUIET = 0.02  # A site whose variance is under this share of what the data leave is taken as known.
 _WIDEST = 4.0  # A site's variance over the half normal's scale squared, at most.
-_DAMPING, _SETTLED = 0.5, 4e-3  # Of a sweep; and the last move of a mean, in scales.
-_NEGLIGIBLE = 1e-5
+_DAMPING, _SETTLED = 0.6, 0.015  # Of a sweep; and the last move of a mean, in scales.
+_UNLIKELY, _NEGLIGIBLE = 3e-4, 3e-4  # A chance, and a mean in scales, that are as good as 0.
 
 
 @inlined
@@ -19,7 +19,7 @@ def _tilted(precision: float, pull: float, up: float, down: float) -> tuple[floa
     """Give the mean and variance of a cell with these chances, in scales, under a Gaussian likelihood."""
     sd = 1 / math.sqrt(precision + 1)
     score = pull * sd
-    if score * score < 4 and (up + down) * sd < _NEGLIGIBLE:
+    if score * score < 4 and (up + down) * sd < _UNLIKELY:
         return 0.0, 0.0
     total = mean = square = 0.0
     for sign, chance in ((1.0, up), (-1.0, down)):
@@ -49,6 +49,14 @@ def _add(total: Array, factor: float, row: Array) -> None:
 
 
 @reduction
+def _dot(one: Array, other: Array) -> float:
+    total = np.float32(0)
+    for at in range(len(one)):
+        total += one[at] * other[at]
+    return float(total)
+
+
+@reduction
 def cavities(
     pulls: Array,
     precision: Array,
@@ -56,8 +64,8 @@ def cavities(
     extra: Array,
     chances: Array,
     sites: Array,
-    sweeps: int,
     out: Array,
+    sweeps: int,
 ) -> None:
     """Write each cell's likelihood given the other cells' priors, as (precision | pull, trace, cell).
 
@@ -66,8 +74,12 @@ def cavities(
     cell). The Gaussian `sites`, over (mean | variance, trace, cell), are improved in place.
     """
     cells = pulls.shape[1]
-    rows, active = np.empty((cells, cells), np.float32), np.empty(cells, np.int64)
-    diagonal, left, pull = np.empty((3, cells), np.float32)
+    rows = np.empty((cells, cells), np.float32)
+    diagonal, left, pull = (
+        np.empty(cells, np.float32),
+        np.empty(cells, np.float32),
+        np.empty(cells, np.float32),
+    )
     last = np.empty(cells)
     for trace in range(len(pulls)):
         mean, variance, more = sites[0, trace], sites[1, trace], extra[trace]
@@ -77,18 +89,20 @@ def cavities(
                 diagonal[cell] += more[row, cell] ** 2
             last[cell] = mean[cell]
         for sweep in range(sweeps):
-            count, pull[:], left[:] = 0, pulls[trace], diagonal
+            count = 0
+            for cell in range(cells):
+                pull[cell], left[cell] = pulls[trace, cell], diagonal[cell]
             for cell in range(cells):
                 if abs(mean[cell]) > _NEGLIGIBLE:
                     _add(pull, -mean[cell] * weights[trace], precision[cell])
             for row in range(len(more)):
-                _add(pull, -np.sum(more[row] * mean), more[row])
+                _add(pull, -_dot(more[row], mean), more[row])
             # Each open cell is integrated out in turn, which is a row of a Cholesky factor.
             for cell in range(cells):
                 if variance[cell] * diagonal[cell] > _QUIET:
-                    own, active[count] = rows[count], cell
-                    own[:] = 0
-                    _add(own, weights[trace], precision[cell])
+                    own = rows[count]
+                    for other in range(cells):
+                        own[other] = weights[trace] * precision[cell, other]
                     for row in range(len(more)):
                         _add(own, more[row, cell], more[row])
                     for row in range(count):
@@ -118,6 +132,8 @@ def cavities(
                     was + _DAMPING * (centre - was),
                     before + _DAMPING * (spread - before),
                 )
+                if abs(centre) < _NEGLIGIBLE / 10:  # Or it would fade into slow subnormal numbers.
+                    centre = spread = 0.0
                 variance[cell] = spread / max(1 - sharp * spread, spread / _WIDEST)
                 mean[cell] = centre + variance[cell] * (sharp * centre - toward)
             if moved < _SETTLED and sweep:

@@ -36,7 +36,7 @@ Job = tuple[Reservoir | Path, tuple[str, ...]]
 
 
 def scored(job: Job) -> tuple[float, float, float, float, bool]:
-    """Give the skill, the error in ln Vp, its and ln Vs's coverage, and if anything was done; with steps off."""
+    """Give the skill, the error in ln Vp, the coverage of it and of ln Vs, and if anything was done."""
     survey, off = job
     with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(action="ignore"):
         folder, out = Path(scratch) / "survey", Path(scratch) / "results"

@@ -100,7 +100,8 @@ def scored(survey: Reservoir | Path) -> dict[str, float]:
         found["Gaussian"], found["cut off"] = gaussian_peers(
             folder / "lapse.toml", truth["change"], cells
         )
-    found["held"] = held(statistics[2:5], change, 1e-4)[np.abs(change) > _CHANGED].mean()
+    inside = held(statistics[2:5], change, 1e-4)[np.abs(change) > _CHANGED]
+    found["held"], found["cells"] = inside.mean(), inside.size
     thickness_ms = 4 * np.sum(np.abs(change) > _SIZE, axis=-1)
     found["thickness held"] = held(maps["net_change_ms"].values, thickness_ms, 1e-3)[
         thickness_ms > 0
@@ -118,7 +119,10 @@ def table(title: str, surveys: list) -> dict[str, float]:
     found = {name: np.array([row[name] for row in rows], float) for name in rows[0]}
     for name, values in found.items():
         print(f"  {name:<16} mean {values.mean():.4f}; {values.round(2)}", flush=True)
-    return {name: values.mean() for name, values in found.items()}
+    means = {name: values.mean() for name, values in found.items()}
+    return means | (
+        {"held": np.average(found["held"], weights=found["cells"])} if "held" in found else {}
+    )
 
 
 def check(targets: Targets, found: dict[str, float]) -> None:

@@ -224,7 +224,7 @@ def _sand(
     softness: float,
     other: tuple[float, float] = (0.7, 0.73),
 ) -> Array:
-    """Give Vp, Vs and density, with Gassmann's equation for the `other` fluid's modulus in GPa and density."""
+    """Give Vp, Vs and density, by Gassmann's equation for the `other` fluid's modulus in GPa and density."""
     vp = softness * (5.59 - 6.93 * porosity - 2.18 * clay)
     vs = softness * (3.52 - 4.91 * porosity - 1.89 * clay)
     wet, mineral = 2.65 - 1.62 * porosity, 36.0

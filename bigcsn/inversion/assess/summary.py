@@ -266,13 +266,12 @@ class Conditioning(Record):
     @property
     def steps(self) -> list[str]:
         """What was done, in sentences."""
-        found = [
-            f"{one.name} is {abs(one.delay_ms):.1f} ms {'later' if one.delay_ms > 0 else 'earlier'} than the "
-            f"nearest stack{f', give or take {one.shift_sd_ms:.1f} ms' if one.shift_sd_ms else ''}, "
-            "and is aligned to it."
-            for one in self.stacks
-            if one.delay_ms or one.shift_sd_ms
-        ]
+        found = []
+        for one in (one for one in self.stacks if one.delay_ms or one.shift_sd_ms):
+            varying = f", varying by {one.shift_sd_ms:.1f} ms" if one.shift_sd_ms else ""
+            found.append(
+                f"{one.name} lags the nearest stack by {one.delay_ms:.1f} ms{varying}, and is aligned."
+            )
         if self.gain:
             words = "The amplitudes are {:.2f} to {:.2f} times the typical at all times, and are balanced."
             found.append(words.format(*self.gain))

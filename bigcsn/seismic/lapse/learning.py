@@ -53,7 +53,7 @@ def learn(
     rates = np.full((2, len(pairs[0].rocks)), _USUAL_RATE)
     model = ChangeModel(forward, interval_ms, sizes, reach, rates, _USUAL_SCALE, np.empty(0))
     solvers = [Solver(pair, replace(model, rates=rates * signs[:, None])) for pair in pairs]
-    raw = [solver.difference(solver.shifts(None)) for solver in solvers]
+    raw = [solver.difference(solver.first_shifts()) for solver in solvers]
     model, quiet = _quiet(model, raw)
     sd, nrms = _best_smoothing(solvers, raw, quiet)
     smooth = [solver.smoothed(*own, sd) for solver, own in zip(solvers, raw, strict=True)]
@@ -86,7 +86,7 @@ def _quiet(
     """Find how loud the noise is at each time, and mark the samples whose difference is noise."""
     sd, known = (
         _QUIET_MS / model.interval_ms,
-        np.concatenate([seen.any(axis=-1) for _, seen in raw]),
+        np.concatenate([seen > 0 for _, seen in raw]),
     )
     powers = on.smoothed(
         np.concatenate([summed(difference, model.sizes) for difference, _ in raw]) ** 2, sd
@@ -117,7 +117,7 @@ def _best_smoothing(
     Give the noise's rms over the base's too.
     """
     sizes, calm = solvers[0].model.sizes, np.concatenate(quiet)
-    loud = np.concatenate([seen.any(axis=-1) for _, seen in raw]) & ~calm
+    loud = np.concatenate([seen > 0 for _, seen in raw]) & ~calm
     risks, rough = [], np.concatenate([difference for difference, _ in raw]) / sizes
     for sd in _TRACES_SDS:
         smooth = (
@@ -166,10 +166,10 @@ def _refitted(solvers: Sequence[Solver], solutions: Sequence[Solution]) -> Chang
     counts = model.rates * changed
     overall = counts.sum(axis=1, keepdims=True) / cells.sum()
     rates = (counts + _HELD_CELLS * overall) / (cells + _HELD_CELLS) + 1e-4 * (model.rates > 0)
-    squares, count = (
-        sum(float(part(own.law).sum()) for own in solutions)
-        for part in (lambda law: law.moments[1], lambda law: law.chances)
-    )
+    # Noise makes many cells a little likely, and those would shrink the scale.
+    chances = np.concatenate([own.law.chances.sum(axis=0) for own in solutions])
+    squares = np.vdot(chances, np.concatenate([own.law.moments[1] for own in solutions]))
+    count = np.vdot(chances, chances)
     scale = np.sqrt((squares + _HELD_CELLS * _USUAL_SCALE**2) / (count + _HELD_CELLS))
     return replace(
         model,
@@ -184,7 +184,9 @@ def _shear(model: ChangeModel, solutions: Sequence[Solution]) -> float:
     if np.ptp(model.forward.angles_degrees) < AVO_DEGREES:
         return model.shear
     changes = np.concatenate([own.law.mean for own in solutions]).astype(float)
-    differences = np.concatenate([own.difference for own in solutions]).reshape(len(changes), -1)
+    differences = np.concatenate([own.warped.difference for own in solutions]).reshape(
+        len(changes), -1
+    )
     parts = np.array([model.response(0), model.response(1) - model.response(0)])
     noise, moments = linalg.cho_factor(model.noise_cov), changes.T @ changes
     white = [linalg.cho_solve(noise, one) for one in parts]

@@ -21,7 +21,8 @@ from bigcsn.seismic.lapse.warping import DRIFT_MS, Warping, sideways
 from bigcsn.seismic.layers import traces as on
 from bigcsn.seismic.noise import in_blocks
 
-ROUNDS, _SWEEPS = 3, 20
+ROUNDS, _SWEEPS = 3, 12
+_TIMED_CHANCE = 0.03
 VP_SHARE, _VP_SHARE_SD = (
     0.75,
     0.25,
@@ -44,7 +45,7 @@ _LOUD, _LOUD_CHANCE = (
 _ANY_ROCK = 0.02  # The share of the chance that goes to every rock alike.
 # The wavelets are not exact, so a trace's whitened signal never counts for more than this power; and no
 # trace's noise is less than the second, over that of the survey.
-_MOST_POWER, _LEAST_NOISE = 170.0, 1.25
+_MOST_POWER, _LEAST_NOISE = 100.0, 1.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,13 +63,24 @@ class Pair:
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
-    """A block's change; and its time `shifts` in samples, its `difference` and what is `left` of that."""
+class Warped:
+    """A block's time `shifts` in samples, and its smoothed `difference` where that is `seen`.
 
-    law: ChangeLaw
+    Once a change is known, `evidence` is what the reflections around it say of the shifts.
+    """
+
     shifts: Array
     difference: Array
-    left: Array
+    seen: Array
+    evidence: tuple[Array, Array] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A block's change, the data that it is from, and the `sites` that gave it."""
+
+    law: ChangeLaw
+    warped: Warped
     sites: Array
 
 
@@ -119,7 +131,9 @@ class ChangeModel:
         )  # type: ignore[return-value]
 
     def synthetic(self, change: Array) -> Array:
-        return (change @ self.likelihood[0].T).reshape(*change.shape, -1)
+        """Give the difference that a (trace, time) change makes, `summed` over the stacks."""
+        matrix = self.likelihood[0].reshape(self.forward.samples, len(self.sizes), -1)
+        return change @ summed(np.swapaxes(matrix, 1, 2), self.sizes).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,8 +151,18 @@ class Solver:
 
     @cached_property
     def _warping(self) -> Warping:
-        fine = on.finely(summed(self.pair.monitor, self.model.sizes))
+        fine = np.sum(
+            [
+                one / np.float32(size)
+                for one, size in zip(self._fine, self.model.sizes, strict=True)
+            ],
+            axis=0,
+        )
         return Warping(fine, np.asarray(self.pair.seen.all(axis=-1)), self.pair.shape)
+
+    @cached_property
+    def _base(self) -> Array:
+        return summed(self.pair.base, self.model.sizes)
 
     def under(self, model: ChangeModel) -> "Solver":
         """Go on with other parameters, and the same resampled monitor."""
@@ -148,95 +172,119 @@ class Solver:
 
     def solved(self) -> Solution:
         found = None
-        for _ in range(ROUNDS):
-            found = self.improved(found)
+        for number in range(ROUNDS):  # The shifts have settled before the neighbours' chances have.
+            found = self.improved(found, warp=number < ROUNDS - 1)
             parallel.advance()
         assert found is not None
         return found
 
-    def shifts(self, before: Solution | None) -> Array:
-        """Warp the monitor to the base. Within a change, the shift grows as that says, give or take."""
-        model, warping, step_ms = self.model, self._warping, self.model.interval_ms
-        if before is None:
-            base = summed(self.pair.base, model.sizes)
-            shifts = (
-                warping.scanned(base, model.reach, step_ms, later=model.later)
-                if model.reach
-                else 0 * base
+    def first_shifts(self) -> Array:
+        model, shifts = self.model, np.zeros_like(self._base)
+        if model.reach:
+            shifts = self._warping.scanned(
+                self._base, model.reach, model.interval_ms, later=model.later
             )
-            return warping.first(base, shifts, _WARP_TRACES, step_ms)
-        strains = np.float32(-VP_SHARE) * sideways(before.law.mean, self.pair.shape, _WARP_TRACES)
-        strains[:, :-1] = (strains[:, :-1] + strains[:, 1:]) / 2
-        loose = on.smoothed(np.abs(strains), _LOCAL_MS / step_ms)
-        loose *= _VP_SHARE_SD**2 * loose.sum(axis=1, keepdims=True)
-        loose += warping.looseness(summed(self.pair.base, model.sizes), before.shifts, step_ms) / 2
-        return warping.fitted(
-            self._evidence(before, before.shifts), _WARP_TRACES, step_ms, strains, loose
+        return self._warping.first(
+            self._base, shifts, _WARP_TRACES, model.interval_ms, 1 + bool(model.reach)
         )
 
-    def _evidence(self, before: Solution, shifts: Array) -> tuple[Array, Array]:
-        base, new = (
-            summed(one, self.model.sizes)
-            for one in (self.pair.base, before.difference - before.left)
-        )
-        return self._warping.evidence(base, shifts, self.model.interval_ms, new)
+    def _warped(self, before: Solution | None) -> Warped:
+        """Warp the monitor to the base. Within a change, the shift grows as that says, give or take."""
+        model, warping, step_ms, evidence = self.model, self._warping, self.model.interval_ms, None
+        if before is None:
+            shifts = self.first_shifts()
+        else:
+            strains = np.float32(-VP_SHARE) * sideways(
+                before.law.mean, self.pair.shape, _WARP_TRACES
+            )
+            strains[:, :-1] = (strains[:, :-1] + strains[:, 1:]) / 2
+            loose = on.smoothed(np.abs(strains) + np.float32(1e-6), _LOCAL_MS / step_ms)
+            loose *= _VP_SHARE_SD**2 * loose.sum(axis=1, keepdims=True)
+            moved = warping.moved(shifts := before.warped.shifts)
+            loose += warping.looseness(self._base, moved, step_ms) / 2
+            evidence = warping.evidence(
+                self._base, moved, shifts, step_ms, model.synthetic(before.law.mean)
+            )
+            shifts = warping.fitted(evidence, _WARP_TRACES, step_ms, strains, loose)
+        difference, seen = self.difference(shifts)
+        return Warped(shifts, self.smoothed(difference, seen, model.traces_sd), seen, evidence)
 
     def difference(self, shifts: Array) -> tuple[Array, Array]:
-        """Give the warped monitor less the base, and where that is seen. Stacks stand in for each other."""
-        pair, places = self.pair, np.arange(shifts.shape[1], dtype=np.float32) + shifts
-        found = np.stack([on.read_fine(fine, places) for fine in self._fine], axis=-1)
-        nearest = np.rint(places).astype(np.intp).clip(0, shifts.shape[1] - 1)
-        seen = pair.seen & np.take_along_axis(pair.seen, nearest[..., None], axis=1)
-        found = (found - pair.base) * seen
+        """Give the warped monitor less the base, and the share of the stacks in which that is seen."""
+        pair, (count, samples) = self.pair, shifts.shape
+        places = np.clip(
+            on.FINE * (np.arange(samples, dtype=np.float32) + shifts),
+            0,
+            on.FINE * (samples - 1) - 1e-3,
+        )
+        below, found = places.astype(np.intp), np.empty_like(pair.base)
+        index, share = (
+            below + self._fine[0].shape[1] * np.arange(count)[:, None],
+            places - below.astype(np.float32),
+        )
+        for stack, fine in enumerate(one.ravel() for one in self._fine):
+            early = fine.take(index)
+            found[..., stack] = early + share * (fine[1:].take(index) - early)
+        nearest = (below + on.FINE // 2) // on.FINE + samples * np.arange(count)[:, None]
+        seen = pair.seen & pair.seen.reshape(count * samples, -1).take(nearest, axis=0)
+        shares = summed(seen.astype(np.float32), np.full(seen.shape[-1], seen.shape[-1]))
         # A sudden end would look like a reflection.
-        found *= np.clip(
-            2 * on.smoothed(seen.any(axis=-1), _TAPER_MS / self.model.interval_ms) - 1, 0, 1
-        )[..., None]
-        if (partly := seen.any(axis=-1) & ~seen.all(axis=-1)).any():
+        taper = np.clip(2 * on.smoothed(shares > 0, _TAPER_MS / self.model.interval_ms) - 1, 0, 1)
+        found -= pair.base
+        found *= seen * taper[..., None]
+        if (partly := (shares > 0) & (shares < 0.999)).any():  # Stacks stand in for each other.
             usual = summed(found[partly], self.model.sizes) / seen[partly].sum(axis=1)
             found[partly] += ~seen[partly] * np.outer(usual, self.model.sizes).astype(np.float32)
-        return found, seen
+        return found, shares
 
     def smoothed(self, difference: Array, seen: Array, traces_sd: float) -> Array:
-        known = np.asarray(seen.any(axis=-1, keepdims=True), np.float32)
+        known = (seen > 0).astype(np.float32)
         total, count = (sideways(one, self.pair.shape, traces_sd) for one in (difference, known))
-        return total * (known / np.maximum(count, np.float32(1e-3)))
+        return total * (known / np.maximum(count, np.float32(1e-3)))[..., None]
 
-    def improved(self, before: Solution | None) -> Solution:
+    def improved(self, before: Solution | None, *, warp: bool = True) -> Solution:
         model, (_, whitener, precision), scale = (
             self.model,
             self.model.likelihood,
             np.float32(self.model.scale),
         )
-        difference, seen = self.difference(shifts := self.shifts(before))
-        difference = self.smoothed(difference, seen, model.traces_sd)
-        pulls = difference.reshape(len(shifts), -1) @ whitener
-        weights = self._weights(before, difference, seen, pulls)
-        pulls *= weights[:, None]
-        extra = np.zeros((len(shifts), 0, shifts.shape[1]), np.float32)
-        if before is not None:
-            extra, values = self._by_shifts(before, shifts)
-            pulls += np.einsum("ns,nst->nt", values, extra)
-        chances, found = self._chances(before, difference), np.empty((2, *shifts.shape), np.float32)
-        sites = np.zeros_like(found) if before is None else before.sites
-        units = np.array([scale, scale**2])[:, None, None]
-        sites, parts = sites / units, (scale * pulls, scale**2 * precision, weights, scale * extra)
-        sparse_change.cavities(*parts, chances, sites, _SWEEPS, found)
-        law = ChangeLaw.of(chances, float(scale), *found)
-        left = (difference - model.synthetic(law.mean)) * seen.any(axis=-1, keepdims=True)
-        return Solution(law, shifts, difference, left, sites * units)
-
-    def _weights(
-        self, before: Solution | None, difference: Array, seen: Array, pulls: Array
-    ) -> Array:
-        """Give the share that each trace's likelihood counts: less with more noise, signal or gaps."""
-        model, precision = self.model, self.model.likelihood[2]
-        known, sd = seen.any(axis=-1), _LOCAL_MS / model.interval_ms
-        counts = np.maximum(known.sum(axis=1), 1)
-        # The quietest part of a trace is hardly moved by a change that is not yet explained.
-        powers = np.sort(
-            np.where(known, self._power(difference if before is None else before.left), np.inf)
+        warped = self._warped(before) if warp or before is None else before.warped
+        pulls = warped.difference.reshape(len(warped.shifts), -1) @ whitener
+        left = summed(warped.difference, model.sizes) - (
+            model.synthetic(before.law.mean) if before else 0
         )
+        power = self._power(left)
+        weights, chances = (
+            self._weights(before, power, warped.seen, pulls),
+            self._chances(before, power),
+        )
+        pulls *= weights[:, None]
+        units = np.array([scale, scale**2])[:, None, None]
+        sites = np.zeros_like(chances) if before is None else before.sites / units
+        # Time shifts matter only in traces that may have changed.
+        timed = chances.sum(axis=0).max(axis=1) > (_TIMED_CHANCE if warped.evidence else 1)
+        found = np.empty_like(chances)
+        for rows, with_shifts in ((np.flatnonzero(timed), True), (np.flatnonzero(~timed), False)):
+            extra, values = (
+                np.zeros((len(rows), 0, pulls.shape[1]), np.float32),
+                np.zeros((len(rows), 0), np.float32),
+            )
+            if with_shifts and warped.evidence:
+                extra, values = self._by_shifts(warped.evidence, rows)
+            own = scale * (pulls[rows] + np.einsum("ns,nst->nt", values, extra))
+            parts = [np.ascontiguousarray(one[:, rows]) for one in (chances, sites, found)]
+            sparse_change.cavities(
+                own, scale**2 * precision, weights[rows], scale * extra, *parts, _SWEEPS
+            )
+            sites[:, rows], found[:, rows] = parts[1:]
+        return Solution(ChangeLaw.of(chances, float(scale), *found), warped, sites * units)
+
+    def _weights(self, before: Solution | None, powers: Array, seen: Array, pulls: Array) -> Array:
+        """Give the share that each trace's likelihood counts: less with more noise, signal or gaps."""
+        precision, sd = self.model.likelihood[2], _LOCAL_MS / self.model.interval_ms
+        counts = np.maximum(np.count_nonzero(seen, axis=1), 1)
+        # The quietest part of a trace is hardly moved by a change that is not yet explained.
+        powers = np.sort(np.where(seen > 0, powers, np.inf))
         noise = np.nan_to_num(powers[np.arange(len(powers)), counts // 6], posinf=0) / _QUIET_POWER
         noise = np.clip(sideways(noise, self.pair.shape, _NEAR_TRACES), _LEAST_NOISE, None)
         if before is None:
@@ -244,19 +292,19 @@ class Solver:
         else:
             power = on.smoothed(before.law.mean @ precision * before.law.mean, sd).max(axis=1)
             power = np.maximum(power, 0) * np.sqrt(2 * np.pi) * sd
-        share = seen.mean(axis=-1).sum(axis=1) / counts
+        share = seen.sum(axis=1) / counts
         return (share / (noise + power / _MOST_POWER)).astype(np.float32)
 
-    def _by_shifts(self, before: Solution, shifts: Array) -> tuple[Array, Array]:
+    def _by_shifts(self, evidence: tuple[Array, Array], traces: Array) -> tuple[Array, Array]:
         """Give the shifts as white data on the change: their (trace, segment, time) matrix and values."""
-        model, samples = self.model, shifts.shape[1]
+        model, samples = self.model, self.model.forward.samples
         count = max(round(samples * model.interval_ms / _SEGMENT_MS), 2)
         member = (np.arange(samples) * count // samples == np.arange(count)[:, None]).astype(
             np.float32
         )
         pull, information = (
-            sideways(one @ member.T, self.pair.shape, max(model.traces_sd, 1))
-            for one in self._evidence(before, shifts)
+            sideways(one @ member.T, self.pair.shape, max(model.traces_sd, 1))[traces]
+            for one in evidence
         )
         member /= member.sum(axis=1, keepdims=True)
         information = information + 1e-4
@@ -275,7 +323,7 @@ class Solver:
         white = np.linalg.inv(np.linalg.cholesky(cov)).astype(np.float32)
         gathering = -VP_SHARE * member @ (np.tri(samples) - np.eye(samples) / 2)
         rows = white.reshape(-1, count) @ gathering.astype(np.float32)
-        return rows.reshape(len(shifts), count, samples), np.einsum(
+        return rows.reshape(len(traces), count, samples), np.einsum(
             "nab,nb->na", white, seen.astype(np.float32)
         )
 
@@ -286,17 +334,17 @@ class Solver:
         return np.tensordot(rates.astype(np.float32), self.pair.rocks, 1)
 
     def _power(self, difference: Array) -> Array:
-        """Give a difference's local power, over that of the noise."""
+        """Give a summed difference's local power, over that of the noise."""
         model = self.model
         middle = model.noise[len(model.noise) // 2] / np.outer(model.sizes, model.sizes)
-        own = summed(difference, model.sizes) / np.float32(model.loudness * np.sqrt(middle.sum()))
+        own = difference / np.float32(model.loudness * np.sqrt(middle.sum()))
         return on.smoothed(own**2, _LOCAL_MS / model.interval_ms)
 
-    def _chances(self, before: Solution | None, difference: Array) -> Array:
+    def _chances(self, before: Solution | None, power: Array) -> Array:
         """Give each cell's chances: at first by the loudness there, and then by its neighbours."""
         found, sd = self.by_rock(), _NEAR_MS / self.model.interval_ms
         if before is None:
-            loud = np.clip(self._power(difference) / _LOUD - 1, 0, 1)
+            loud = np.clip(power / _LOUD - 1, 0, 1)
             found *= 1 + loud * np.maximum(_LOUD_CHANCE / (found.max() + 1e-9) - 1, 0)
         for sign in np.flatnonzero(self.model.rates.any(axis=1)) if before else ():
             assert before is not None

@@ -23,7 +23,7 @@ _PATCH_TRACES, _CHANGED_PATCHES = (
     484,
     2,
 )  # That the parameters are learned from, beside one usual patch.
-_CELLS_AT_ONCE = 900_000
+_CELLS_AT_ONCE = 1_200_000
 # Of the seismic's rms, at least. A poor tie shrinks the wavelets, and would inflate a change.
 _SIGNAL_SHARE = 0.8
 # The sd of a change over its size, from all that the wavelets and the linear model leave out; and its limit.
@@ -162,7 +162,7 @@ class Lapse:
         pair, model = self._pair(wider), self.learned.model
         found = Solver(pair, model).solved()
         # A lone dead trace has what its neighbours make likely.
-        unseen = sideways(np.asarray(pair.seen.any(axis=-1), np.float32), pair.shape, 1.0) < 0.3
+        unseen = sideways((found.warped.seen > 0).astype(np.float32), pair.shape, 1.0) < 0.3
 
         def kept(values: Array) -> Array:
             values = np.where(unseen, np.nan, values)
@@ -171,8 +171,10 @@ class Lapse:
 
         law = found.law
         sd = np.hypot(law.sd, np.float32(np.hypot(_OWN_DOUBT, self.doubt)) * law.mean)
-        difference = summed(found.difference, model.sizes) * np.float32(
+        difference = summed(found.warped.difference, model.sizes) * np.float32(
             model.sizes.mean() / len(model.sizes)
         )
         law = ChangeLaw(kept(law.chances), kept(law.location), kept(sd))
-        return Change(law, kept(found.shifts * np.float32(model.interval_ms)), kept(difference))
+        return Change(
+            law, kept(found.warped.shifts * np.float32(model.interval_ms)), kept(difference)
+        )

@@ -16,6 +16,7 @@ _STATIC_MS, _MOST_STEP_MS = (
     4.0,
 )  # The sd of a trace's first shift, and the most that one step adds.
 _MISFIT_MS, _INDEPENDENT_MS = 16.0, 13.0  # The sd of a local misfit, and what counts as one sample.
+_LOUD = 3.0  # A misfit of so many usual ones is of a change, which would pass for a shift.
 _BRIGHTER = 1.8  # In power.
 _HIDING = 0.3  # The share of a change's own power that counts as a misfit.
 # The sds over which a scan pools, and its step.
@@ -87,9 +88,10 @@ class Warping:
                 on.smoothed(products, _SCAN_MS / interval_ms, kept), self.shape, traces_sd
             )
             scores[:, place] = (alike * np.abs(alike)).T
+        around: Array
         lags_ms, around = (
             (lags * interval_ms / on.FINE).astype(np.float32),
-            0 * base[:, :1],
+            np.zeros_like(base[:, :1]),
         )
         for pull in _PULLS:  # Each trace is drawn to what its neighbours found before.
             apart = np.minimum(np.abs(lags_ms[:, None] - around.T[:, None]) / _CYCLE_MS, 1)
@@ -118,14 +120,13 @@ class Warping:
         return np.minimum(_BRIGHTER * (before + 1e-30) / (after + 1e-30), 1) ** 2
 
     def evidence(
-        self, base: Array, shifts: Array, interval_ms: float, new: Array | float = 0
+        self, base: Array, moved: Array, shifts: Array, interval_ms: float, new: Array | float = 0
     ) -> tuple[Array, Array]:
-        """Give what each sample says of its shift: its information times that shift, and alone.
+        """Give each sample's information on its shift, times that and alone, from the `moved` monitor.
 
         `new` is what a change is thought to add to the base. It was fitted at these shifts, so it hides
         them and does not confirm them.
         """
-        moved = self.moved(shifts)
         seen, some = self.seen & (moved != 0), slice(None, None, 1 + len(moved) // 200)
         slopes, rests = (
             [slope(one) * seen for one in (base, moved - new)],
@@ -134,6 +135,9 @@ class Warping:
         misfits = sideways(rests**2 + _HIDING * new**2, self.shape, 1.0)
         misfits = on.smoothed(misfits, _MISFIT_MS / interval_ms)
         typical = float(np.median(misfits[some][seen[some]])) if seen[some].any() else 1.0
+        misfits *= np.maximum(
+            misfits / (_LOUD * typical + 1e-4 * np.mean(base[some] ** 2) + 1e-30), 1
+        )
         misfits += _FLOOR * typical + 1e-4 * np.mean(base[some] ** 2) + 1e-30
         weights = interval_ms / _INDEPENDENT_MS / misfits * self._old(base, moved, interval_ms)
         information, pull = (
@@ -168,24 +172,30 @@ class Warping:
             found[time] += shares[time] * (found[time + 1] - found[time] - means[time])
         return np.ascontiguousarray(found.T)
 
-    def looseness(self, base: Array, shifts: Array, interval_ms: float) -> Array:
+    def looseness(self, base: Array, moved: Array, interval_ms: float) -> Array:
         """Give the variance that a shift may gain in each sample, because the two are unlike there."""
-        misfits = on.smoothed(
-            (self.moved(shifts) - base) ** 2 * self.seen, _MISFIT_MS / interval_ms
-        )
+        misfits = on.smoothed((moved - base) ** 2 * self.seen, _MISFIT_MS / interval_ms)
         misfits = sideways(misfits, self.shape, 1.0) / np.float32(np.mean(base**2) + 1e-30)
-        return _LOOSE_MS / interval_ms * np.clip(misfits - 4 * np.median(misfits[::7]), 0, 1)
+        return (
+            _LOOSE_MS / interval_ms * np.clip(misfits - _LOUD * np.median(misfits[::7]), 0, 1) ** 2
+        )
 
-    def first(self, base: Array, shifts: Array, traces_sd: float, interval_ms: float) -> Array:
+    def first(
+        self, base: Array, shifts: Array, traces_sd: float, interval_ms: float, steps: int = 2
+    ) -> Array:
         """Improve some shifts before any change is known."""
-        loose = self.looseness(base, shifts, interval_ms)
-        for _ in range(2):
+        for _ in range(steps):
+            loose = self.looseness(base, moved := self.moved(shifts), interval_ms)
             shifts = self.fitted(
-                self.evidence(base, shifts, interval_ms), traces_sd, interval_ms, 0, loose
+                self.evidence(base, moved, shifts, interval_ms), traces_sd, interval_ms, 0, loose
             )
         return shifts
 
 
 def slope(traces: Array) -> Array:
-    """Give the derivative along time, to the fourth order."""
-    return ndimage.correlate1d(traces, np.array([1, -8, 0, 8, -1]) / 12, mode="nearest")
+    """Give the derivative along time, to the fourth order. It is 0 at the ends."""
+    found = np.zeros_like(traces)
+    found[:, 2:-2] = (
+        8 * (traces[:, 3:-1] - traces[:, 1:-3]) - (traces[:, 4:] - traces[:, :-4])
+    ) / 12
+    return found
