@@ -37,6 +37,12 @@ def seismic_of(earth, angle, wavelet):
     return np.apply_along_axis(np.convolve, -1, reflectivity, wavelet, "same")
 
 
+def later(seismic, late_ms):
+    """Delay each sample of (inline, crossline, time, stack) amplitudes, by a sinc that has no end."""
+    apart = (TIMES[:, None] - late_ms + 0 * seismic)[..., None] - TIMES
+    return np.einsum("ijtks,ijsk->ijtk", np.sinc(apart / 4), seismic)
+
+
 def position(row, column):
     return ORIGIN + np.multiply.outer(row, INLINE_STEP) + np.multiply.outer(column, CROSSLINE_STEP)
 

@@ -17,7 +17,7 @@ GROUP = "conditioning"
 
 
 def create_conditioning(store: Store, inputs: Inputs, problem: Problem) -> None:
-    """Write its maps whole, and add its cubes empty."""
+    """Write its maps whole, and add the shifts' cube empty."""
     if (done := problem.survey.conditioning) is None or inputs.faults is None:
         return
     layout, lateral, angles = (
@@ -35,16 +35,14 @@ def create_conditioning(store: Store, inputs: Inputs, problem: Problem) -> None:
     for name, counts in zip(FAULTS, np.moveaxis(inputs.faults, -1, 0), strict=True):
         if counts.any():
             maps[name] = (*axes, "angle"), counts.reshape(*lateral, -1)
-    cubes = ["shift_ms"] * bool(done.shifts_ms) + ["repaired"] * bool(
-        done.noise or inputs.faults.any() or done.shifts_ms
-    )
-    if maps or cubes:
+    if maps:
         store.add_group(GROUP, maps, {"angle": angles, **layout.coordinates})
-    sizes, chunk = {**layout.sizes, "angle": len(angles)}, volumes.block_shape(lateral)
-    for name in cubes:
-        store.add_array(
-            GROUP, name, sizes, (*chunk, layout.shape[-1], len(angles)), "float32", layout.scalars
+    if done.shifts_ms:
+        sizes, chunk = (
+            {**layout.sizes, "angle": len(angles)},
+            (*volumes.block_shape(lateral), layout.shape[-1], len(angles)),
         )
+        store.add_array(GROUP, "shift_ms", sizes, chunk, "float32", layout.scalars)
 
 
 def _mean_shift(field: SmoothField | None, traces: Array, times_ms: Array) -> Array:
@@ -54,25 +52,17 @@ def _mean_shift(field: SmoothField | None, traces: Array, times_ms: Array) -> Ar
     return replace(field, values=means.reshape(*field.lattice.shape, 1)).at(traces)[:, 0]
 
 
-def write_conditioning(store: Store, problem: Problem, block: Block) -> None:
-    """Write one block of its cubes. `repaired` has only the blocks that differ from the observed data."""
-    if (done := problem.survey.conditioning) is None:
+def write_shifts(store: Store, problem: Problem, block: Block) -> None:
+    """Write one block of the stacks' shifts, if they have any."""
+    if (done := problem.survey.conditioning) is None or not done.shifts_ms:
         return
     traces, times_ms = (
         volumes.flat_traces(block, problem.geometry.lateral),
         problem.geometry.times_ms,
     )
-    if done.shifts_ms:
-        shifts_ms = np.zeros((len(traces), len(times_ms), len(done.shifts_ms)), np.float32)
-        for stack, field in enumerate(done.shifts_ms):
-            shifts_ms[..., stack] = field.down(traces, times_ms) if field else 0
-        store.put(
-            GROUP,
-            "shift_ms",
-            block,
-            shifts_ms.reshape(*volumes.extent(block), *shifts_ms.shape[1:]),
-        )
-    if (store.path / GROUP / "repaired").exists() and problem.apart.data.affect(
-        traces, problem.stacks.at(traces)
-    ):
-        store.put(GROUP, "repaired", block, problem.seismic[block])
+    shifts_ms = np.zeros((len(traces), len(times_ms), len(done.shifts_ms)), np.float32)
+    for stack, field in enumerate(done.shifts_ms):
+        shifts_ms[..., stack] = field.down(traces, times_ms) if field else 0
+    store.put(
+        GROUP, "shift_ms", block, shifts_ms.reshape(*volumes.extent(block), *shifts_ms.shape[1:])
+    )

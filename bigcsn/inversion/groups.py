@@ -9,7 +9,7 @@ import numpy as np
 from bigcsn import volumes
 from bigcsn.arrays import Array
 from bigcsn.files.segy.words import WORDS
-from bigcsn.inversion.conditioned_group import create_conditioning, write_conditioning
+from bigcsn.inversion.conditioned_group import create_conditioning, write_shifts
 from bigcsn.inversion.plan.job import Job
 from bigcsn.inversion.read.inputs import Inputs
 from bigcsn.sampling.summary import QUANTILES
@@ -128,7 +128,7 @@ class _Cells:
 
     def write(self, block: Block) -> Array:
         """Write one block of the groups over all cells, and give its sums for the `Totals`."""
-        write_conditioning(self.store, self.problem, block)
+        write_shifts(self.store, self.problem, block)
         return np.array([self._write_background(block), *self._write_seismic(block)], float)
 
     def _write_seismic(self, block: Block) -> list[Any]:
@@ -145,8 +145,7 @@ class _Cells:
             seen.reshape(data.shape).sum(axis=1),
             np.einsum("nv,nv->n", residuals, residuals, dtype=float),
         )
-        expected = counts * problem.gaussian.trace.expected_residuals[0]
-        expected *= 1 + problem.apart.data.excess(traces)[:, 0]
+        expected = counts * problem.apart.data.expected_residuals(traces)
         sizes = np.sqrt(squares / np.where(counts, expected, np.nan))
         self.store.put("residual", "size", block, sizes.reshape(volumes.extent(block)))
         some = tuple(slice(span.start, span.stop, 8) for span in block)

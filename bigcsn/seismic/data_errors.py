@@ -63,6 +63,13 @@ class DataErrors:
             rows = rows - (rows @ self._modes[1] * self._lost(traces)) @ self._modes[2]
         return rows.reshape(residuals.shape).astype(residuals.dtype)
 
+    def expected_residuals(self, traces: Array) -> Array:
+        """Give the mean square that each trace's data should have about the synthetic of its mean."""
+        if not (excess := self.excess(traces)).any():
+            return np.full(len(traces), self.trace.expected_residuals[0])
+        shares, _, back = self._modes
+        return ((1 + excess) * shares) ** 2 / (1 + excess * shares) @ np.mean(back**2, axis=1)
+
     def covariance(self, traces: Array, amplitudes: Array) -> Array:
         """Give what that mean's error adds to the posterior's, over (trace, time, variable, variable)."""
         gain = self.trace.gain.reshape(len(self.trace.gain), amplitudes.shape[1], -1)

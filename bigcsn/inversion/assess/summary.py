@@ -60,6 +60,7 @@ class Tie(Record):
     velocity_change_percent: float = 0.0
     moved: list[int] | None = None
     window_ms: list[float] | None = None
+    whole_correlation: float | None = None
 
     @property
     def choices(self) -> str:

@@ -74,7 +74,9 @@ def _tie(wells: dict[str, Well]) -> tuple[Reply, str]:
     if not wells:
         return "untested", "There is no well."
     means = {name: np.mean(well.tie.correlation) for name, well in wells.items()}
-    worst = min(means.values())
+    # A part that was chosen because it ties cannot vouch for the tie.
+    chosen = any(well.tie.whole_correlation is not None for well in wells.values())
+    worst = min(*means.values(), POOR_TIE if chosen else 1)
     listing = ", ".join(
         f"{mean:.2f} at {name}"
         + (f" ({choices[2:]})" if (choices := wells[name].tie.choices) else "")

@@ -30,7 +30,8 @@ def scored_properties(survey: Survey) -> tuple[str, ...]:
 def ties(survey: Survey) -> dict[str, summary.Tie]:
     """Describe each well's tie, by its name."""
     polarity, phases = polarity_and_phases(survey.tie.wavelets)
-    shifts_ms, found = survey.tie.shifts_ms or (0.0,) * len(survey.all_wells), {}
+    shifts_ms = survey.tie.shifts_ms or (0.0,) * len(survey.all_wells)
+    found: dict[str, summary.Tie] = {}
     for well, match, shift_ms in zip(survey.all_wells, survey.tied_matches, shifts_ms, strict=True):
         added_ms = np.zeros(len(well.logs)) if well.corrections_ms is None else well.corrections_ms
         change = np.abs(np.gradient(added_ms, survey.geometry.interval_ms))
@@ -39,6 +40,8 @@ def ties(survey: Survey) -> dict[str, summary.Tie]:
             chosen["moved"] = list(placed.moved)
         if window_ms := placed.stated_ms or placed.found_ms:
             chosen["window_ms"] = list(window_ms)
+        if placed.found_ms:
+            chosen["whole_correlation"] = np.mean(survey.matches[len(found)].correlations)
         found[well.name] = summary.Tie(
             shift_ms=shift_ms,
             polarity=polarity,

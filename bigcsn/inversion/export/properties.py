@@ -275,7 +275,7 @@ def choose_products(
 ) -> list[Product]:
     names, total = [*map(property_name, properties)], run.posterior.count
     of_earths = run.has_rock or bool({*names} & {*OF_EARTHS})
-    endless = of_earths or names == [CHANGE]
+    endless = of_earths or {*names} <= {CHANGE}
     for number in realizations:
         if checks.whole_number("realization", number, least=0) >= (2**31 if endless else total):
             has = f"0 to {total - 1}" if total else "none, so invert with --draws auto"

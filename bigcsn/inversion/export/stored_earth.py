@@ -20,6 +20,7 @@ from bigcsn.inversion.export.results import Results
 from bigcsn.seismic.earth.patch import Patch
 from bigcsn.seismic.earth.realizer import Realizer
 from bigcsn.seismic.layers import traces as on
+from bigcsn.seismic.missing_samples import MISSING
 from bigcsn.seismic.rock.learning import Lasting
 from bigcsn.seismic.rock.model import EarthModel
 from bigcsn.seismic.rock.study import POROSITY
@@ -150,9 +151,8 @@ class StoredEarth:
         group, array = self._arrays[name]
         if name == "amplitudes":
             values = self.run.store.array(array, "r", group)[block]
-            if "repaired" in self.run.groups.get("conditioning", ()):
-                repaired = self.run.store.array("repaired", "r", "conditioning")[block]
-                values = np.where(np.isnan(repaired), values, repaired)
+            live = self.run.groups["geometry"]["live"].values[block].astype(bool)
+            values[np.isnan(values) & live[..., None, None]] = MISSING
             return values.reshape(-1, *values.shape[-2:])
         leading = (slice(None),) * (name == "shares")
         values = self.run.posterior.read(group, array, *leading, *block)

@@ -104,7 +104,7 @@ def export(
     )
     drawn = (
         facies_realizations(names, realizations)
-        if run.has_rock and (facies or not properties)
+        if run.has_rock and (facies or not (properties or change))
         else []
     )
     unasked = not (special or properties or statistics or realizations)
@@ -117,6 +117,8 @@ def export(
         stored = all(str(one).lower() in KNOWN_STATISTICS for one in listed(statistics))
         usual += tuple(name for name in ROCK if stored and name in run.groups.get("rock", ()))
         usual += (DEPTH,) * (not statistics)
+    if change and not unasked and not statistics:
+        usual = ()
     products = choose_products(
         run, listed(properties or usual), listed(statistics), realizations, probabilities
     )

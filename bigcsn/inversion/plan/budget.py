@@ -148,14 +148,10 @@ class Budget:
 
     @property
     def _more_grids(self) -> int:
-        """Count those of the change, and of the stacks' shifts and repairs."""
+        """Count those of the change, and of the stacks' shifts."""
         survey = self.inputs.survey
-        mended = survey.conditioning and (
-            survey.conditioning.shifts_ms or survey.conditioning.noise
-        )
-        return 12 * bool(self.inputs.vintages) + 2 * len(survey.stacks.angles_degrees) * bool(
-            mended
-        )
+        shifted = survey.conditioning and survey.conditioning.shifts_ms
+        return 12 * bool(self.inputs.vintages) + len(survey.stacks.angles_degrees) * bool(shifted)
 
     def disk_bytes(self, plan: Plan) -> int:
         chains = self.options.chains * plan.tiling.count if self.skew and plan.draws else 0

@@ -17,10 +17,11 @@ from bigcsn.seismic.signals import tukey
 
 REACH_MS = 32.0  # The most by which a stack may lag the one before it.
 _USUAL_SHIFT_MS, _USUAL_PHASE = 12.0, np.radians(20)  # Sds, beforehand.
-_SEGMENTS_SDS = (0.8, 1.3, 2.0, 4.0, np.inf)
+_SEGMENTS_SDS = (1.3, 2.0, 4.0, np.inf)
 _SCAN_NODES, _SCAN_SEGMENTS = 2.0, 1.3  # The sds over which the first scan pools.
 # Processing matches the stacks' phases. A smaller difference is as well taken for a delay.
 _NOTABLE_PHASE, _CLEAR_SDS = np.radians(15), 2.5
+_FLOOR = 0.3  # Of the mean misfit, that is added to each segment's.
 _STEPS = 3  # Of Gauss-Newton, after that scan.
 _MOST_COHERENCE = 0.95  # So that no frequency counts for all.
 
@@ -110,7 +111,12 @@ def _lateness(nodes: Nodes, own: Array, predicted: Array) -> tuple[Array, Array]
     power, misfit = (nodes.means(np.abs(one) ** 2) for one in (predicted, own - predicted))
     shared = nodes.means(own * predicted.conj())
     # A reflection that is gone or reversed tells nothing. One that changes much is in quadrature by chance.
-    weights = np.maximum(shared.real, 0) ** 2 / (power + 1e-30) / (misfit + misfit.mean() + 1e-30)
+    weights = (
+        np.maximum(shared.real, 0) ** 2
+        / (power + 1e-30)
+        / (misfit + _FLOOR * misfit.mean() + 1e-30)
+    )
+    weights /= 1 + power / (power.mean() + 1e-30)  # A strong reflection is still one bed.
     return -np.angle(shared) / turn, weights / (weights.sum() + 1e-30)
 
 

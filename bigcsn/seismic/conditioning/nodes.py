@@ -142,8 +142,10 @@ class Smoothing:
 
     def __call__(self, values: Array, weights: Array) -> Array:
         """Smooth, and add what that leaves, smoothed. A mean alone would flatten peaks and edges."""
-        first = self.mean(values, weights)
-        return first + max(self.explained, 0) * self.mean(values - first, weights)
+        found = self.mean(values, weights)
+        for _ in range(2):
+            found = found + max(self.explained, 0) * self.mean(values - found, weights)
+        return found
 
 
 def sideways(values: Array, sd: float) -> Array:

@@ -20,6 +20,7 @@ from bigcsn.seismic.earth.realizer import (
 )
 from bigcsn.seismic.earth.shares import Thresholds
 from bigcsn.seismic.layers import traces as on
+from bigcsn.seismic.missing_samples import MISSING
 from bigcsn.seismic.rock.learning import SHIFTS
 from bigcsn.seismic.rock.model import Expected
 from bigcsn.seismic.rock.study import ELASTIC_VALUES, POROSITY, SATURATION, VALUES
@@ -58,6 +59,11 @@ class Patch:
             @ model.scatter.gain
         )
         self._seen = np.ascontiguousarray(np.swapaxes(seen.reshape(len(seen), -1, POROSITY), 1, 2))
+        data = model.study.data_errors
+        self._flawed = np.flatnonzero(
+            (data.excess(expected.traces)[:, 0] > 0) | (amplitudes == MISSING).any(axis=(1, 2))
+        )
+        self._flawed_amplitudes = np.nan_to_num(amplitudes[self._flawed])
         open_to = (1 - expected.known[..., ELASTIC_VALUES]) * np.isfinite(amplitudes[:, :1, :1])
         self._open = np.ascontiguousarray(np.swapaxes(open_to, 1, 2))
         self._fields = {
@@ -199,5 +205,29 @@ class Patch:
             count, traces, POROSITY, samples
         )
         np.subtract(self._seen, made, out=made)
+        if len(self._flawed):
+            made[:, self._flawed] = self._flawed_change(stacked[:, self._flawed])
         made *= self._open
         return np.ascontiguousarray(np.moveaxis(made, 2, 0))
+
+    def _flawed_change(self, stacked: Array) -> Array:
+        """Give that in the traces with missing samples or more noise, from their values and white noise."""
+        model, (count, rows, _, samples) = self.realizer.model, stacked.shape
+        data, traces = model.study.data_errors, np.tile(self.expected.traces[self._flawed], count)
+        amplitudes = np.tile(self._flawed_amplitudes, (count, 1, 1))
+        elastic, white = np.split(
+            np.swapaxes(stacked, 2, 3).reshape(len(traces), samples, -1), [POROSITY], axis=2
+        )
+        noise = (
+            white.reshape(len(traces), -1)
+            @ self.realizer.noise_root
+            * np.sqrt(1 + data.excess(traces))
+        )
+        residuals = (
+            amplitudes - model.study.trace.forward.synthetic(elastic) - noise.reshape(white.shape)
+        )
+        change = (
+            data.repaired(traces, amplitudes, residuals).reshape(len(traces), -1)
+            @ model.scatter.gain
+        )
+        return np.swapaxes(change.reshape(count, rows, samples, POROSITY), 2, 3)

@@ -44,13 +44,18 @@ class Realizer:
         return VALUES if self.model.has_rock else POROSITY
 
     @cached_property
+    def noise_root(self) -> Array:
+        """Turns white noise into a trace's, from the right."""
+        return linalg.cholesky(self.model.study.trace.noise_cov)
+
+    @cached_property
     def update(self) -> Array:
         """Turns a trace's elastic values and white noise into what the gain makes of their seismic.
 
         Rows and columns run through one variable or stack after another.
         """
         trace, gain = self.model.study.trace, self.model.scatter.gain.astype(float)
-        parts = trace.forward.matrix.T @ gain, linalg.cholesky(trace.noise_cov) @ gain
+        parts = trace.forward.matrix.T @ gain, self.noise_root @ gain
         samples = trace.forward.samples
         by_variable = (
             one.reshape(samples, -1, samples, POROSITY).transpose(1, 0, 3, 2) for one in parts

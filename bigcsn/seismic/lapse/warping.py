@@ -88,14 +88,11 @@ class Warping:
                 on.smoothed(products, _SCAN_MS / interval_ms, kept), self.shape, traces_sd
             )
             scores[:, place] = (alike * np.abs(alike)).T
-        around: Array
-        lags_ms, around = (
-            (lags * interval_ms / on.FINE).astype(np.float32),
-            np.zeros_like(base[:, :1]),
-        )
+        around: Array = 0 * base[:, :1]
+        lags_ms = (lags * interval_ms / on.FINE).astype(np.float32)
         for pull in _PULLS:  # Each trace is drawn to what its neighbours found before.
             apart = np.minimum(np.abs(lags_ms[:, None] - around.T[:, None]) / _CYCLE_MS, 1)
-            cube = lags_ms[best_paths(scores - pull * apart, _BEND, np.inf)].reshape(
+            cube: Array = lags_ms[best_paths(scores - pull * apart, _BEND, np.inf)].reshape(
                 *self.shape, -1
             )
             found = cube.reshape(len(base), -1)

@@ -97,7 +97,13 @@ class Classifier:
         for number in range(rounds):
             seeds = expected.traces + (number << 40)
             total += self.chains.shares(
-                amplitudes, leaning, means, seeds, weight=self.weight, trusting=number % 2 == 1
+                expected.traces,
+                amplitudes,
+                leaning,
+                means,
+                seeds,
+                weight=self.weight,
+                trusting=number % 2 == 1,
             )
             if number == 0 and averaged > 2:
                 say = _NEIGHBOURS * (1 - 2 / averaged)
@@ -109,6 +115,7 @@ class Classifier:
         model = self.model
         elastic = np.einsum("ntr,ntrv->ntv", shares, self.elastic(expected))
         residuals = np.nan_to_num(amplitudes - model.study.trace.forward.synthetic(elastic))
+        residuals = model.study.data_errors.repaired(expected.traces, amplitudes, residuals)
         change = residuals.reshape(len(elastic), -1).astype(np.float32) @ model.scatter.gain
         change = change.reshape(elastic.shape) * (1 - expected.known[..., ELASTIC_VALUES])
         edges_m = expected.columns.edges_m(np.exp((elastic + change)[..., VP]))

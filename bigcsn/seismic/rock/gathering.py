@@ -43,7 +43,15 @@ def study_of(problem: Problem, stated: StatedRock) -> Study | None:
     beds = np.maximum(problem.stacks.range_traces, _BED_SHARE * kriging.range_along)
     ranges = kriging.range_traces, tuple(beds.tolist())
     return Study(
-        geometry, tuple(wells), margin, horizons, trace, *ranges, problem.wavelet_sds[0], stated
+        geometry,
+        tuple(wells),
+        margin,
+        horizons,
+        trace,
+        *ranges,
+        problem.wavelet_sds[0],
+        stated,
+        problem.apart.data.noise,
     )
 
 
@@ -61,7 +69,7 @@ def sight(problem: Problem, traces: Array) -> tuple[Array, Array, Array]:
     return (
         ages - layers.margin,
         doubt.astype(np.float32),
-        problem.seismic_at(traces).astype(np.float32),
+        problem.stacks.at(traces).astype(np.float32),
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from bigcsn.arrays import Array
+from bigcsn.seismic.missing_samples import MISSING
 from bigcsn.seismic.rock.carrying import INDEPENDENT_MS, Fading
 from bigcsn.seismic.rock.chains import BedChains
 from bigcsn.seismic.rock.classifier import Classifier
@@ -67,7 +68,8 @@ class Sample:
         beds_ms: Array | None = None,
         scale: float = 1.0,
     ) -> Array:
-        parts = scale * self.amplitudes, prior, means, self.expected.traces
+        amplitudes = np.where(self.amplitudes == MISSING, MISSING, scale * self.amplitudes)
+        parts = self.expected.traces, amplitudes, prior, means, self.expected.traces
         return classifier.chains.shares(*parts, weight=classifier.weight, effort=2, beds_ms=beds_ms)
 
 
@@ -127,7 +129,12 @@ def _weight(classifier: Classifier, sight: Sight) -> float:
             continue
         for place, weight in enumerate(_WEIGHTS):
             drawn = blind.chains.shares(
-                seismic, prior, means, np.arange(_TEST_CHAINS), weight=weight
+                np.full(_TEST_CHAINS, traces[len(traces) // 2]),
+                seismic,
+                prior,
+                means,
+                np.arange(_TEST_CHAINS),
+                weight=weight,
             )
             odds[place] += _log_score(
                 model, index, (drawn.sum(axis=0) + prior[0]) / (_TEST_CHAINS + 1)

@@ -132,11 +132,23 @@ class Scatter:
         weights = np.outer(proportions / proportions.sum(), left)
         return np.kron(in_time, np.einsum("rk,rvk,rwk->vw", weights, roots, roots))
 
-    def _whitener(self, cov: Array) -> Array:
-        matrix = self.study.trace.forward.matrix
-        return linalg.solve(
-            matrix @ cov @ matrix.T + self.study.trace.noise_cov, matrix, assume_a="pos"
+    def whitener(
+        self, trusting: bool, seen: Array | slice = slice(None), excess: float = 0
+    ) -> Array:
+        """Give S^-1 G, where S is the covariance of a trace's seismic given its rocks.
+
+        Unless it is `trusting` it takes no credit for the wells: where they mislead, the misfit would pass
+        for another rock. Only the `seen` values count, and the noise's variance has a share `excess` more.
+        """
+        trace, cov = (
+            self.study.trace,
+            self.cov if trusting else self._cov(np.maximum(self._calibration[1], 1)),
         )
+        matrix, found = trace.forward.matrix[seen], np.zeros(trace.forward.matrix.shape)
+        if len(matrix):
+            total = matrix @ cov @ matrix.T + (1 + excess) * trace.noise_cov[seen][:, seen]
+            found[seen] = linalg.solve(total, matrix, assume_a="pos")
+        return found
 
     @cached_property
     def cov(self) -> Array:
@@ -144,20 +156,9 @@ class Scatter:
         return self._cov(self._calibration[1])
 
     @cached_property
-    def whiteners(self) -> tuple[Array, Array]:
-        """S^-1 G, where S is the covariance of a trace's seismic given its rocks.
-
-        The first takes no credit for the wells: where they mislead, the misfit would pass for another
-        rock. The second does, and sees fainter beds.
-        """
-        return self._whitener(self._cov(np.maximum(self._calibration[1], 1))), self._whitener(
-            self.cov
-        )
-
-    @cached_property
     def gain(self) -> Array:
         """What turns a trace's residual seismic into a change of its elastic values, from the right."""
-        return single(self.whiteners[1] @ self.cov)
+        return single(self.whitener(True) @ self.cov)
 
     @cached_property
     def following(self) -> Array:

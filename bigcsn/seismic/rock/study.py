@@ -7,6 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from bigcsn.arrays import Array
+from bigcsn.seismic.conditioning.nodes import SmoothField
+from bigcsn.seismic.data_errors import DataErrors
 from bigcsn.seismic.geometry import Geometry
 from bigcsn.seismic.trace import TraceModel
 from bigcsn.seismic.variables import VP
@@ -101,7 +103,7 @@ class Study:
 
     The wells reach a `margin` of samples beyond the window. Layers stay alike over `range_traces`,
     and the seismic along each axis of the grid over `seismic_range_traces`.
-    `scale_sd` is the doubt in the wavelets' scale, as a share of it.
+    `scale_sd` is the doubt in the wavelets' scale, as a share of it. `noise` is as in `DataErrors`.
     """
 
     geometry: Geometry
@@ -113,6 +115,11 @@ class Study:
     seismic_range_traces: tuple[float, ...]
     scale_sd: float
     stated: StatedRock
+    noise: SmoothField | None = None
+
+    @cached_property
+    def data_errors(self) -> DataErrors:
+        return DataErrors(self.trace, self.noise)
 
     @cached_property
     def long_ms(self) -> Array:
