@@ -45,10 +45,12 @@ def write_groups(job: Job, problem: Problem, posterior: Posterior) -> Totals:
     done, store = BlockCache(job.run.done_marks, job.execution), job.folder.store
     lateral, read_headers = problem.geometry.lateral, job.inputs.header_words
     done.once("arrays", lambda: _create(store, job.inputs, problem))
-    left, noise, variance = problem.gaussian.trace.expected_residuals
+    _, noise, variance = problem.gaussian.trace.expected_residuals
     cells = _Cells(store, problem.portable, posterior, job.plan.tiling)
     sums = done.each("cells", cells.write, volumes.blocks(lateral), "Writing")
-    doubt, data, residuals, expected, shared, known, count, far_off = np.sum(sums, axis=0).tolist()
+    doubt, data, residuals, expected, shared, known, count, added, far_off = np.sum(
+        sums, axis=0
+    ).tolist()
 
     def write_headers(block: Block) -> None:
         if read_headers is not None:
@@ -61,7 +63,7 @@ def write_groups(job: Job, problem: Problem, posterior: Posterior) -> Totals:
         doubt / math.prod(problem.geometry.grid),
         (data, residuals, expected),
         shared,
-        noise / math.sqrt(left * (variance + known / count)),
+        noise * (count + added) / math.sqrt(expected * (variance * count + noise * added + known)),
         far_off / problem.stacks.live.sum(),
     )
 
@@ -152,9 +154,17 @@ class _Cells:
         known = np.mean(
             problem.trace.forward.synthetic(problem.background.mean[some]) ** 2, dtype=float
         )
+        added = counts @ problem.apart.data.excess(traces)[:, 0]
         powers = np.einsum("nv,nv", data, data, dtype=float), squares.sum(), expected.sum()
         shared = np.einsum("nv,nv", data, residuals, dtype=float)
-        return [*powers, shared, known * counts.sum(), counts.sum(), np.sum(sizes > _FAR_OFF)]
+        return [
+            *powers,
+            shared,
+            known * counts.sum(),
+            counts.sum(),
+            added,
+            np.sum(sizes > _FAR_OFF),
+        ]
 
     def _write_background(self, block: Block) -> float:
         """Write it with the prior and the layers, and give the sum of their doubt."""

@@ -5,6 +5,7 @@ import tempfile
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from itertools import product
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -12,11 +13,13 @@ import numpy as np
 import segyio
 
 import bigcsn
+from benchmarks import blind
 from benchmarks.reservoir import given_surveys
 from bigcsn.inversion.assess.summary import Conditioning
 from bigcsn.parallel import CORES
+from common import known_earth
 from common.cubes import statistic
-from common.flaws import Flaws
+from common.flaws import Flaws, attenuated
 from common.measuring import Targets
 from common.reservoir import Reservoir, write_survey
 from common.reservoir_scores import blind_traces, facies_skill, held
@@ -28,7 +31,6 @@ STEPS = ("faults", "align", "balance", "attenuation", "varying_noise")
 ALONE = {
     "align": Flaws(lag_ms=5),
     "balance": Flaws(dimming=0.55),
-    "attenuation": Flaws(quality=25),
     "varying_noise": Flaws(noisier=3),
     "faults": Flaws(muted=0.5, clipped=0.01, spikes=20),
 }
@@ -99,6 +101,37 @@ def known_earths(targets: Targets) -> None:
         )
 
 
+def attenuation(targets: Targets) -> None:
+    """The reservoirs are too short to show a Q, so this is on 800 ms of Marmousi2."""
+    errors = []
+    for name, wanted in product(
+        ("gentle", "anticline"), ("", "conditioning.attenuation = false\n")
+    ):
+        with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(action="ignore"):
+            truth = known_earth.write_survey(
+                blind.SURVEYS[name], blind.MARMOUSI, folder := Path(scratch)
+            )
+            for path in folder.glob("*.sgy"):
+                with segyio.open(path, "r+", ignore_geometry=True) as file:
+                    file.trace = attenuated(file.trace.raw[:][None, ..., None], 40)[
+                        0, ..., 0
+                    ].astype("f4", order="C")
+            text = (project := folder / "project.toml").read_text(encoding="utf-8")
+            project.write_text(wanted + text, encoding="utf-8")
+            quality = blind.invert(project, folder / "out", draws=0)["conditioning"]["quality"]
+            bands = blind.stored_bands(folder / "out")
+            errors.append(
+                blind.score(f"{name}, Q of 40 as {quality}", bands, truth, blind.SURVEYS[name])[0][
+                    0
+                ]
+            )
+    targets.check(
+        "error in ln Vp with attenuation, over that without",
+        sum(errors[::2]) / sum(errors[1::2]),
+        most=1,
+    )
+
+
 def late_far_stack(targets: Targets) -> None:
     found = []
     with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(action="ignore"):
@@ -124,4 +157,5 @@ def late_far_stack(targets: Targets) -> None:
 
 def run(targets: Targets) -> None:
     known_earths(targets)
+    attenuation(targets)
     late_far_stack(targets)

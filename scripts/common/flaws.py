@@ -47,7 +47,7 @@ class Flaws:
         patches = [_patch(random, lateral, self.traces)[..., None, None] for _ in range(2)]
         squares = (angles**2 - angles.min() ** 2) / np.ptp(angles**2)
         late = (self.delay_ms + self.lag_ms * lag)[..., None] * squares / interval_ms
-        found = delayed(_attenuated(clean, self.quality), late) * (1 - self.dimming * patches[0])
+        found = delayed(attenuated(clean, self.quality), late) * (1 - self.dimming * patches[0])
         found += noise * (1 + (self.noisier - 1) * patches[1])
         if self.clipped:
             level = np.quantile(np.abs(found), 1 - self.clipped)
@@ -68,7 +68,7 @@ def delayed(stacks: Array, late: Array | float) -> Array:
     return np.take_along_axis(fine, places.clip(0, fine.shape[2] - 1), axis=2)
 
 
-def _attenuated(stacks: Array, quality: float) -> Array:
+def attenuated(stacks: Array, quality: float) -> Array:
     """Tilt the spectrum about its mean frequency, by more at later times. The middle stays as it is."""
     if np.isinf(quality):
         return stacks

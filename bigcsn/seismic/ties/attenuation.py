@@ -12,7 +12,7 @@ from bigcsn.arrays import Array
 from bigcsn.seismic.forward import blurring
 from bigcsn.seismic.ties.site import Site
 
-_CLEAR_SDS = 3.0
+_CLEAR_SDS = 2.5
 _USUAL_LOSS, _MOST_LOSS = 1 / 40, 1 / 12  # Of 1 / Q: its sd beforehand, and its limit.
 _STEP, _STEPS = 1e-3, 3  # Of a difference in 1 / Q; and of Gauss-Newton.
 
