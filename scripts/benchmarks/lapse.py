@@ -23,7 +23,7 @@ from bigcsn.seismic.noise import Noise
 from common.measuring import Targets
 from common.reservoir import Monitor, Reservoir, write_survey
 from common.reservoir_scores import blind_traces, held
-from common.studies import DATA
+from common.studies import DATA, FIGURES
 
 FRESH_SEEDS = range(1201, 1213)  # The defaults were chosen on seeds below 1,000.
 _CHANGED, _SIZE = (
@@ -155,6 +155,7 @@ def sleipner(targets: Targets) -> None:
             .sel(statistic="mean")
             .load()
         )
+        bigcsn.plot(out, "change").savefig(FIGURES / "sleipner.png", dpi=80)
     within, level = (
         mean["cdp"].isin(range(_PLUME_CDPS[0], _PLUME_CDPS[1] + 1)),
         mean.sel(time=slice(*_PLUME_MS)),

@@ -18,7 +18,7 @@ from bigcsn.seismic.wells.well import Placement
 
 _PIECES, _LEAST_PIECES, _LEAST_MS = 10, 4, 120.0  # Of the logs, and those that a part must have.
 # In log odds: what a part pays, and a step of one trace; and what unrelated seismic does not reach.
-_PART_CHARGE, _STEP_CHARGE, _RELATED = 6.0, 0.25, 9.0
+_PART_CHARGE, _STEP_CHARGE, _RELATED = 3.0, 0.25, 9.0
 _MOVE_SDS = 2.5  # A move pays so many sds of what the noise alone changes from trace to trace.
 _PART_GAIN = 0.15  # In correlation, since dropping the quiet ends of any log gains a little.
 
