@@ -74,11 +74,12 @@ def whole_if_small(volume: Volume) -> Cube:
     return volume if large else volume[:]
 
 
-def block_shape(lateral: tuple[int, ...]) -> tuple[int, ...]:
-    """Choose a block's size in traces, as square as the survey allows."""
-    side = min(*lateral, math.isqrt(BLOCK_TRACES)) if len(lateral) > 1 else 1
+def block_shape(lateral: tuple[int, ...], traces: int | None = None) -> tuple[int, ...]:
+    """Choose the shape of a block, or of one of so many `traces`, as square as the survey allows."""
+    traces = traces or BLOCK_TRACES
+    side = min(*lateral, math.isqrt(traces)) if len(lateral) > 1 else 1
     long = int(np.argmax(lateral))
-    return tuple(min(n, BLOCK_TRACES // side if i == long else side) for i, n in enumerate(lateral))
+    return tuple(min(n, traces // side if i == long else side) for i, n in enumerate(lateral))
 
 
 def blocks(lateral: tuple[int, ...], shape: Sequence[int] | None = None) -> list[Block]:

@@ -207,10 +207,8 @@ class _Listed:
 
 def _positioned(table: Table, listed: _Listed) -> WellPath:
     positions = np.column_stack([listed.along, listed.lateral, listed.down])  # type: ignore[list-item]
-    length_m, spanned_m = (
-        np.linalg.norm(np.diff(positions[:, 1:], axis=0), axis=1).sum(),
-        np.ptp(listed.along),
-    )
+    length_m = np.linalg.norm(np.diff(positions[:, 1:], axis=0), axis=1).sum()
+    spanned_m = np.ptp(listed.along)
     if not 0.9 * spanned_m - 1 < length_m < 1.02 * spanned_m + 1:
         raise InputError(
             f"{table.path}: its positions are {length_m:,.0f} m apart along {spanned_m:,.0f} m of measured "

@@ -12,7 +12,7 @@ from bigcsn import volumes
 from bigcsn.arrays import Array
 from bigcsn.inversion.plan.job import Job
 from bigcsn.sampling.summary import STATISTICS
-from bigcsn.seismic.lapse.model import ROUNDS
+from bigcsn.seismic.lapse.solver import ROUNDS
 from bigcsn.seismic.lapse.survey import Lapse
 from bigcsn.seismic.problem import Problem
 from bigcsn.store import Store
@@ -41,10 +41,10 @@ def write_change(job: Job, problem: Problem) -> Changed | None:
         shutil.rmtree(store.path / GROUP, ignore_errors=True)
         return None
     with job.execution.stage("Matching the monitor", 2 + 4 * ROUNDS):
-        lapse = Lapse.of(problem, vintages, partial(_rocks, job, _horizons(job)))
-    assert lapse.learned is not None
+        lapse = Lapse(problem, vintages, partial(_rocks, job, _horizons(job)))
+        model = lapse.learned.model
     # The monitor is no part of what a resumed run must keep, so blocks of another must not count.
-    parts = lapse.learned.model.rates, lapse.learned.model.noise, [vintages.size]
+    parts = model.rates, model.noise, [vintages.size]
     mark = (
         "change"
         + hashlib.sha256(b"".join(np.array(one).tobytes() for one in parts)).hexdigest()[:12]

@@ -20,11 +20,9 @@ def create_conditioning(store: Store, inputs: Inputs, problem: Problem) -> None:
     """Write its maps whole, and add the shifts' cube empty."""
     if (done := problem.survey.conditioning) is None or inputs.faults is None:
         return
-    layout, lateral, angles = (
-        inputs.axes.layout,
-        problem.geometry.lateral,
-        problem.stacks.angles_degrees,
-    )
+    layout = inputs.axes.layout
+    lateral = problem.geometry.lateral
+    angles = problem.stacks.angles_degrees
     axes, traces, maps = tuple(inputs.axes.grid.lateral), np.arange(len(inputs.faults)), {}
     for name, field in (("gain", done.gain), ("noise", problem.apart.data.noise)):
         if field is not None:
@@ -38,10 +36,8 @@ def create_conditioning(store: Store, inputs: Inputs, problem: Problem) -> None:
     if maps:
         store.add_group(GROUP, maps, {"angle": angles, **layout.coordinates})
     if done.shifts_ms:
-        sizes, chunk = (
-            {**layout.sizes, "angle": len(angles)},
-            (*volumes.block_shape(lateral), layout.shape[-1], len(angles)),
-        )
+        sizes = {**layout.sizes, "angle": len(angles)}
+        chunk = (*volumes.block_shape(lateral), layout.shape[-1], len(angles))
         store.add_array(GROUP, "shift_ms", sizes, chunk, "float32", layout.scalars)
 
 
@@ -56,10 +52,8 @@ def write_shifts(store: Store, problem: Problem, block: Block) -> None:
     """Write one block of the stacks' shifts, if they have any."""
     if (done := problem.survey.conditioning) is None or not done.shifts_ms:
         return
-    traces, times_ms = (
-        volumes.flat_traces(block, problem.geometry.lateral),
-        problem.geometry.times_ms,
-    )
+    traces = volumes.flat_traces(block, problem.geometry.lateral)
+    times_ms = problem.geometry.times_ms
     shifts_ms = np.zeros((len(traces), len(times_ms), len(done.shifts_ms)), np.float32)
     for stack, field in enumerate(done.shifts_ms):
         shifts_ms[..., stack] = field.down(traces, times_ms) if field else 0

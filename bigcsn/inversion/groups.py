@@ -143,10 +143,8 @@ class _Cells:
         data, residuals = (
             np.where(seen, one, 0).reshape(len(traces), -1) for one in (amplitudes, residuals)
         )
-        counts, squares = (
-            seen.reshape(data.shape).sum(axis=1),
-            np.einsum("nv,nv->n", residuals, residuals, dtype=float),
-        )
+        counts = seen.reshape(data.shape).sum(axis=1)
+        squares = np.einsum("nv,nv->n", residuals, residuals, dtype=float)
         expected = counts * problem.apart.data.expected_residuals(traces)
         sizes = np.sqrt(squares / np.where(counts, expected, np.nan))
         self.store.put("residual", "size", block, sizes.reshape(volumes.extent(block)))

@@ -65,10 +65,8 @@ def shares(
                 for other in range(rocks):
                     free = now[other] - staying[other] * min(before[other], now[other])
                     step = (1 - kept) * free / left + kept * (one == other)
-                    steps[bed, one, other], steps[count, one, other] = (
-                        step if bed else now[other],
-                        1,
-                    )
+                    steps[bed, one, other] = step if bed else now[other]
+                    steps[count, one, other] = 1
             rock_of[bed + 1], sure[bed] = 0, likeliest > _SURE
             for rock in range(rocks - 1):  # The chain starts with a draw of the prior.
                 drawn -= steps[bed, rock_of[bed], rock]

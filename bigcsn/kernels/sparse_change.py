@@ -33,11 +33,9 @@ def _tilted(precision: float, pull: float, up: float, down: float) -> tuple[floa
                 * math.exp(min(own * own / 2 + log_cdf(own), 40.0))
             )
             size = own + inverse_mills(own)
-            total, mean, square = (
-                total + odds,
-                mean + sign * odds * size,
-                square + odds * (1 + own * size),
-            )
+            total = total + odds
+            mean = mean + sign * odds * size
+            square = square + odds * (1 + own * size)
     mean *= sd / (1 + total)
     return mean, max(square * sd * sd / (1 + total) - mean * mean, 0.0)
 
@@ -75,11 +73,9 @@ def cavities(
     """
     cells = pulls.shape[1]
     rows = np.empty((cells, cells), np.float32)
-    diagonal, left, pull = (
-        np.empty(cells, np.float32),
-        np.empty(cells, np.float32),
-        np.empty(cells, np.float32),
-    )
+    diagonal = np.empty(cells, np.float32)
+    left = np.empty(cells, np.float32)
+    pull = np.empty(cells, np.float32)
     last = np.empty(cells)
     for trace in range(len(pulls)):
         mean, variance, more = sites[0, trace], sites[1, trace], extra[trace]
@@ -128,10 +124,8 @@ def cavities(
                 # The cell's law is damped, and not its site, whose variance may be all but infinite.
                 before = width / (1 + width * sharp)
                 was = (mean[cell] + width * toward) / (1 + width * sharp)
-                centre, spread = (
-                    was + _DAMPING * (centre - was),
-                    before + _DAMPING * (spread - before),
-                )
+                centre = was + _DAMPING * (centre - was)
+                spread = before + _DAMPING * (spread - before)
                 if abs(centre) < _NEGLIGIBLE / 10:  # Or it would fade into slow subnormal numbers.
                     centre = spread = 0.0
                 variance[cell] = spread / max(1 - sharp * spread, spread / _WIDEST)

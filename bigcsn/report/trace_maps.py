@@ -5,70 +5,58 @@ import math
 import numpy as np
 import xarray as xr
 
-from bigcsn.report.charts import BLACK, Chart, chart, dots, line, numbers, text
-from bigcsn.report.labels import AXES, Groups, well_path
+from bigcsn.arrays import Array
+from bigcsn.report.charts import Chart, chart, dots, line, numbers, text
+from bigcsn.report.labels import AXES, Groups
 
 _LONGEST_SIDE, _LONGEST_LINE = 120, 1200
-_SIGNED = [[0, "#17508f"], [0.5, "#ffffff"], [1, "#b2182b"]]
 _FAULTS = {"spikes": "Spikes", "clipped": "Clipped samples", "muted": "Muted samples"}
+
+
+def _thinned(values: xr.DataArray) -> tuple[list[Array], Array]:
+    """Give the lines and the values to show. Counts keep their greatest, so that none is lost."""
+    longest, lines, shown = _LONGEST_SIDE if values.ndim > 1 else _LONGEST_LINE, [], values.values
+    for axis, name in enumerate(values.dims):
+        kept = np.arange(0, shown.shape[axis], math.ceil(shown.shape[axis] / longest))
+        lines.append(values[name].values[kept])
+        counts = shown.dtype.kind in "iu"
+        shown = np.maximum.reduceat(shown, kept, axis) if counts else shown.take(kept, axis)
+    return lines, shown.astype(float)
+
+
+def _colours(shown: Array, middle: float | None) -> Chart:
+    """With a `middle` they are white there. One of 1 is of a factor, which cannot go below 0."""
+    if middle is None:
+        return {"colorscale": "Viridis"}
+    reach = max(float(np.abs(np.nan_to_num(shown - middle)).max()), middle / 2, 1e-6)
+    low, high = max(middle - reach, 0) if middle else -reach, middle + reach
+    scale = [[0, "#17508f"], [(middle - low) / (high - low), "#ffffff"], [1, "#b2182b"]]
+    return {"colorscale": scale, "zmin": low, "zmax": high}
+
+
+def _wells(groups: Groups) -> Chart:
+    geometry, wells = groups["geometry"], groups["wells"]
+    middles = wells.isel(time=wells.sizes["time"] // 2)
+    y, x = (
+        geometry[axis].values[middles[f"{axis}_index"].values] for axis in geometry["live"].dims
+    )
+    return dots(x, y) | {"text": [text(name) for name in wells["well"].values]}
 
 
 def _chart(
     groups: Groups, values: xr.DataArray, title: str, label: str, middle: float | None = None
 ) -> Chart:
-    """With a `middle`, its colours part there. Thinned counts keep their greatest, so that none is lost."""
-    steps = [
-        math.ceil(size / (_LONGEST_SIDE if values.ndim > 1 else _LONGEST_LINE))
-        for size in values.shape
-    ]
-    kept = tuple(slice(None, None, step) for step in steps)
-    lines, shown = (
-        [values[axis].values[own] for axis, own in zip(values.dims, kept, strict=True)],
-        values.values,
-    )
-    for axis, step in enumerate(steps if shown.dtype.kind in "iu" else ()):
-        shown = np.maximum.reduceat(shown, np.arange(0, shown.shape[axis], step), axis=axis)
-    shown, names = (
-        shown if shown.dtype.kind in "iu" else shown[kept],
-        [AXES[str(axis)] for axis in values.dims],
-    )
+    (lines, shown), names = _thinned(values), [AXES[str(axis)] for axis in values.dims]
     if values.ndim == 1:
         return chart([(line if len(shown) > 1 else dots)(lines[0], shown)], names[0], label, title)
-    colours: Chart = {"colorscale": "Viridis"}
-    if middle is not None:
-        reach = max(float(np.abs(np.nan_to_num(shown - middle)).max()), 0.5 * middle, 1e-6)
-        colours = {
-            "colorscale": _SIGNED,
-            "zmin": max(middle - reach, 0) if middle else -reach,
-            "zmax": middle + reach,
-        }
-        colours["colorscale"] = [
-            [0, _SIGNED[0][1]],
-            [(middle - colours["zmin"]) / (colours["zmax"] - colours["zmin"]), "#ffffff"],
-            _SIGNED[2],
-        ]
-    bar = {"title": {"text": text(label), "side": "right"}, "thickness": 10}
-    rows = [numbers(row) for row in shown.astype(float).round(2)]
-    traces = [
-        {
-            "type": "heatmap",
-            "x": lines[1].tolist(),
-            "y": lines[0].tolist(),
-            "z": rows,
-            "colorbar": bar,
-        }
-        | colours
-    ]
-    if "wells" in groups:
-        paths = [well_path(groups, well) for well in range(groups["wells"].sizes["well"])]
-        y, x = (
-            [values[axis].values[path[axis][len(path[axis]) // 2]] for path in paths]
-            for axis in values.dims
-        )
-        traces.append(
-            dots(x, y, "", BLACK)
-            | {"text": [text(name) for name in groups["wells"]["well"].values]}
-        )
+    image = {
+        "type": "heatmap",
+        "x": lines[1].tolist(),
+        "y": lines[0].tolist(),
+        "z": [numbers(row) for row in shown.round(2)],
+        "colorbar": {"title": {"text": text(label), "side": "right"}, "thickness": 10},
+    }
+    traces = [image | _colours(shown, middle), *([_wells(groups)] if "wells" in groups else ())]
     return chart(traces, names[1], names[0], title)
 
 

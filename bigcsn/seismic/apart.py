@@ -80,10 +80,8 @@ class Apart:
 
     def data_sampler(self, block: Block) -> Sampler | None:
         """Prepare to draw the error of missing samples and of added noise, if a block has any."""
-        traces, shape = (
-            volumes.flat_traces(block, self.survey.geometry.lateral),
-            volumes.extent(block),
-        )
+        traces = volumes.flat_traces(block, self.survey.geometry.lateral)
+        shape = volumes.extent(block)
         if not self.survey.conditioning:
             return None
         if not self.data.affect(traces, amplitudes := self.survey.stacks.at(traces)):

@@ -51,10 +51,8 @@ def scored(job: Job) -> tuple[float, float, float, float, bool]:
         truth = dict(np.load(folder / "truth.npz"))
         cells = truth["inside"] & blind_traces(truth)[..., None]
         bands = np.array([statistic(out, name)[cells] for name in ("p10", "median", "p90")])
-        inside, done = (
-            held(bands, truth["earth"][cells], 0).mean(axis=0),
-            Conditioning(**summary["conditioning"]),
-        )
+        inside = held(bands, truth["earth"][cells], 0).mean(axis=0)
+        done = Conditioning(**summary["conditioning"])
         error = np.abs(bands[1] - truth["earth"][cells])[:, 0].mean()
         return facies_skill(out, truth), error, inside[0], inside[1], "nothing" not in done.steps[0]
 

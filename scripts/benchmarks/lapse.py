@@ -26,10 +26,8 @@ from common.reservoir_scores import blind_traces, held
 from common.studies import DATA, FIGURES
 
 FRESH_SEEDS = range(1201, 1213)  # The defaults were chosen on seeds below 1,000.
-_CHANGED, _SIZE = (
-    0.005,
-    0.02,
-)  # A cell's true change beyond the first counts; and the default `change.size`.
+# A cell's true change beyond the first counts; and the default `change.size`.
+_CHANGED, _SIZE = 0.005, 0.02
 _PLUME_CDPS, _PLUME_MS = (1062, 1188), (850, 1100)
 
 
@@ -70,21 +68,15 @@ def gaussian_peers(project: Path, change: Array, cells: Array) -> tuple[float, f
 
 def scored(survey: Reservoir | Path) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(action="ignore"):
-        folder, out = (
-            survey if isinstance(survey, Path) else Path(scratch),
-            Path(scratch) / "results",
-        )
+        folder = survey if isinstance(survey, Path) else Path(scratch)
+        out = Path(scratch) / "results"
         if not isinstance(survey, Path):
             write_survey(survey, folder)
         summary = bigcsn.invert(folder / "lapse.toml", out, prior="gaussian", draws=0)
-        truth, stored = (
-            dict(np.load(folder / "truth.npz")),
-            xr.open_zarr(out / "posterior.zarr", group="change"),
-        )
-        change, statistics = (
-            truth["change"][..., ::2].sum(axis=-1),
-            stored["log_p_impedance"].values,
-        )
+        truth = dict(np.load(folder / "truth.npz"))
+        stored = xr.open_zarr(out / "posterior.zarr", group="change")
+        change = truth["change"][..., ::2].sum(axis=-1)
+        statistics = stored["log_p_impedance"].values
         called = stored["probability"].values > 0.5
         found = {
             "wrongly called": called[change == 0].mean(),
@@ -92,10 +84,8 @@ def scored(survey: Reservoir | Path) -> dict[str, float]:
         }
         if not change.any():
             return found
-        cells, maps = (
-            truth["inside"] & blind_traces(truth)[..., None],
-            bigcsn.map_interval(out, nets=["change"]),
-        )
+        cells = truth["inside"] & blind_traces(truth)[..., None]
+        maps = bigcsn.map_interval(out, nets=["change"])
         found["r2"] = explained(statistics[0][cells], change[cells])
         found["Gaussian"], found["cut off"] = gaussian_peers(
             folder / "lapse.toml", truth["change"], cells
@@ -156,10 +146,8 @@ def sleipner(targets: Targets) -> None:
             .load()
         )
         bigcsn.plot(out, "change").savefig(FIGURES / "sleipner.png", dpi=80)
-    within, level = (
-        mean["cdp"].isin(range(_PLUME_CDPS[0], _PLUME_CDPS[1] + 1)),
-        mean.sel(time=slice(*_PLUME_MS)),
-    )
+    within = mean["cdp"].isin(range(_PLUME_CDPS[0], _PLUME_CDPS[1] + 1))
+    level = mean.sel(time=slice(*_PLUME_MS))
     plume = float(level[within].mean())
     targets.check("mean change in the plume", plume, most=0)
     targets.check(

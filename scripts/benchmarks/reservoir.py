@@ -33,10 +33,8 @@ def given_surveys() -> list[Path]:
 
 def scored(survey: Path | int) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(action="ignore"):
-        folder, out = (
-            survey if isinstance(survey, Path) else Path(scratch),
-            Path(scratch) / "results",
-        )
+        folder = survey if isinstance(survey, Path) else Path(scratch)
+        out = Path(scratch) / "results"
         if not isinstance(survey, Path):
             write_survey(Reservoir.fresh(survey), folder)
         bigcsn.invert(folder / "rock.toml", out, prior="gaussian", draws=0)
@@ -127,10 +125,8 @@ def real_rock(targets: Targets) -> Iterator[str]:
         known = np.isfinite(log)
         yield f"Volve, {known.sum()} samples: the wells' mean is off by {np.nanmean(abs(log - mean)):.3f}"
         for source, found in predictions.items():
-            error, inside = (
-                np.abs(found[3] - log)[known].mean(),
-                held(found[2:], log, 0)[known].mean(),
-            )
+            error = np.abs(found[3] - log)[known].mean()
+            inside = held(found[2:], log, 0)[known].mean()
             yield f"  from {source}: {error:.3f}, and the band holds {inside:.0%}"
         bigcsn.invert(
             DATA / "torosa1" / "minimal.toml",

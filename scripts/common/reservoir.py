@@ -94,10 +94,8 @@ class _Earth:
     """Arrays are over (inline, crossline, bed)."""
 
     def __init__(self, own: Reservoir) -> None:
-        self._random, self._shape = (
-            np.random.default_rng(own.seed),
-            (*own.lateral, sum(_ZONES.values())),
-        )
+        self._random = np.random.default_rng(own.seed)
+        self._shape = (*own.lateral, sum(_ZONES.values()))
         self.starts = dict(zip(_ZONES, np.cumsum([0, *_ZONES.values()]), strict=False))
         across, along = np.meshgrid(*(np.linspace(-1, 1, n) for n in own.lateral), indexing="ij")
         relief = (
@@ -192,10 +190,8 @@ class _Earth:
         shape, random = (*self._shape[:2], beds), self._random
         sand, (i, j, k) = np.zeros(shape, bool), np.ogrid[: shape[0], : shape[1], : shape[2]]
         while sand.mean() < share:
-            centre, turn = (
-                random.uniform(-6, np.add(shape, 6)),
-                np.exp(1j * random.uniform(0, np.pi)),
-            )
+            centre = random.uniform(-6, np.add(shape, 6))
+            turn = np.exp(1j * random.uniform(0, np.pi))
             apart = turn * (i - centre[0] + 1j * (j - centre[1]))
             radius = (apart.real / random.uniform(10, 24)) ** 2 + (
                 apart.imag / random.uniform(5, 10)

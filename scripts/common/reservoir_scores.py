@@ -41,15 +41,11 @@ def facies_skill(results: Path, truth: Mapping[str, Array]) -> float:
 
 def score(folder: Path, results: Path) -> dict[str, float]:
     """Map a run of rock.toml, and give its figures by name."""
-    truth, ends = (
-        dict(np.load(folder / "truth.npz")),
-        {key: folder / f"{key}.csv" for key in ("top", "base")},
-    )
+    truth = dict(np.load(folder / "truth.npz"))
+    ends = {key: folder / f"{key}.csv" for key in ("top", "base")}
     blind, wells = blind_traces(truth), tuple(truth["wells"].T)
-    scored, ratios = (
-        truth["inside"] & blind[..., None],
-        np.exp(truth["earth"][..., 0] - truth["earth"][..., 1]),
-    )
+    scored = truth["inside"] & blind[..., None]
+    ratios = np.exp(truth["earth"][..., 0] - truth["earth"][..., 1])
     limit = round(float(np.quantile(ratios[scored], 0.2)), 2)
     nets = [*(FACIES[index] for index in NETS.values()), f"vp_vs < {limit}"]
     with warnings.catch_warnings(action="ignore"):
@@ -61,10 +57,8 @@ def score(folder: Path, results: Path) -> dict[str, float]:
         found[f"{name} held"] = held(bands, net_m, _SLACK_M)[blind].mean()
         found[f"{name} band at wells"] = (bands[2] - bands[0])[wells].mean()
     times_ms = Results.open(results).groups["summary"]["time"].values
-    step_ms, (top_ms, base_ms) = (
-        times_ms[1] - times_ms[0],
-        (maps[f"{key}_ms"].values[..., None] for key in ends),
-    )
+    step_ms = times_ms[1] - times_ms[0]
+    (top_ms, base_ms) = (maps[f"{key}_ms"].values[..., None] for key in ends)
     inside_ms = np.maximum(
         np.minimum(base_ms, times_ms + step_ms / 2) - np.maximum(top_ms, times_ms - step_ms / 2), 0
     )
@@ -73,10 +67,8 @@ def score(folder: Path, results: Path) -> dict[str, float]:
         blind
     ].mean()
 
-    rock, porosity = (
-        xr.open_zarr(results / "posterior.zarr", group="rock")["porosity"].values,
-        truth["porosity"],
-    )
+    rock = xr.open_zarr(results / "posterior.zarr", group="rock")["porosity"].values
+    porosity = truth["porosity"]
     found["porosity r2"] = 1 - np.mean((rock[0] - porosity)[scored] ** 2) / porosity[scored].var()
     found["porosity held"] = held(rock[2:5], porosity, _SLACK_POROSITY)[scored].mean()
 

@@ -30,10 +30,8 @@ _TEACHERS = "F-11A", "F-1A", "F-1B"
 
 
 def write_project(folder: Path) -> Path:
-    gather, lines = (
-        (DATA / "volve").resolve(),
-        ['rock.porosity = "PHIF"', 'rock.water_saturation = "SW"'],
-    )
+    gather = (DATA / "volve").resolve()
+    lines = ['rock.porosity = "PHIF"', 'rock.water_saturation = "SW"']
     for angles in ([5, 15], [16, 26], [27, 37]):
         lines += [
             "[[seismic.stacks]]",

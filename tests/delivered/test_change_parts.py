@@ -33,10 +33,8 @@ def test_draws_have_each_cells_law_and_do_not_depend_on_the_block():
         chances, *likelihood = (
             np.repeat(one[..., None, :], count, -2) for one in (CHANCES, PRECISION, PULL)
         )
-        lines, ages = (
-            [np.zeros(1, int), first + np.arange(count)],
-            np.tile(np.arange(4.0), (count, 1)),
-        )
+        lines = [np.zeros(1, int), first + np.arange(count)]
+        ages = np.tile(np.arange(4.0), (count, 1))
         return ChangeDraws.of(ChangeLaw.of(chances, 0.1, *likelihood), lines, ages, 4.0, 0).draw(
             np.arange(4000)
         )
@@ -56,10 +54,8 @@ def test_propagation_is_near_the_exact_posterior():
     )
     rows = np.vstack([rows, extra[0]])
     data = prior[:traces] @ rows.T + random.standard_normal((traces, len(rows)))
-    chances, (sites, found) = (
-        np.zeros((2, traces, cells), "f4"),
-        np.zeros((2, 2, traces, cells), "f4"),
-    )
+    chances = np.zeros((2, traces, cells), "f4")
+    (sites, found) = np.zeros((2, 2, traces, cells), "f4")
     chances[0] = 0.3
     parts = data @ rows, rows[:-1].T @ rows[:-1], np.ones(traces), extra
     sparse_change.cavities(*(one.astype("f4") for one in parts), chances, sites, found, 40)

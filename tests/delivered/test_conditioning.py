@@ -156,10 +156,8 @@ def test_spikes_and_clipped_peaks_are_named_and_do_no_harm(made, tmp_path):
     assert spikes.startswith(
         "22.sgy has spikes in 2 samples of 2 traces, most at inline 100, crossline 206"
     )
-    (mean, sd), now = (
-        statistic(tmp_path / "sound", ["mean", "sd"]),
-        statistic(tmp_path / "out", "mean"),
-    )
+    (mean, sd) = statistic(tmp_path / "sound", ["mean", "sd"])
+    now = statistic(tmp_path / "out", "mean")
     bridged, sound, cut = (
         group(tmp_path / "out", "observed_data")["amplitude"].values,
         *(one[0, :, INSIDE] for one in (made.seismic, seismic)),
@@ -180,10 +178,8 @@ def test_a_mute_is_no_data(made, tmp_path):
         project_of(made, seismic, background={"model": "linear"}), out := tmp_path / "out", **EXACT
     )
     assert sum("has a mute" in line for line in summary["warnings"]) == 3
-    sd, prior = (
-        statistic(out, "sd")[..., 0],
-        np.ptp(statistic(out, ["p10", "p90"], "prior_summary"), axis=0)[..., 0] / 2.563,
-    )
+    sd = statistic(out, "sd")[..., 0]
+    prior = np.ptp(statistic(out, ["p10", "p90"], "prior_summary"), axis=0)[..., 0] / 2.563
     np.testing.assert_allclose(sd[20:60, :30], prior[20:60, :30], rtol=0.05)
     assert (sd[:20, 10:30] < 0.85 * prior[:20, 10:30]).all()
     assert np.isnan(group(out, "observed_data")["amplitude"][20:60, :50]).all()

@@ -18,10 +18,8 @@ FACTORS = np.array([1.0, 2.0, 1.0, 3.0])  # On the noise's sd in each trace.
 
 
 def flawed(case, mask=False, factors=None):
-    problem, noise = (
-        of_case(replace(case, amplitudes=np.where(mask, MISSING, case.amplitudes))),
-        None,
-    )
+    problem = of_case(replace(case, amplitudes=np.where(mask, MISSING, case.amplitudes)))
+    noise = None
     if factors is not None:
         noise = SmoothField(Lattice((1, 4), (1, 1)), np.zeros(1), np.log(factors).reshape(1, 4, 1))
     return replace(problem, survey=replace(problem.survey, conditioning=Conditioning(noise=noise)))
@@ -84,20 +82,16 @@ def test_the_wavelets_doubt_is_the_means_change_with_their_scale_and_phase():
 
 def test_exact_logs_stay_exact_under_those_errors(tmp_path):
     case = dense.with_wells(dense.case((4,), 14, 3))
-    problem, logs = (
-        replace(flawed(case, gaps(), FACTORS[::-1]), wavelet_sds=(0.3, 0.3)),
-        case.wells[0].logs,
-    )
+    problem = replace(flawed(case, gaps(), FACTORS[::-1]), wavelet_sds=(0.3, 0.3))
+    logs = case.wells[0].logs
     draws = all_draws(problem, sampled(problem, tmp_path, 5, chains=1))[:, 0]
     np.testing.assert_allclose((draws - logs)[:, np.isfinite(logs)], 0, atol=1e-5)
 
 
 def test_attenuation_lowers_a_gaussian_spectrums_peak_by_pi_times_its_variance_and_the_loss():
     lags, peak, sd = np.arange(-30, 31), 0.15, 0.03
-    wavelet, losses = (
-        np.cos(2 * np.pi * peak * lags) * np.exp(-2 * (np.pi * sd * lags) ** 2),
-        np.linspace(-5, 5, 201),
-    )
+    wavelet = np.cos(2 * np.pi * peak * lags) * np.exp(-2 * (np.pi * sd * lags) ** 2)
+    losses = np.linspace(-5, 5, 201)
     spectra = np.abs(np.fft.rfft(blurring(wavelet, 201, losses)[:, 40:161:30], 8192, axis=0))
     np.testing.assert_allclose(
         spectra.argmax(axis=0) / 8192, peak - np.pi * sd**2 * losses[40:161:30], atol=3e-4

@@ -83,10 +83,8 @@ def maps(survey):
 
 
 def test_rock_is_stored_as_the_summary_is_and_scored_blind(survey, truth):
-    rock, summary = (
-        group(survey / "run", "rock"),
-        json.loads((survey / "run" / "summary.json").read_text()),
-    )
+    rock = group(survey / "run", "rock")
+    summary = json.loads((survey / "run" / "summary.json").read_text())
     for name in ("porosity", "water_saturation"):
         assert rock[name].sizes == group(survey / "run", "summary")["log_vp"].sizes
         assert 0 <= rock[name][:5].min() <= rock[name][:5].max() <= 1
@@ -147,10 +145,8 @@ def test_an_earth_fits_the_seismic_as_the_true_one_does_and_follows_the_layers(s
 @pytest.mark.parametrize("well", [0, 1])
 def test_at_a_well_nets_and_tops_are_the_logs(survey, maps, well):
     measured_m, codes, tops = log_of(survey, f"W{well + 1}")
-    at, inside = (
-        (slice(None), *SMALL.wells[well][:2]),
-        (measured_m > tops["Upper"]) & (measured_m < tops["Floor"]),
-    )
+    at = (slice(None), *SMALL.wells[well][:2])
+    inside = (measured_m > tops["Upper"]) & (measured_m < tops["Floor"])
     for code, name in ((2, "brine"), (3, "oil")):
         low, _, high = maps[f"net_{name}_sand_m"].values[at]
         assert high - low < 2

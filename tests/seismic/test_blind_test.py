@@ -66,10 +66,8 @@ def test_a_gaussian_with_the_skew_priors_moments_predicts_as_its_chains_do(tmp_p
     posterior = sampled(
         real, tmp_path / "out", 4, plan={"by_moments": True}, chains=2, precision=0.04
     )
-    expected, found = (
-        posterior.bands(problem.wells[1], UNKNOWNS),
-        predict(problem, 1, UNKNOWNS).bands,
-    )
+    expected = posterior.bands(problem.wells[1], UNKNOWNS)
+    found = predict(problem, 1, UNKNOWNS).bands
     sd = (expected[2] - expected[0]) / 2.563
     # The manual's figures. A skew field's correlation is not exponential, so no Gaussian one matches.
     assert np.sqrt(np.mean(((found - expected) / sd) ** 2)) < 0.4

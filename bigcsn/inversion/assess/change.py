@@ -10,7 +10,6 @@ from bigcsn.seismic.stacks import AVO_DEGREES
 
 def described(found: Changed) -> summary.Change:
     vintages, matching, learned = found.lapse.vintages, found.lapse.matching, found.lapse.learned
-    assert learned is not None
     phases = np.angle(np.exp(1j * matching.phases), deg=True)
     rows = zip(vintages.names, matching.scales, phases, matching.delays_ms, strict=True)
     has_avo = np.ptp(learned.model.forward.angles_degrees) >= AVO_DEGREES
@@ -37,7 +36,6 @@ def described(found: Changed) -> summary.Change:
 
 
 def warnings(found: Changed) -> list[str]:
-    assert found.lapse.learned is not None
     if not found.lapse.learned.contradicted:
         return []
     stated = found.lapse.vintages.sign

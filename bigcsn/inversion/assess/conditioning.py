@@ -9,11 +9,8 @@ from bigcsn.seismic.conditioning.faults import FAULTS
 from bigcsn.seismic.conditioning.nodes import SmoothField
 from bigcsn.seismic.survey import Survey
 
-_SIZE_RATIO, _LIKENESS_GAP, _FAR_OFF_SHARE = (
-    1.5,
-    0.2,
-    0.03,
-)  # Beyond which the residuals are not as expected.
+# Beyond which the residuals are not as expected.
+_SIZE_RATIO, _LIKENESS_GAP, _FAR_OFF_SHARE = 1.5, 0.2, 0.03
 QUESTION = "Are the residuals what the model expects?"
 
 

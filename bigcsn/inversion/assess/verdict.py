@@ -100,10 +100,8 @@ def _skew(comparison: Comparison | None) -> tuple[Reply, str]:
 
 def _resolved(tests: Sequence[Scores], problem: Problem) -> list[str]:
     """Name the properties that the stacks' angles can tell, of those that some well measures."""
-    angles, measured = (
-        problem.stacks.angles_degrees,
-        {name for test in tests for name in test.measured},
-    )
+    angles = problem.stacks.angles_degrees
+    measured = {name for test in tests for name in test.measured}
     if np.ptp(angles) < AVO_DEGREES:
         return (
             ["log_p_impedance" if "log_p_impedance" in measured else "log_vp"] if measured else []

@@ -98,10 +98,8 @@ class Folder:
 
     def prepare(self, now: Fingerprint, plan: Plan, *, afresh: bool = False) -> None:
         """Before a run has begun, keep what an earlier try has worked out, if it was the same run."""
-        marks, path = (
-            {**now, "tiles": np.array(plan.tiling.window)},
-            self.checkpoints / _CACHE / _RECORD,
-        )
+        marks = {**now, "tiles": np.array(plan.tiling.window)}
+        path = self.checkpoints / _CACHE / _RECORD
         if not afresh:
             with suppress(InputError):
                 return require_same(checkpoints.load(path, remedy=""), marks)

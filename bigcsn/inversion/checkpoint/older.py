@@ -189,10 +189,8 @@ def _other_ties(survey: Survey, index: int) -> list[Survey]:
     if (untied := survey.untied) is None:
         return [survey]
     step_ms, tie, found = survey.geometry.interval_ms / SHIFTS_PER_SAMPLE, survey.tie, [survey]
-    steps, stated = (
-        int(untied.search.options.max_shift_ms / step_ms),
-        untied.search.wells[index].site.shift_ms,
-    )
+    steps = int(untied.search.options.max_shift_ms / step_ms)
+    stated = untied.search.wells[index].site.shift_ms
     shifts_ms = (step_ms * np.arange(-steps, steps + 1)).tolist() if stated is None else [stated]
     for stretch, shift_ms in product(dict.fromkeys([NO_STRETCH, tie.stretches[index]]), shifts_ms):
         other = replace(

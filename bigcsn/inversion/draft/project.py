@@ -54,10 +54,8 @@ def write_project(folder: Path) -> Iterator[str]:
     with path.open("x", encoding="utf-8") as file:
         file.write("\n\n".join(parts) + "\n")
 
-    stacks, count = (
-        len(seismic.sections) - 1,
-        sum("logs" in well.lines and well.lines["logs"].value != OPEN for well in wells),
-    )
+    stacks = len(seismic.sections) - 1
+    count = sum("logs" in well.lines and well.lines["logs"].value != OPEN for well in wells)
     yield (
         f"Wrote {path}: {stacks} stack{'s' * (stacks != 1)} on {seismic.grid.describe()}, and "
         f"{count} well{'s' * (count != 1)}"

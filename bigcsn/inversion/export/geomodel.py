@@ -45,10 +45,8 @@ def write_geomodel(
     execution: parallel.Execution,
 ) -> list[Path]:
     """Write each earth to a file of its own, which has its number if there are several."""
-    path, numbers = (
-        checks.local_path("geomodel", path),
-        [checks.whole_number("realization", n, least=0) for n in numbers],
-    )
+    path = checks.local_path("geomodel", path)
+    numbers = [checks.whole_number("realization", n, least=0) for n in numbers]
     corner_point.library(path)
     if run.grid.bin_m2 is None:
         raise InputError(

@@ -60,10 +60,8 @@ class Level:
 
 def window_ms(run: Results) -> tuple[Array, Array]:
     """Give the true times of each trace's first and last edge."""
-    times_ms, delays_ms = (
-        run.groups["summary"]["time"].values,
-        run.groups["geometry"]["delay_ms"].values,
-    )
+    times_ms = run.groups["summary"]["time"].values
+    delays_ms = run.groups["geometry"]["delay_ms"].values
     half = (times_ms[1] - times_ms[0]) / 2
     return times_ms[0] - half + delays_ms, times_ms[-1] + half + delays_ms
 

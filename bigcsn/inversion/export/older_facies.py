@@ -24,11 +24,9 @@ def older_study(run: Results) -> Study:
     geometry = Axes(
         grid, times_ms, groups["geometry"]["delay_ms"].values.reshape(grid.shape)
     ).geometry
-    interval_ms, within, samples = (
-        geometry.interval_ms,
-        (np.arange(_ROWS) + 0.5) / _ROWS,
-        np.arange(len(times_ms)),
-    )
+    interval_ms = geometry.interval_ms
+    within = (np.arange(_ROWS) + 0.5) / _ROWS
+    samples = np.arange(len(times_ms))
     rows_ms, tied, backgrounds = (times_ms[:, None] + interval_ms * (within - 0.5)).ravel(), [], []
     for index, name in enumerate(wells["well"].values.tolist()):
         path = tuple(wells[f"{axis}_index"].values[index] for axis in live.dims)

@@ -68,10 +68,8 @@ def prognosis(
         if elevation_m is None
         else float(checks.broadcast("elevation_m", elevation_m, (), "a number"))
     )
-    planned, earth = (
-        read_planned_path(Path(path), run.grid, start, height_m),
-        StoredEarth.open(run, "a prognosis"),
-    )
+    planned = read_planned_path(Path(path), run.grid, start, height_m)
+    earth = StoredEarth.open(run, "a prognosis")
     study = earth.model.study
     names = [
         *UNKNOWNS,
@@ -155,17 +153,13 @@ class _Drilling:
 
     def _met(self, block: Block) -> tuple[Array, Array]:
         """Give a block's rows, and (curve, realization, row): logs, time, nets, then the tops' depths."""
-        own, patch, model = (
-            volumes.flat_traces(block, self.earth.lateral),
-            self.earth.patch(block),
-            self.earth.model,
-        )
+        own = volumes.flat_traces(block, self.earth.lateral)
+        patch = self.earth.patch(block)
+        model = self.earth.model
         rows, geometry = np.flatnonzero(np.isin(self.traces, own)), model.study.geometry
-        columns, depths_m, found = (
-            np.searchsorted(own, self.traces[rows]),
-            self.path.below_sea_m[rows],
-            [],
-        )
+        columns = np.searchsorted(own, self.traces[rows])
+        depths_m = self.path.below_sea_m[rows]
+        found = []
         surfaces = on.located(model.zones.ages, patch.expected.ages) + 0.5
         for some, earths in patch.batches(self.numbers):
             places = np.empty((len(some), len(rows)))
@@ -203,11 +197,9 @@ class _Drilling:
         return rows, np.concatenate(found, axis=1)
 
     def summary(self, source: Path, execution: parallel.Execution) -> xr.Dataset:
-        parts, path, model = (
-            self.earth.each(self._met, self._blocks(), "Drilling", execution),
-            self.path,
-            self.earth.model,
-        )
+        parts = self.earth.each(self._met, self._blocks(), "Drilling", execution)
+        path = self.path
+        model = self.earth.model
         curves = np.full((*parts[0][1].shape[:2], len(self.traces)), np.nan, np.float32)
         for rows, own in parts:
             curves[..., rows] = own
@@ -271,10 +263,8 @@ class _Drilling:
 
 def _band_where_met(values: Array) -> Array:
     """Give the band of (realization, column) values over those that are not NaN, where most are not."""
-    found, counts = (
-        np.full((len(QUANTILES), values.shape[1]), np.nan),
-        np.isfinite(values).sum(axis=0),
-    )
+    found = np.full((len(QUANTILES), values.shape[1]), np.nan)
+    counts = np.isfinite(values).sum(axis=0)
     ordered = np.sort(values, axis=0)
     for count in np.unique(counts[counts >= _MET * len(values)]):
         found[:, counts == count] = band(ordered[:count, counts == count])

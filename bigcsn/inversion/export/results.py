@@ -97,10 +97,8 @@ class Results:
         inlines = np.zeros(1, int) if by_cdp else np.atleast_1d(geometry["inline"].values)
         crosslines = np.atleast_1d(geometry["cdp" if by_cdp else "crossline"].values)
         shape = len(inlines), len(crosslines)
-        places, lattice = (
-            np.stack([geometry[axis].values.reshape(shape) for axis in "xy"], -1),
-            None,
-        )
+        places = np.stack([geometry[axis].values.reshape(shape) for axis in "xy"], -1)
+        lattice = None
         if min(shape) > 1 and np.isfinite(places).all():
             lines = np.stack(np.broadcast_arrays(inlines[:, None], crosslines, 1.0), axis=-1)
             lattice = np.linalg.lstsq(lines.reshape(-1, 3), places.reshape(-1, 2))[0]

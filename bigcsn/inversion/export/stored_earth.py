@@ -113,10 +113,8 @@ class StoredEarth:
     def blocks(self, whole: Block | None = None) -> list[Block]:
         """Cut the survey, or a part of it, into blocks that make one patch each."""
         whole = whole or tuple(slice(0, size) for size in self.lateral)
-        shape, each = (
-            volumes.extent(whole),
-            self.model.study.geometry.grid[-1] * (len(self.model.rocks) + 2),
-        )
+        shape = volumes.extent(whole)
+        each = self.model.study.geometry.grid[-1] * (len(self.model.rocks) + 2)
         side = max((_VALUES_AT_ONCE / each) ** (1 / len(shape)), 4)
         sides = [math.ceil(size / math.ceil(size / side)) for size in shape]
         return [volumes.shifted(part, whole) for part in volumes.blocks(shape, sides)]

@@ -79,10 +79,8 @@ class Sums:
 
     def of_change(self, change: StoredChange, block: Block, numbers: Array) -> dict[str, Array]:
         """Sum these realizations of a change, to (realization, trace). Thickness is by the base's Vp."""
-        draws, shares = (
-            change.draws(block).draw(numbers),
-            self.interval.shares(block).astype(np.float32),
-        )
+        draws = change.draws(block).draw(numbers)
+        shares = self.interval.shares(block).astype(np.float32)
         vp = np.exp(change.run.posterior.read("summary", VARIABLES[VP], 0, *block)).reshape(
             shares.shape
         )
@@ -95,10 +93,8 @@ class Sums:
                 else (draws > low) & (draws < high)
             )
             net_ms = meeting * (shares * np.float32(self.interval.interval_ms))
-            found[f"{name}_m"], found[f"{name}_ms"] = (
-                (net_ms * vp).sum(axis=-1) / 2000,
-                net_ms.sum(axis=-1),
-            )
+            found[f"{name}_m"] = (net_ms * vp).sum(axis=-1) / 2000
+            found[f"{name}_ms"] = net_ms.sum(axis=-1)
         return found
 
     def of_earths(
@@ -169,10 +165,8 @@ def between(share: Array, ends: Array, inside: Array) -> Array:
     found, rows, last = share * inside, np.arange(len(ends)), share.shape[-1] - 1
     for sign, end in zip((-1, 1), ends.T, strict=True):
         cell = np.clip(np.floor(end).astype(int), 0, last)
-        cut, (over, own, under) = (
-            end - cell,
-            (share[..., rows, np.clip(cell + k, 0, last)] for k in (-1, 0, 1)),
-        )
+        cut = end - cell
+        (over, own, under) = (share[..., rows, np.clip(cell + k, 0, last)] for k in (-1, 0, 1))
         stacked = np.where(over > under, np.minimum(cut, own), np.maximum(cut + own - 1, 0))
         found[..., rows, cell] += sign * np.abs(over - under) * (stacked - cut * own)
     return found

@@ -98,10 +98,8 @@ def export(
         raise InputError("top and base bound a geomodel; add geomodel, or leave them out")
     if facies and "facies" not in run.groups:
         raise InputError(f"{run.store.path} has no facies; add [facies] to the project, and resume")
-    special, names = (
-        probabilities or layers or facies or residuals or change,
-        run.summary.facies.names if run.summary.facies else [],
-    )
+    special = probabilities or layers or facies or residuals or change
+    names = run.summary.facies.names if run.summary.facies else []
     drawn = (
         facies_realizations(names, realizations)
         if run.has_rock and (facies or not (properties or change))

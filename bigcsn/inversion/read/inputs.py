@@ -124,11 +124,9 @@ def stated_of(given: schema.Parameters, geometry: Geometry, stacks: int) -> Stat
             found["range_samples"] = found.pop("range_ms") / geometry.interval_ms
         return found
 
-    prior, noise, keys = (
-        fields("prior", given.prior),
-        fields("noise", given.noise),
-        given.background,
-    )
+    prior = fields("prior", given.prior)
+    noise = fields("noise", given.noise)
+    keys = given.background
     if "sd" in noise:
         if len(noise["sd"]) not in (1, stacks):
             raise InputError(f"noise.sd needs one number, or one for each of the {stacks} stacks")

@@ -62,11 +62,9 @@ class MonitorFile:
 
     def read(self, cells: Array, starts_ms: Array, samples: int) -> Array:
         """Read (cell, time) at the base's flat cells: NaN in traces and `MISSING` at times that it lacks."""
-        found, (first_ms, last_ms), step_ms = (
-            np.full((len(cells), samples), np.nan),
-            self.file.span_ms,
-            self.file.interval_ms,
-        )
+        found = np.full((len(cells), samples), np.nan)
+        (first_ms, last_ms) = self.file.span_ms
+        step_ms = self.file.interval_ms
         times_ms = starts_ms.min() + self.interval_ms * np.arange(
             round(np.ptp(starts_ms) / self.interval_ms) + samples
         )
@@ -122,10 +120,8 @@ def _counterparts(grid: Grid, own: Grid) -> tuple[Array, bool]:
 
     if not (grid.has_coordinates and own.has_coordinates):
         return flat(indices, same), False
-    places, near_m = (
-        grid.coordinates.reshape(-1, 2) * grid.unit_m,
-        _NEAR_BINS * max(grid.spacing_m, own.spacing_m, 3),
-    )
+    places = grid.coordinates.reshape(-1, 2) * grid.unit_m
+    near_m = _NEAR_BINS * max(grid.spacing_m, own.spacing_m, 3)
 
     def near(cells: Array) -> Array:
         apart_m = np.linalg.norm(
@@ -157,18 +153,14 @@ def vintages_of(
         raise InputError(
             f"{monitors[0].file.path}: the stacks are too short to compare; give longer ones"
         )
-    base, starts_ms, usual = (
-        seismic.at_nodes(nodes)[..., stacks],
-        nodes.times_ms[0] + delays_ms[nodes.traces],
-        [],
-    )
+    base = seismic.at_nodes(nodes)[..., stacks]
+    starts_ms = nodes.times_ms[0] + delays_ms[nodes.traces]
+    usual = []
     delivered = files.read(nodes.traces, starts_ms, len(nodes.times_ms))
     window = (nodes.times_ms >= span_ms[0]) & (nodes.times_ms <= span_ms[1])
     for index, monitor, before in zip(stacks, monitors, np.moveaxis(base, -1, 0), strict=True):
-        own, name = (
-            monitor.read(nodes.traces, starts_ms, len(nodes.times_ms)),
-            files.files[index].path,
-        )
+        own = monitor.read(nodes.traces, starts_ms, len(nodes.times_ms))
+        name = files.files[index].path
         if not (both := is_seen(own) & is_seen(before))[:, window].any():
             raise InputError(
                 f"{monitor.file.path} shares no live trace with {name} from {span_ms[0]:g} to "
@@ -204,10 +196,8 @@ def vintages_of(
         return base.astype(np.float32), later[:, reach : reach + len(times_ms)].astype(np.float32)
 
     near = (nodes.times_ms >= span_ms[0] - _MARGIN_MS) & (nodes.times_ms <= span_ms[1] + _MARGIN_MS)
-    sign, true_ms = (
-        project.change.p_impedance,
-        (span_ms[0] + delays_ms.min(), span_ms[1] + delays_ms.max()),
-    )
+    sign = project.change.p_impedance
+    true_ms = (span_ms[0] + delays_ms.min(), span_ms[1] + delays_ms.max())
     names = tuple(one.file.path.name for one in monitors)
     found = Vintages(
         read, nodes, nodes.times_ms[near], tuple(stacks), names, sign, project.change.size

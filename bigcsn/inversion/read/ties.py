@@ -32,11 +32,9 @@ def untied_wells(
     settled: Mapping[str, Placement] | None,
 ) -> Untied:
     """Read the given wavelets and each well's seismic, and place the wells unless that is `settled`."""
-    stacks, keys, attenuation = (
-        project.seismic.stacks,
-        project.tie,
-        project.conditioning.attenuation,
-    )
+    stacks = project.seismic.stacks
+    keys = project.tie
+    attenuation = project.conditioning.attenuation
     given = [
         read_wavelet(s.wavelet, seismic.files.interval_ms) if s.wavelet else None for s in stacks
     ]
@@ -101,10 +99,8 @@ def _site(
             f"{times_ms[window][0]:g} to {times_ms[window][-1]:g} ms that are inverted; change "
             "tie.window_ms or its tie_window_ms"
         )
-    along, delay_ms = (
-        _along(seismic, np.array([traces]), times_ms)[0],
-        seismic.delays_ms[traces].mean(),
-    )
+    along = _along(seismic, np.array([traces]), times_ms)[0]
+    delay_ms = seismic.delays_ms[traces].mean()
     parts = logs, times_ms, along, files.angles_degrees, tied, shift_ms
     return Site(well.name, *parts, borehole.gives_wavelets, float(delay_ms))
 

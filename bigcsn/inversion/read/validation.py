@@ -51,10 +51,8 @@ def fault_warnings(inputs: Inputs) -> list[str]:
         assert inputs.faults is not None
         for words, counts in zip(_FAULTS, inputs.faults[:, stack].T, strict=True):
             if total := int(counts.sum(dtype=int)):
-                worst, traces = (
-                    np.unravel_index(counts.argmax(), inputs.axes.grid.shape),
-                    int(np.count_nonzero(counts)),
-                )
+                worst = np.unravel_index(counts.argmax(), inputs.axes.grid.shape)
+                traces = int(np.count_nonzero(counts))
                 found.append(
                     f"{name} has {words[0]} in {total:,} sample{'s' * (total > 1)} of {traces:,} "
                     f"trace{'s' * (traces > 1)}, most at {inputs.axes.grid.place(worst)}. Those are taken "

@@ -89,10 +89,8 @@ def read_well_files(
             choices.append("the logs go deeper than the path, which is continued straight")
 
     depths = _in_measure_of(shots, well, logs.depths_m, vertical_m)
-    sonic_ms, logged = (
-        trajectory.sonic_times_ms(vertical_m, logs.values[:, VP]),
-        np.isfinite(logs.values[:, VP]),
-    )
+    sonic_ms = trajectory.sonic_times_ms(vertical_m, logs.values[:, VP])
+    logged = np.isfinite(logs.values[:, VP])
     ratio = trajectory.time_over_sonic(depths, sonic_ms, logged, shots.depths_m, shots.times)
     if np.isnan(ratio):
         raise InputError(

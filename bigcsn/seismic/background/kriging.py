@@ -183,10 +183,8 @@ class LayerKriging:
     def _at(self, traces: Array, ages: Array, seismic: Array) -> "KrigedTraces":
         layers, first = self.wells[0].layers, self.wells[0].well
         doubts = doubts_at(self.wells, ages, seismic)
-        ages, samples = (
-            ages[:, layers.window].astype(float),
-            np.arange(len(first.logs), dtype=float),
-        )
+        ages = ages[:, layers.window].astype(float)
+        samples = np.arange(len(first.logs), dtype=float)
 
         def places_of(wanted: Array, wells: Array) -> LogPlaces:
             return LogPlaces(

@@ -31,10 +31,8 @@ class Level:
     def of(cls, nodes: Nodes, traces: Array, least_sd: float = 0.0) -> "Level":
         """Measure it in (node, time) amplitudes that are NaN where they are missing."""
         known = nodes.means(np.isfinite(traces).astype(np.float32))
-        weights, power = (
-            1.0 * (known > 0.8),
-            nodes.means(np.nan_to_num(traces) ** 2) / known.clip(0.1),
-        )
+        weights = 1.0 * (known > 0.8)
+        power = nodes.means(np.nan_to_num(traces) ** 2) / known.clip(0.1)
         weights *= power > 0
         if not (used := weights.any(axis=(0, 1))).any():
             return cls(np.zeros((*power.shape[:2], 1)), 0.0, 0.0)

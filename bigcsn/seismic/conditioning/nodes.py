@@ -6,7 +6,6 @@ from functools import cached_property
 from itertools import product
 
 import numpy as np
-from scipy import ndimage
 
 from bigcsn.arrays import Array
 from bigcsn.seismic.layers import traces as on
@@ -149,6 +148,5 @@ class Smoothing:
 
 
 def sideways(values: Array, sd: float) -> Array:
-    """Sum (inline, crossline, ...) over the nodes around each, with Gaussian weights."""
-    sds = [sd * (size > 1) for size in values.shape[:2]]
-    return ndimage.gaussian_filter(values, sds, mode="constant", truncate=3, axes=(0, 1))
+    """Average (inline, crossline, ...) over the nodes around each."""
+    return on.sideways(values, values.shape[:2], sd)

@@ -75,21 +75,17 @@ class Classification:
         return Classified(*wholes)
 
     def _part(self, block: Block) -> list[Array]:
-        classifier, model, lateral = (
-            self.classifier,
-            self.classifier.model,
-            self.problem.geometry.lateral,
-        )
+        classifier = self.classifier
+        model = self.classifier.model
+        lateral = self.problem.geometry.lateral
         window = volumes.widened(block, [HALO] * len(block), lateral)
         traces, shape = volumes.flat_traces(window, lateral), volumes.extent(window)
         ages, doubt, amplitudes = sight(self.problem, traces)
         expected = model.expected(traces, ages, doubt)
         mean = classifier.mean(expected, amplitudes, classifier.shares(expected, amplitudes, shape))
         shares = np.moveaxis(mean.shares, -1, 0)
-        facies, trust = (
-            model.rocks.facies_shares(shares, mean.above),
-            expected.reach.trust(classifier.fading),
-        )
+        facies = model.rocks.facies_shares(shares, mean.above)
+        trust = expected.reach.trust(classifier.fading)
         found = shares, facies, rock_statistics(model, expected, mean), trust, doubt
         kept: Any = (..., *volumes.within(block, window), slice(None))
         return [one.reshape(*one.shape[:-2], *shape, ages.shape[1])[kept] for one in found]

@@ -137,10 +137,8 @@ class Patch:
             own[:, 1] += model.physics.fluid[:, SATURATION, None, None, None].astype(np.float32)
             np.clip(own, 0, 1, out=own)
             own[:, 0] *= shares
-            porosity, filled = (
-                own[:, 0].sum(axis=0),
-                above * np.einsum("r...,r...->...", own[:, 0], own[:, 1]),
-            )
+            porosity = own[:, 0].sum(axis=0)
+            filled = above * np.einsum("r...,r...->...", own[:, 0], own[:, 1])
         return Earths(model.rocks, shares, in_time, above, elastic, porosity, filled, edges_m)
 
     def _shares(self, numbers: Array, doubts: Collection[str]) -> Array:

@@ -10,23 +10,20 @@ from bigcsn import parallel
 from bigcsn.arrays import Array
 from bigcsn.seismic.forward import Forward
 from bigcsn.seismic.lapse.matching import summed
-from bigcsn.seismic.lapse.model import ROUNDS, ChangeModel, Pair, Solution, Solver
+from bigcsn.seismic.lapse.model import ChangeModel
+from bigcsn.seismic.lapse.solver import ROUNDS, Pair, Solution, Solver
 from bigcsn.seismic.layers import traces as on
 from bigcsn.seismic.stacks import AVO_DEGREES
 
 _USUAL_RATE, _USUAL_SCALE, _SCALES = 0.02, 0.06, (0.03, 0.3)
 _STEADY_MS = 200.0  # The noise changes no faster with time, and a reservoir is thinner.
-_QUIET_MS, _QUIET_POWERS = (
-    16.0,
-    3.0,
-)  # A difference so long and so many times the usual one is no noise.
+# A difference so long and so many times the usual one is no noise.
+_QUIET_MS, _QUIET_POWERS = 16.0, 3.0
 _LAG_MS, _WHITE_SHARE = 48.0, 0.02  # The sd of the taper on the noise's covariance, and its floor.
 _LEAST_NOISE = 1e-4  # Of the base's power.
 _TRACES_SDS = (0.0, 0.7, 1.0, 1.5, 2.0)
-_SHEAR_SD, _HELD_CELLS = (
-    0.5,
-    30.0,
-)  # Of the ratio beforehand; and the changed cells that the usual counts for.
+# Of the ratio beforehand; and the changed cells that the usual counts for.
+_SHEAR_SD, _HELD_CELLS = 0.5, 30.0
 _CONTRARY = (
     0.65  # The share of the change that must have the other sign, for a stated one to be wrong.
 )
@@ -84,10 +81,8 @@ def _quiet(
     model: ChangeModel, raw: Sequence[tuple[Array, Array]]
 ) -> tuple[ChangeModel, list[Array]]:
     """Find how loud the noise is at each time, and mark the samples whose difference is noise."""
-    sd, known = (
-        _QUIET_MS / model.interval_ms,
-        np.concatenate([seen > 0 for _, seen in raw]),
-    )
+    sd = _QUIET_MS / model.interval_ms
+    known = np.concatenate([seen > 0 for _, seen in raw])
     powers = on.smoothed(
         np.concatenate([summed(difference, model.sizes) for difference, _ in raw]) ** 2, sd
     )

@@ -7,7 +7,7 @@ from scipy import fft, linalg, ndimage
 
 from bigcsn.arrays import Array
 from bigcsn.seismic.conditioning.nodes import Nodes, SmoothField
-from bigcsn.seismic.lapse.warping import Warping, sideways
+from bigcsn.seismic.lapse.warping import Warping
 from bigcsn.seismic.layers import traces as on
 from bigcsn.seismic.missing_samples import MISSING
 from bigcsn.seismic.signals import tukey
@@ -15,15 +15,10 @@ from bigcsn.seismic.signals import tukey
 MOST_SHIFT_MS = 60.0  # Of the whole monitor, and again of any part of it.
 _CYCLE_FREE_MS = 5.0  # Smaller shifts need no search for their cycle.
 _ROUNDS = 3
-_SMOOTH_HZ, _MOST_BOOST, _FILTER_MS = (
-    5.0,
-    3.0,
-    80.0,
-)  # Of the ratio of the spectra; and its reach in time.
-_QUIET_MS, _QUIET_MISFITS = (
-    24.0,
-    2.5,
-)  # Rock is unchanged where so long a misfit is under so many usual ones.
+# Of the ratio of the spectra; and its reach in time.
+_SMOOTH_HZ, _MOST_BOOST, _FILTER_MS = 5.0, 3.0, 80.0
+# Rock is unchanged where so long a misfit is under so many usual ones.
+_QUIET_MS, _QUIET_MISFITS = 24.0, 2.5
 _GAIN_NODES, _NOTABLE_GAIN = 2.0, 0.03
 _EDGE_MS = 16.0  # Next to a gap or an end, a filtered sample is not to be trusted.
 
@@ -62,14 +57,10 @@ class Matching:
         base, traces_sd = (base / sizes).astype(np.float32), 2.0 / max(nodes.lattice.steps)
         for number in range(_ROUNDS):
             matched, seen = found.applied(nodes.traces, monitor)
-            matched, seen = (
-                (matched / sizes).astype(np.float32),
-                np.asarray((seen & both).all(axis=-1)),
-            )
-            warping, target = (
-                Warping(on.finely(matched.sum(axis=-1)), seen, shape),
-                base.sum(axis=-1),
-            )
+            matched = (matched / sizes).astype(np.float32)
+            seen = np.asarray((seen & both).all(axis=-1))
+            warping = Warping(on.finely(matched.sum(axis=-1)), seen, shape)
+            target = base.sum(axis=-1)
             if not number:
                 shifts = warping.scanned(target, round(MOST_SHIFT_MS / step_ms), step_ms, traces_sd)
             shifts = warping.first(target, shifts, traces_sd, step_ms)
@@ -93,20 +84,16 @@ class Matching:
 
     def _improved(self, base: Array, moved: Array, level: float) -> "Matching":
         """Take out what still differs between some samples, after a warping with this mean `level`."""
-        size, taper = (
-            2 * (self.spectra.shape[1] - 1),
-            tukey(base.shape[1], 0.1)[:, None].astype(np.float32),
-        )
+        size = 2 * (self.spectra.shape[1] - 1)
+        taper = tukey(base.shape[1], 0.1)[:, None].astype(np.float32)
         one, other = (fft.rfft(traces * taper, size, axis=1) for traces in (moved, base))
         cross, own, target = (
             np.sum(a * b.conj(), axis=0, dtype=complex).T
             for a, b in ((one, other), (one, one), (other, other))
         )
         turns = 2 * np.pi * fft.rfftfreq(size, self.interval_ms)
-        design, width = (
-            np.column_stack([np.ones(len(turns)), -turns]),
-            _SMOOTH_HZ * size * self.interval_ms / 1000,
-        )
+        design = np.column_stack([np.ones(len(turns)), -turns])
+        width = _SMOOTH_HZ * size * self.interval_ms / 1000
         roots = np.sqrt(np.abs(cross))
         fits = np.array(
             [
@@ -138,10 +125,8 @@ class Matching:
         """Match the (trace, time, stack) amplitudes of some flat traces, and mark those that are seen."""
         seen, samples = is_seen(monitor), monitor.shape[1]
         found, size = np.where(seen, monitor, 0).astype(np.float32), 2 * (self.spectra.shape[1] - 1)
-        turns, lags = (
-            2 * np.pi * fft.rfftfreq(size, self.interval_ms),
-            np.arange(1 - samples, samples),
-        )
+        turns = 2 * np.pi * fft.rfftfreq(size, self.interval_ms)
+        lags = np.arange(1 - samples, samples)
         for stack, delay_ms in enumerate(self.delays_ms):
             spectrum = self.spectra[stack] * np.exp(1j * (turns * delay_ms - self.phases[stack]))
             apart = np.abs(lags * self.interval_ms + delay_ms) / _FILTER_MS
@@ -152,10 +137,8 @@ class Matching:
             found[..., stack] = np.ascontiguousarray(found[..., stack]) @ matrix.astype(np.float32)
         if self.gain is not None:
             found /= np.exp(self.gain.at(traces))[..., None]
-        edge, late = (
-            round(_EDGE_MS / self.interval_ms),
-            round(self.delays_ms.mean() / self.interval_ms),
-        )
+        edge = round(_EDGE_MS / self.interval_ms)
+        late = round(self.delays_ms.mean() / self.interval_ms)
         if not seen.all():
             seen = ndimage.minimum_filter1d(seen, 2 * edge + 1, axis=1)
         places = np.arange(samples) + late
@@ -205,19 +188,13 @@ def _gain(
     nodes: Nodes, base: Array, moved: Array, weights: Array, least_sd: float
 ) -> SmoothField | None:
     """Fit the logarithm of the monitor's strength from node to node, if that varies notably."""
-    sums = np.array([np.sum(weights * one**2, axis=1) for one in (moved, base)]).T
-    halves = [
-        np.array([np.sum((weights * one**2)[:, half], axis=1) for one in (moved, base)]).T
-        for half in np.array_split(np.arange(base.shape[1]), 2)
-    ]
+    powers = weights[..., None] * np.dstack([moved, base]) ** 2
+    middle = base.shape[1] // 2
     found = []
-    for own in (sums, *halves):
-        own = (
-            sideways(own.astype(np.float32), nodes.lattice.shape, max(_GAIN_NODES, least_sd))
-            + 0.02 * own.mean()
-            + 1e-30
-        )
-        found.append(np.log(own[:, 0] / own[:, 1]) / 2)
+    for span in (slice(None), slice(middle), slice(middle, None)):
+        own = powers[:, span].sum(axis=1)
+        own = on.sideways(own, nodes.lattice.shape, max(_GAIN_NODES, least_sd)) + 0.02 * own.mean()
+        found.append(np.diff(np.log(own + 1e-30))[:, 0] / -2)
     # Only what early and late reflections both show is of the acquisition.
     shared = np.mean((found[1] - found[1].mean()) * (found[2] - found[2].mean()))
     if shared < _NOTABLE_GAIN**2:

@@ -1,7 +1,8 @@
 """A whole survey's change: matched and learned once, and then solved a block at a time."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,18 +12,15 @@ from bigcsn.seismic.forward import Forward
 from bigcsn.seismic.lapse.law import ChangeLaw
 from bigcsn.seismic.lapse.learning import Learned, learn
 from bigcsn.seismic.lapse.matching import Matching, is_seen, summed
-from bigcsn.seismic.lapse.model import Pair, Solver
+from bigcsn.seismic.lapse.solver import Pair, Solver
 from bigcsn.seismic.lapse.vintages import Vintages
-from bigcsn.seismic.lapse.warping import sideways
 from bigcsn.seismic.layers import traces as on
 from bigcsn.seismic.problem import Problem
 from bigcsn.volumes import Block
 
 _HALO = 6  # Traces around a block that it is solved with.
-_PATCH_TRACES, _CHANGED_PATCHES = (
-    484,
-    2,
-)  # That the parameters are learned from, beside one usual patch.
+# That the parameters are learned from, beside one usual patch.
+_PATCH_TRACES, _CHANGED_PATCHES = 484, 2
 _CELLS_AT_ONCE = 1_200_000
 # Of the seismic's rms, at least. A poor tie shrinks the wavelets, and would inflate a change.
 _SIGNAL_SHARE = 0.8
@@ -45,19 +43,27 @@ class Lapse:
 
     problem: Problem
     vintages: Vintages
-    matching: Matching
     rocks: Callable[[Block], Array]
-    learned: Learned | None = None
 
-    @classmethod
-    def of(cls, problem: Problem, vintages: Vintages, rocks: Callable[[Block], Array]) -> "Lapse":
-        nodes = vintages.nodes
-        base, monitor = vintages.read(nodes.traces, nodes.times_ms)
-        found = cls(problem, vintages, Matching.of(nodes, base, monitor), rocks)
+    @cached_property
+    def _at_nodes(self) -> tuple[Array, Array]:
+        return self.vintages.read(self.vintages.nodes.traces, self.vintages.nodes.times_ms)
+
+    @cached_property
+    def matching(self) -> Matching:
+        return Matching.of(self.vintages.nodes, *self._at_nodes)
+
+    @cached_property
+    def learned(self) -> Learned:
+        pairs = [self._pair(block) for block in self._patches(*self._at_nodes)]
         parallel.advance()
-        pairs = [found._pair(block) for block in found._patches(base, monitor)]
-        parts = found._forward, nodes.interval_ms, found.matching.reach, vintages.signs
-        return replace(found, learned=learn(pairs, *parts))
+        return learn(
+            pairs,
+            self._forward,
+            self.vintages.nodes.interval_ms,
+            self.matching.reach,
+            self.vintages.signs,
+        )
 
     @property
     def doubt(self) -> float:
@@ -78,11 +84,9 @@ class Lapse:
 
     @property
     def _forward(self) -> Forward:
-        survey, own, stacks = (
-            self.problem.survey,
-            self.problem.trace.forward,
-            list(self.vintages.stacks),
-        )
+        survey = self.problem.survey
+        own = self.problem.trace.forward
+        stacks = list(self.vintages.stacks)
         factor = 1.0
         if survey.untied is not None and survey.untied.search.shapes_wavelets:
             gains = [survey.tied_matches[index].gains.mean() for index in survey.wavelet_wells]
@@ -106,22 +110,13 @@ class Lapse:
             np.sqrt(np.mean(np.square(np.where(seen, base, 0), dtype=float), axis=(0, 1))) + 1e-30
         )
         powers = on.smoothed(summed(np.where(seen, matched - base, 0), sizes) ** 2, 5.0).max(axis=1)
-        short = min(*lateral, round(_PATCH_TRACES**0.5)) if len(lateral) > 1 else 1
-        sides = np.array(
-            [
-                short if size == min(lateral) and len(lateral) > 1 else _PATCH_TRACES // short
-                for size in lateral
-            ]
+        sides = np.array(volumes.block_shape(lateral, _PATCH_TRACES))
+        powers = on.sideways(
+            powers, nodes.lattice.shape, sides.min() / 4 / max(nodes.lattice.steps)
         )
-        sides = np.minimum(
-            sides if np.prod(sides) >= _PATCH_TRACES / 2 else _PATCH_TRACES // short, lateral
-        )
-        powers = sideways(powers, nodes.lattice.shape, sides.min() / 4 / max(nodes.lattice.steps))
-        places, open_, found = (
-            np.column_stack(np.unravel_index(nodes.traces, lateral)),
-            seen.any(axis=(1, 2)),
-            [],
-        )
+        places = np.column_stack(np.unravel_index(nodes.traces, lateral))
+        open_ = seen.any(axis=(1, 2))
+        found = []
         for level in (*[1.0] * _CHANGED_PATCHES, 0.3):
             if len(left := np.flatnonzero(open_)):
                 middle = places[left[np.argsort(powers[left])[round(level * (len(left) - 1))]]]
@@ -157,12 +152,11 @@ class Lapse:
         return volumes.blocks(lateral, shape.tolist())
 
     def change(self, block: Block) -> Change:
-        assert self.learned is not None
         wider = volumes.widened(block, [_HALO] * len(block), self.problem.geometry.lateral)
         pair, model = self._pair(wider), self.learned.model
         found = Solver(pair, model).solved()
         # A lone dead trace has what its neighbours make likely.
-        unseen = sideways((found.warped.seen > 0).astype(np.float32), pair.shape, 1.0) < 0.3
+        unseen = on.sideways((found.warped.seen > 0).astype(np.float32), pair.shape, 1.0) < 0.3
 
         def kept(values: Array) -> Array:
             values = np.where(unseen, np.nan, values)

@@ -11,10 +11,8 @@ from bigcsn.seismic.paths import best_paths
 
 # The variance in ms^2 that a shift gains in each ms: in any rock, and where the difference is loud.
 DRIFT_MS, _LOOSE_MS = 1e-3, 1.0
-_STATIC_MS, _MOST_STEP_MS = (
-    10.0,
-    4.0,
-)  # The sd of a trace's first shift, and the most that one step adds.
+# The sd of a trace's first shift, and the most that one step adds.
+_STATIC_MS, _MOST_STEP_MS = 10.0, 4.0
 _MISFIT_MS, _INDEPENDENT_MS = 16.0, 13.0  # The sd of a local misfit, and what counts as one sample.
 _LOUD = 3.0  # A misfit of so many usual ones is of a change, which would pass for a shift.
 _BRIGHTER = 1.8  # In power.
@@ -22,29 +20,10 @@ _HIDING = 0.3  # The share of a change's own power that counts as a misfit.
 # The sds over which a scan pools, and its step.
 _SCAN_TRACES, _SCAN_MS, _SCAN_STEP_MS = 3.0, 16.0, 2.0
 _BEND = 0.05  # What it pays for one such step.
-_PULLS, _CYCLE_MS = (
-    (0.002, 0.03, 0.03),
-    12.0,
-)  # And in each pass, at each time, for being a cycle off.
+# And in each pass, at each time, for being a cycle off.
+_PULLS, _CYCLE_MS = (0.002, 0.03, 0.03), 12.0
 _CONTRARY_MS = 6.0  # The most by which a shift may have the sign that the change rules out.
 _FLOOR = 0.3  # Of the typical misfit, that is added to each one.
-
-
-def sideways(values: Array, shape: tuple[int, ...], sd: float) -> Array:
-    """Average (trace, ...) values over the traces around each, in a block of this lateral shape."""
-    if not sd:
-        return values
-    found = values.reshape(*shape, -1)
-    for axis, size in enumerate(shape):
-        if size > 1:
-            found = _weights(size, sd) @ found.reshape(int(np.prod(shape[:axis])), size, -1)
-    return found.reshape(values.shape)
-
-
-def _weights(size: int, sd: float) -> Array:
-    apart = np.subtract.outer(np.arange(size), np.arange(size)) / sd
-    weights = np.exp(-(apart**2) / 2) * (np.abs(apart) <= 3)
-    return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +63,7 @@ class Warping:
         scores = np.empty((len(range(samples)[kept]), len(lags), len(base)), np.float32)
         for place, lag in enumerate(lags):
             products = base * own[:, margin + lag :: on.FINE][:, :samples]
-            alike = sideways(
+            alike = on.sideways(
                 on.smoothed(products, _SCAN_MS / interval_ms, kept), self.shape, traces_sd
             )
             scores[:, place] = (alike * np.abs(alike)).T
@@ -100,9 +79,9 @@ class Warping:
                 cube = ndimage.median_filter(
                     cube, 2 * round(2 * traces_sd) + 1, mode="nearest", axes=axis
                 )
-            around = sideways(cube.reshape(found.shape), self.shape, traces_sd)
+            around = on.sideways(cube.reshape(found.shape), self.shape, traces_sd)
         places = np.broadcast_to(np.arange(samples, dtype=np.float32) / kept.step, base.shape)
-        found = on.read_at(sideways(found, self.shape, traces_sd / 2), places) / np.float32(
+        found = on.read_at(on.sideways(found, self.shape, traces_sd / 2), places) / np.float32(
             interval_ms
         )
         return on.smoothed(found, _SCAN_MS / interval_ms)
@@ -110,7 +89,7 @@ class Warping:
     def _old(self, base: Array, monitor: Array, interval_ms: float, reach: int = 0) -> Array:
         """Give a weight that falls from 1 where the monitor is brighter than the base within a `reach`."""
         before, after = (
-            on.smoothed(sideways(one**2, self.shape, 1.0), _MISFIT_MS / interval_ms)
+            on.smoothed(on.sideways(one**2, self.shape, 1.0), _MISFIT_MS / interval_ms)
             for one in (base, monitor)
         )
         before = ndimage.maximum_filter1d(before, reach + 1) if reach else before
@@ -125,11 +104,9 @@ class Warping:
         them and does not confirm them.
         """
         seen, some = self.seen & (moved != 0), slice(None, None, 1 + len(moved) // 200)
-        slopes, rests = (
-            [slope(one) * seen for one in (base, moved - new)],
-            (moved - new - base) * seen,
-        )
-        misfits = sideways(rests**2 + _HIDING * new**2, self.shape, 1.0)
+        slopes = [slope(one) * seen for one in (base, moved - new)]
+        rests = (moved - new - base) * seen
+        misfits = on.sideways(rests**2 + _HIDING * new**2, self.shape, 1.0)
         misfits = on.smoothed(misfits, _MISFIT_MS / interval_ms)
         typical = float(np.median(misfits[some][seen[some]])) if seen[some].any() else 1.0
         misfits *= np.maximum(
@@ -154,7 +131,7 @@ class Warping:
         loose: Array | float = 0,
     ) -> Array:
         """Fit a random walk to it, whose steps have the mean `strains` and a `loose` variance more."""
-        pull, information = (sideways(one, self.shape, traces_sd).T.copy() for one in evidence)
+        pull, information = (on.sideways(one, self.shape, traces_sd).T.copy() for one in evidence)
         means, variances = (np.broadcast_to(one, self.seen.shape).T for one in (strains, loose))
         variances = variances + np.float32(DRIFT_MS / interval_ms)
         # Kalman's filter down the trace, and his smoother back up.
@@ -172,7 +149,7 @@ class Warping:
     def looseness(self, base: Array, moved: Array, interval_ms: float) -> Array:
         """Give the variance that a shift may gain in each sample, because the two are unlike there."""
         misfits = on.smoothed((moved - base) ** 2 * self.seen, _MISFIT_MS / interval_ms)
-        misfits = sideways(misfits, self.shape, 1.0) / np.float32(np.mean(base**2) + 1e-30)
+        misfits = on.sideways(misfits, self.shape, 1.0) / np.float32(np.mean(base**2) + 1e-30)
         return (
             _LOOSE_MS / interval_ms * np.clip(misfits - _LOUD * np.median(misfits[::7]), 0, 1) ** 2
         )

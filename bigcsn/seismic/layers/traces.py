@@ -16,6 +16,7 @@ FINE = 4  # Values to a sample, at which a trace can be read between them by str
 _THINNEST = 0.2  # The least rise of age in a sample.
 _GAIN_SAMPLES = 12  # The sd of the window in which power is measured: over a period.
 _GAIN_FLOOR = 0.3  # Of the median power. It is added, so that quiet zones are not made loud.
+_LONG_LINE = 300
 _CACHED_VALUES = 40_000  # Worked on at a time, so that every pass over them stays in the cache.
 
 
@@ -41,6 +42,25 @@ def smoothed(traces: Array, sd: float, kept: slice = slice(None)) -> Array:
     """Smooth in time, and give the samples that are `kept`. A product beats so wide a convolution."""
     rows = traces.astype(np.float32, copy=False).reshape(-1, traces.shape[-1])
     return (rows @ _smoother(traces.shape[-1], sd)[:, kept]).reshape(*traces.shape[:-1], -1)
+
+
+@lru_cache(maxsize=16)
+def _averager(size: int, sd: float) -> Array:
+    apart = np.subtract.outer(np.arange(size), np.arange(size)) / sd
+    weights = np.exp(-np.minimum(apart**2, 10) / 2) * (np.abs(apart) <= 3)
+    return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
+
+
+def sideways(values: Array, shape: tuple[int, ...], sd: float) -> Array:
+    """Average each trace of a block of this lateral shape with those around it, by Gaussian weights."""
+    found = values
+    for axis, size in enumerate(shape if sd else ()):
+        lines = found.reshape(math.prod(shape[:axis]), size, -1)
+        if size > _LONG_LINE:  # A matrix would be mostly zeros.
+            found = ndimage.gaussian_filter1d(lines, sd, axis=1, truncate=3)
+        elif size > 1:
+            found = _averager(size, sd) @ lines
+    return found.reshape(values.shape)
 
 
 def balanced(traces: Array) -> Array:

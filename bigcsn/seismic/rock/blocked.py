@@ -19,10 +19,8 @@ _HELD_SAMPLES = 8.0  # With so many samples, a rock's own scatter counts as much
 _LEAST_SHARE = 0.02  # Of a sample, from which a rock's values in it are its own.
 # Where a rock is absent, it is like itself within about so many ms, beside such a share of its mean.
 _NEARBY_MS, _NEARBY_HELD = 12.0, 0.3
-_SLOW_MS, _FITTED_MS = (
-    60.0,
-    60.0,
-)  # The range of the scatter's slow part, and the lags that are fitted.
+# The range of the scatter's slow part, and the lags that are fitted.
+_SLOW_MS, _FITTED_MS = 60.0, 60.0
 _SHORTEST_BED_MS, _LONGEST_BED_MS, _USUAL_BED_MS = 1.5, 200.0, 10.0
 
 
@@ -130,10 +128,8 @@ class Blocked:
         scores = np.einsum("wsr,wsrv->wsv", self.shares, np.nan_to_num(self.scores))[
             ..., ELASTIC_VALUES
         ]
-        lags, slow = (
-            np.arange(1, max(round(_FITTED_MS / self.interval_ms), 3)),
-            _SLOW_MS / self.interval_ms,
-        )
+        lags = np.arange(1, max(round(_FITTED_MS / self.interval_ms), 3))
+        slow = _SLOW_MS / self.interval_ms
         seen = [
             np.sum(scores[:, lag:] * scores[:, :-lag]) / (np.sum(scores**2) + 1e-9) for lag in lags
         ]

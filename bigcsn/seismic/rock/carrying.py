@@ -107,10 +107,8 @@ class Reach:
 
     def mean(self, curves: Array, blur: Array | int = 0) -> Array:
         """Krige `blurred` curves, to (trace, time, curve)."""
-        samples, total = (
-            curves.shape[2],
-            np.zeros((*self.doubt.shape, curves.shape[-1]), np.float32),
-        )
+        samples = curves.shape[2]
+        total = np.zeros((*self.doubt.shape, curves.shape[-1]), np.float32)
         for well, places, weights in zip(self.wells, self.places, self.weights, strict=True):
             if weights.any():
                 below = np.minimum(np.floor(places), samples - 2)

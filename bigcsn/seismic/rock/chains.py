@@ -15,10 +15,8 @@ from bigcsn.seismic.rock.scatter import single
 _BED_MS = 2.0  # About. A sample is a whole number of beds.
 _RUNS = (4, 12, 2, 8, 3, 16, 6, 1)  # Beds that change together, in one sweep after another.
 _HEATING, _COUNTED, _FIRST_HEAT = 32, 8, 0.15  # Sweeps in which the seismic comes in, and after.
-_NOISE_STEP, _RUN_SAMPLES = (
-    1.5,
-    4,
-)  # To which the noise's variance, and the ends of a gap, are rounded.
+# To which the noise's variance, and the ends of a gap, are rounded.
+_NOISE_STEP, _RUN_SAMPLES = 1.5, 4
 _KEPT_VALUES = 10_000_000  # Of likelihoods that are kept.
 _UNCOUPLED = 1e-3  # Values whose partial correlation is less do not see each other.
 

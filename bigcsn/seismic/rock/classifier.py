@@ -19,10 +19,8 @@ from bigcsn.seismic.variables import VP
 HALO = 4  # Traces around a block that its shares are smoothed with.
 # The sd in traces of that smoothing: at most, and as a share of the seismic's lateral range.
 _MOST_SMOOTHING, _SMOOTHING_SHARE = 1.2, 0.25
-_NEIGHBOURS, _WIDER = (
-    0.5,
-    1.6,
-)  # Their say in the prior of a later chain, and their wider smoothing.
+# Their say in the prior of a later chain, and their wider smoothing.
+_NEIGHBOURS, _WIDER = 0.5, 1.6
 _CHAINS = 14  # That a cell's shares are the mean of, counting its neighbours'. A line has twice.
 _FIRST_SD_M, _LAST_SD_M = 4.0, 1.5  # Of a depth below the overburden, before the seismic and after.
 _LEVEL_STEP = 0.5
@@ -89,11 +87,9 @@ class Classifier:
         model, prior, means = self.model, self.prior(expected), self.elastic(expected)
         (sds, averaged), smoothing = self.averaged(shape), _AlongLayers(expected.ages, shape)
         is_line = np.count_nonzero(sds) < 2
-        rounds, total, leaning = (
-            2 * math.ceil(_CHAINS * (1 + is_line) / averaged / 2),
-            0 * prior,
-            prior,
-        )
+        rounds = 2 * math.ceil(_CHAINS * (1 + is_line) / averaged / 2)
+        total = 0 * prior
+        leaning = prior
         for number in range(rounds):
             seeds = expected.traces + (number << 40)
             total += self.chains.shares(

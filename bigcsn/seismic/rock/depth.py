@@ -22,10 +22,8 @@ _FACTORS = np.exp(_LOG_SD * np.linspace(-2.5, 2.5, 9))
 # own. This is how far towards the second, and the sd of that.
 _STEEPER, _STEEPER_SD = 0.2, 0.4
 _WELL_SD_M, _LAYERS_SD = 0.5, 0.01  # Of a well's depth; and of the rock between it and the layer.
-_APART_TRACES, _WATER = (
-    8.0,
-    1480.0,
-)  # Between the points of a deviated well; and the least velocity.
+# Between the points of a deviated well; and the least velocity.
+_APART_TRACES, _WATER = 8.0, 1480.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,10 +93,8 @@ class Overburden:
 
     def at(self, points: Array, times_ms: Array) -> tuple[Array, Array]:
         """Give the mean and sd of the layer's depth, at places where it has these times."""
-        rest, (first, second) = (
-            self.depths_m - self._trend(self.times_ms),
-            np.zeros((2, len(points))),
-        )
+        rest = self.depths_m - self._trend(self.times_ms)
+        (first, second) = np.zeros((2, len(points)))
         for weight, sd, length, precision in self._models:
             cov, variance = self._covariance(points, times_ms, sd, length)
             gains = cov @ precision

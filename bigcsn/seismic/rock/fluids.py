@@ -79,10 +79,8 @@ class Rocks:
 def fluids_seen(rows: Rows, rocks: Rocks, members: Array) -> Array:
     """Give 1 for a row with hydrocarbon, -1 for water in rock that holds some elsewhere, or else 0."""
     porosity, saturation = rows.values[:, POROSITY], rows.values[:, SATURATION]
-    pay, fluid = (
-        (saturation > PAY_SATURATION) & ~(porosity < LEAST_POROSITY),
-        np.zeros(len(porosity)),
-    )
+    pay = (saturation > PAY_SATURATION) & ~(porosity < LEAST_POROSITY)
+    fluid = np.zeros(len(porosity))
     porous = np.nan_to_num(rows.means(members)[:, POROSITY])
     for rock, own in enumerate(members):
         if rocks.wet[rock] != rocks.pay[rock]:

@@ -204,10 +204,8 @@ def lasting(classifier: Classifier, sample: Sample) -> Lasting:
     slopes = np.exp(-(scores**2) / 2).sum(axis=(0, 1)) / np.sqrt(2 * np.pi)
     # Two chains differ by twice the variance that the seismic leaves.
     unresolved = np.sum((up[0] - down[1]) ** 2 + (up[1] - down[0]) ** 2) / 4 / variance
-    unresolved, shifts = (
-        float(min(unresolved, 1)),
-        np.abs((up - down).sum(axis=(1, 2))) / 4 / slopes,
-    )
+    unresolved = float(min(unresolved, 1))
+    shifts = np.abs((up - down).sum(axis=(1, 2))) / 4 / slopes
     shifts[0] *= np.sqrt(unresolved)  # The seismic has corrected the wells' proportions too.
     apart = (up - np.roll(down, 1, axis=0))[:, np.isfinite(sample.amplitudes[:, 0, 0])]
     reach = apart.sum(axis=2).var(axis=1).sum() / (apart.var(axis=1).sum() + 1e-9)

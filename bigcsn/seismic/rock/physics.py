@@ -151,10 +151,8 @@ def _common_trend(members: Array, km: Array, values: Array, weights: Array) -> A
     for own in members:
         w = weights[own]
         apart = km[own, None] - km[own] @ w / np.maximum(w.sum(axis=0), 1e-12)
-        squares, products = (
-            squares + (w * apart**2).sum(0),
-            products + (w * apart * values[own]).sum(0),
-        )
+        squares = squares + (w * apart**2).sum(0)
+        products = products + (w * apart * values[own]).sum(0)
     common = products / (squares + (_WITHIN_SD / _TREND_SD / _COMMON_TRENDS) ** 2)
     return common * (np.arange(VALUES) < POROSITY)
 
@@ -214,10 +212,8 @@ def _fluid_effect(
     for value, expected in enumerate(gain):
         used = own & np.isfinite(rows.values[:, value])
         x, weights = design[used], rows.weights_m[used] / _INDEPENDENT_M
-        rests, usual = (
-            rows.values[used, value] - start[value] - expected * x[:, 0],
-            _WITHIN_SD[value] ** 2,
-        )
+        rests = rows.values[used, value] - start[value] - expected * x[:, 0]
+        usual = _WITHIN_SD[value] ** 2
         sds = np.array([_GASSMANN_SHARE * abs(expected) + 1e-6, 1, 2 * _TREND_SD[value], 3])
         variance = usual
         for _ in range(2):

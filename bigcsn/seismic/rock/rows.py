@@ -44,10 +44,8 @@ class Rows:
                 weights = weights / (1 + (beyond_ms / _NEAR_MS) ** 2)
             else:
                 traces, own = np.full(len(times_ms), -1), zones.off_survey(logs)
-            filled, facies = (
-                without_gaps(logs.values[:, :POROSITY]),
-                np.nan_to_num(logs.facies, nan=-1),
-            )
+            filled = without_gaps(logs.values[:, :POROSITY])
+            facies = np.nan_to_num(logs.facies, nan=-1)
             wells = np.full(len(times_ms), index)
             parts.append((wells, traces, own, logs.depths_m, weights, logs.values, filled, facies))
         *columns, facies = map(np.concatenate, zip(*parts, strict=True))

@@ -66,10 +66,8 @@ class Scatter:
             squares = count = 1e-9
             for (index, reach), slow in zip(self.tests, trends, strict=True):
                 errors, weights = self._errors(index, self._joined(reach, slow, trend, detail))
-                squares, count = (
-                    squares + errors[:, ELASTIC_VALUES].sum(),
-                    count + weights[:, 0].sum(),
-                )
+                squares = squares + errors[:, ELASTIC_VALUES].sum()
+                count = count + weights[:, 0].sum()
             return float(-count * self.blocked.interval_ms / INDEPENDENT_MS * np.log(squares))
 
         if not self.tests:
@@ -125,10 +123,8 @@ class Scatter:
         (fast, slow, share), samples = self.blocked.in_time, self.study.geometry.grid[-1]
         in_time = (1 - share) * exponential_correlation(samples, fast)
         in_time += share * exponential_correlation(samples, slow)
-        proportions, roots = (
-            self.blocked.shares.sum(axis=(0, 1)),
-            self.blocked.roots[:, ELASTIC_VALUES],
-        )
+        proportions = self.blocked.shares.sum(axis=(0, 1))
+        roots = self.blocked.roots[:, ELASTIC_VALUES]
         weights = np.outer(proportions / proportions.sum(), left)
         return np.kron(in_time, np.einsum("rk,rvk,rwk->vw", weights, roots, roots))
 
@@ -140,10 +136,8 @@ class Scatter:
         Unless it is `trusting` it takes no credit for the wells: where they mislead, the misfit would pass
         for another rock. Only the `seen` values count, and the noise's variance has a share `excess` more.
         """
-        trace, cov = (
-            self.study.trace,
-            self.cov if trusting else self._cov(np.maximum(self._calibration[1], 1)),
-        )
+        trace = self.study.trace
+        cov = self.cov if trusting else self._cov(np.maximum(self._calibration[1], 1))
         matrix, found = trace.forward.matrix[seen], np.zeros(trace.forward.matrix.shape)
         if len(matrix):
             total = matrix @ cov @ matrix.T + (1 + excess) * trace.noise_cov[seen][:, seen]

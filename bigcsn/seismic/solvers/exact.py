@@ -184,11 +184,9 @@ class ExactPosterior(Posterior):
 
     def _within(self, window: Block, core: Block) -> tuple[Array, Array]:
         found = WindowPosterior(self.problem, window, largest_hole=0)
-        gaussian, shape, kept = (
-            found.target.gaussian,
-            found.origin.shape,
-            volumes.within(core, window),
-        )
+        gaussian = found.target.gaussian
+        shape = found.origin.shape
+        kept = volumes.within(core, window)
         frame = EigenFrame(gaussian.terms, None, gaussian.spectrum)
         cov = frame.covariance(shape[-1]).reshape(*shape, -1)[kept]
         if gaussian.observations:

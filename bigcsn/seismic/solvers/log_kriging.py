@@ -65,10 +65,8 @@ class LogKriging:
     ) -> None:
         distinct, owners = np.unique(samples.traces, return_inverse=True)
         self._groups = [np.flatnonzero(owners == index) for index in range(len(distinct))]
-        self._towards, self._shared = (
-            correlation.between(traces, distinct),
-            trace_cov[:, samples.places],
-        )
+        self._towards = correlation.between(traces, distinct)
+        self._shared = trace_cov[:, samples.places]
         lateral = correlation.between(distinct, distinct)[np.ix_(owners, owners)]
         self._inverse = np.linalg.inv(
             lateral * self._shared[samples.places] + np.diag(samples.noise)

@@ -34,10 +34,8 @@ class Match:
         seismic = np.where(seismic == MISSING, np.nan, seismic)
         departures, gaps = np.nan_to_num(logs - background), np.isnan(logs - background)
         # The prior is Markov, so its precision gives the gaps' law without the logs' own matrix.
-        in_time, among = (
-            exponential_precision(len(logs), moments.range_samples),
-            np.linalg.inv(moments.cov),
-        )
+        in_time = exponential_precision(len(logs), moments.range_samples)
+        among = np.linalg.inv(moments.cov)
         times, variables = np.nonzero(gaps)
         precision = in_time.toarray()[np.ix_(times, times)] * among[np.ix_(variables, variables)]
         root = np.linalg.cholesky(precision), True

@@ -75,10 +75,8 @@ def low_pass(logs: Sequence[Array], interval_ms: float, high_cut_hz: float) -> A
         smooth[first : last + 1] = butterworth(whole, high_cut_hz / nyquist_hz, _FILTER_ORDER)
         return _bridged(smooth)
 
-    found, (vp, vs) = (
-        np.column_stack([*map(filtered, _with_shear(pooled).T)]),
-        pooled[:, [VP, VS]].T,
-    )
+    found = np.column_stack([*map(filtered, _with_shear(pooled).T)])
+    (vp, vs) = pooled[:, [VP, VS]].T
     if np.isfinite(vs - vp).any() and (np.isfinite(vp) & np.isnan(vs)).any():
         # Where Vs is logged, the filter must not mix in what is only predicted beside it.
         gaps_ms = interval_ms * ndimage.distance_transform_edt(np.isnan(vs))

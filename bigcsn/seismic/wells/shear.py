@@ -30,10 +30,8 @@ def predicted_shear(logs: Array) -> tuple[Array, Array]:
     Logs with no Vs at all stay as they are.
     """
     vp, vs, variance = logs[:, VP], logs[:, VS].copy(), np.zeros(len(logs))
-    known, gaps = (
-        np.flatnonzero(np.isfinite(vp + vs)),
-        np.flatnonzero(np.isfinite(vp) & np.isnan(vs)),
-    )
+    known = np.flatnonzero(np.isfinite(vp + vs))
+    gaps = np.flatnonzero(np.isfinite(vp) & np.isnan(vs))
     if not (len(known) and len(gaps)):
         return vs, variance
     heavier = logs[:, DENSITY] - gardner(vp)
