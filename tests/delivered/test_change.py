@@ -109,6 +109,7 @@ def test_a_run_with_no_monitor_has_no_change(example):
 
 
 @pytest.mark.parametrize(("stacks", "sign", "size"), [(1, "down", -0.3), (3, None, -0.1)])
+@pytest.mark.slow
 def test_one_stack_or_no_sign_is_enough_and_rock_below_is_not_called_changed(
     tmp_path, stacks, sign, size
 ):
@@ -125,6 +126,18 @@ def test_noise_alone_is_no_change(tmp_path, sign):
     assert summary["change"]["likely_share"] < 0.002
     assert not summary["change"]["contradicted"]
     assert float(stored["probability"].mean()) < 0.01
+
+
+def test_a_monitors_own_faults_are_named_and_so_is_one_of_another_place(tmp_path):
+    made, monitor, _ = survey_of(tmp_path, (1, 20))
+    monitor = monitor[:, ::-1, ::-1].copy()
+    monitor[0, 6, 40, 1] = 1e7
+    write_monitor(made, monitor)
+    said = " ".join(inverted(project_of(made))[0]["warnings"])
+    assert (
+        "later22.sgy has spikes in 1 sample of 1 trace, most at inline 100, crossline 212" in said
+    )
+    assert "Check that both are of one place" in said
 
 
 def test_a_sign_that_the_data_contradict_is_warned_of(tmp_path):
@@ -172,6 +185,7 @@ def test_a_monitor_that_is_no_later_survey_of_the_same_place_is_refused_by_name(
         read_files(made.project(made.well(0, 0), change={"p_impedance": "up"}))
 
 
+@pytest.mark.slow
 def test_a_monitor_may_be_added_on_resuming_and_blocks_meet(tmp_path, monkeypatch):
     made, _, truth = survey_of(tmp_path)
     bigcsn.invert(project_of(made).with_name("lapse.toml"), tmp_path / "whole", **EXACT)

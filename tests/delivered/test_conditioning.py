@@ -103,6 +103,7 @@ def test_amplitude_that_is_lost_at_all_times_is_restored_and_a_bright_reservoir_
     assert found_in(project_of(made, made.seismic * bright))[1].gain is None
 
 
+@pytest.mark.slow
 def test_noisier_traces_get_wider_bands_that_hold(made, tmp_path):
     white = np.random.default_rng(0).standard_normal(made.seismic.shape)
     noise = np.apply_along_axis(np.convolve, 2, white, made.wavelet, "same")
@@ -221,6 +222,7 @@ def test_a_spike_in_a_large_survey_is_named_once_it_is_read(made, tmp_path, monk
     )
 
 
+@pytest.mark.slow
 def test_a_conditioned_run_resumes_and_exports_its_residuals(made, tmp_path, capsys):
     project = project_of(made, later(made.seismic, np.array([0, 3, 6])))
     bigcsn.invert(project, out := tmp_path / "out", prior="gaussian", draws=2, chains=1)

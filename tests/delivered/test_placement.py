@@ -65,6 +65,7 @@ def test_the_part_of_a_log_that_ties_is_found(tmp_path):
         read_files(made.project(made.well(0, 1), tie={"window_ms": [1000, 1200]}))
 
 
+@pytest.mark.slow
 def test_unrelated_seismic_still_ties_poorly(unlike, tmp_path):
     (tmp_path / "other").mkdir()
     correlations = []
@@ -79,6 +80,7 @@ def test_unrelated_seismic_still_ties_poorly(unlike, tmp_path):
 
 
 @pytest.mark.parametrize("gives", ["neither", "wavelet", "background"])
+@pytest.mark.slow
 def test_a_well_gives_only_what_it_is_told_to(tmp_path, gives):
     made, found = Synthetic.make(tmp_path, (1, 20)), []
     wells = (

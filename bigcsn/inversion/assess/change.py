@@ -7,6 +7,8 @@ from bigcsn.inversion.assess.conditioning import span
 from bigcsn.inversion.change import Changed
 from bigcsn.seismic.stacks import AVO_DEGREES
 
+_UNLIKE = 0.9  # Unrelated seismic gives 1.2 to 1.4, and a poor repeat 0.6.
+
 
 def described(found: Changed) -> summary.Change:
     vintages, matching, learned = found.lapse.vintages, found.lapse.matching, found.lapse.learned
@@ -36,10 +38,15 @@ def described(found: Changed) -> summary.Change:
 
 
 def warnings(found: Changed) -> list[str]:
-    if not found.lapse.learned.contradicted:
-        return []
-    stated = found.lapse.vintages.sign
-    return [
-        f'change.p_impedance is "{stated}", but the data show mostly the opposite. Check it, which '
-        "survey is the monitor, and tie.polarity; or leave the key out."
-    ]
+    learned, vintages, said = found.lapse.learned, found.lapse.vintages, []
+    if learned.nrms > _UNLIKE:
+        said.append(
+            f"{', '.join(vintages.names)}: the monitor differs from the base by {learned.nrms:.0%} of "
+            "its rms even in unchanged rock, so little can be seen. Check that both are of one place."
+        )
+    if learned.contradicted:
+        said.append(
+            f'change.p_impedance is "{vintages.sign}", but the data show mostly the opposite. Check it, '
+            "which survey is the monitor, and tie.polarity; or leave the key out."
+        )
+    return said

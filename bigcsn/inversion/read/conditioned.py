@@ -9,7 +9,7 @@ import numpy as np
 from bigcsn.arrays import Array
 from bigcsn.files import project as schema
 from bigcsn.inversion.read.stack_files import StackFiles
-from bigcsn.seismic.conditioning.faults import FAULTS
+from bigcsn.seismic.conditioning.faults import FAULTS, counted
 from bigcsn.seismic.conditioning.model import Conditioning, Steps
 from bigcsn.seismic.conditioning.nodes import Nodes
 from bigcsn.seismic.missing_samples import MISSING
@@ -67,8 +67,8 @@ class ConditionedFiles:
     def window(self, starts_ms: Array, samples: int, cells: Array) -> Array:
         """Read some cells of the window, given the starts of all cells, and count their faults."""
         amplitudes, faults = self._with_faults(cells, starts_ms[cells], samples)
-        for kind in range(len(FAULTS) if faults.any() else 0):
-            self.faults[cells, :, kind] = np.sum(faults == kind + 1, axis=1)
+        if faults.any():
+            self.faults[cells] = counted(faults)
         return amplitudes
 
     def _with_faults(

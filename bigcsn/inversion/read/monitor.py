@@ -15,7 +15,7 @@ from bigcsn.files.segy.located import Located
 from bigcsn.inversion.read.conditioned import ConditionedFiles, nodes_around
 from bigcsn.inversion.read.inputs import Axes
 from bigcsn.inversion.read.stack_files import overrides_of
-from bigcsn.seismic.conditioning.faults import Amplitudes
+from bigcsn.seismic.conditioning.faults import FAULTS, Amplitudes, counted
 from bigcsn.seismic.lapse.matching import is_seen
 from bigcsn.seismic.lapse.vintages import Vintages
 from bigcsn.seismic.missing_samples import MISSING
@@ -178,6 +178,8 @@ def vintages_of(
         done, usual=tuple(usual) if project.conditioning.faults else (), shifts_ms=shifts_ms
     )
 
+    faults = np.zeros((len(delays_ms), len(stacks), len(FAULTS)), np.uint16)
+
     def read(traces: Array, times_ms: Array) -> tuple[Array, Array]:
         starts_ms, reach = times_ms[0] + delays_ms[traces], done.reach(step_ms)
         parts = [
@@ -186,12 +188,12 @@ def vintages_of(
         ]
         later = np.stack(parts, axis=-1)
         later[np.isnan(later).any(axis=(1, 2))] = np.nan
-        lacking = later == MISSING
-        later = np.where(
-            lacking,
-            MISSING,
-            done.applied(later, traces, times_ms[:1] - reach * step_ms, step_ms)[0],
+        mended, kinds = done.applied(later, traces, times_ms[:1] - reach * step_ms, step_ms)
+        later, inside = (
+            np.where(later == MISSING, MISSING, mended),
+            np.isin(times_ms, axes.times_ms),
         )
+        faults[traces] = counted(kinds[:, reach + np.flatnonzero(inside)])
         base = seismic.read(traces, starts_ms, len(times_ms))[..., stacks]
         return base.astype(np.float32), later[:, reach : reach + len(times_ms)].astype(np.float32)
 
@@ -200,6 +202,6 @@ def vintages_of(
     true_ms = (span_ms[0] + delays_ms.min(), span_ms[1] + delays_ms.max())
     names = tuple(one.file.path.name for one in monitors)
     found = Vintages(
-        read, nodes, nodes.times_ms[near], tuple(stacks), names, sign, project.change.size
+        read, nodes, nodes.times_ms[near], tuple(stacks), names, faults, sign, project.change.size
     )
     return found, [note for one in monitors for note in one.notes(true_ms)]

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.inversion.read.inputs import Inputs
 from bigcsn.seismic.survey import Survey
@@ -46,10 +47,14 @@ def require_live(survey: Survey, purpose: str) -> None:
 
 def fault_warnings(inputs: Inputs) -> list[str]:
     """Name the faults in the traces that have been read so far."""
+    stacks: list[tuple[str, Array]] = []
     found = []
-    for stack, name in enumerate(inputs.stack_names if inputs.faults is not None else ()):
-        assert inputs.faults is not None
-        for words, counts in zip(_FAULTS, inputs.faults[:, stack].T, strict=True):
+    if inputs.faults is not None:
+        stacks += zip(inputs.stack_names, np.swapaxes(inputs.faults, 0, 1), strict=True)
+    if inputs.vintages is not None:
+        stacks += zip(inputs.vintages.names, np.swapaxes(inputs.vintages.faults, 0, 1), strict=True)
+    for name, faults in stacks:
+        for words, counts in zip(_FAULTS, faults.T, strict=True):
             if total := int(counts.sum(dtype=int)):
                 worst = np.unravel_index(counts.argmax(), inputs.axes.grid.shape)
                 traces = int(np.count_nonzero(counts))

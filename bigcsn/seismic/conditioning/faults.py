@@ -93,6 +93,14 @@ class Amplitudes:
         return traces, long
 
 
+def counted(faults: Array) -> Array:
+    """Count the (trace, time, stack) samples that have each of the `FAULTS`, over (trace, stack, fault)."""
+    found = np.zeros((len(faults), faults.shape[-1], len(FAULTS)), np.uint16)
+    for kind in range(len(FAULTS) if faults.any() else 0):
+        found[..., kind] = np.sum(faults == kind + 1, axis=1)
+    return found
+
+
 def _standing_out(traces: Array) -> Array:
     """Give each sample less the cubic through its four neighbours, which a band-limited trace keeps near."""
     return ndimage.convolve1d(traces, np.array([1, -4, 6, -4, 1]) / 6, mode="mirror")

@@ -14,7 +14,8 @@ class Vintages:
     """`read` gives both over (trace, time, stack), at flat traces and at some of the times of the `nodes`.
 
     They are compared at `times_ms`, which reach beyond the window. `stacks` are the indices of those that
-    have a monitor, with its `names`. The `sign` may be stated. A change counts from a `size`.
+    have a monitor, with its `names` and the `faults` that have been read in it, by (trace, stack, fault).
+    The `sign` may be stated. A change counts from a `size`.
     """
 
     read: Callable[[Array, Array], tuple[Array, Array]]
@@ -22,6 +23,7 @@ class Vintages:
     times_ms: Array
     stacks: tuple[int, ...]
     names: tuple[str, ...]
+    faults: Array
     sign: str | None
     size: float
 
