@@ -107,7 +107,7 @@ def attenuation(targets: Targets) -> None:
     ):
         with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(action="ignore"):
             truth = known_earth.write_survey(
-                blind.SURVEYS[name], blind.MARMOUSI, folder := Path(scratch)
+                blind.SURVEYS[name], blind.MARMOUSI, folder := Path(scratch) / name
             )
             for path in folder.glob("*.sgy"):
                 with segyio.open(path, "r+", ignore_geometry=True) as file:

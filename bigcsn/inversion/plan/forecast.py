@@ -24,6 +24,7 @@ _FIXED_SECONDS, _WELL_SECONDS = 4.0, 0.4  # Starting and the report; each well's
 _TRACKING, _CARRYING, _WRITING = 1.3e-5, 1.3e-7, 2.9e-6
 # For facies and rock: in seconds a cell, and for each blind test.
 _CLASSIFYING, _LEARNING = 1.1e-5, 0.8
+_CHANGING = 5e-6  # In seconds a cell, for all that a monitor takes.
 _SWEEPING = 1.5e-6  # In seconds an unknown, for all of expectation propagation.
 # In seconds a value: an exact draw; storing any draw; its part in a summary; and a step's passes.
 _DRAWING, _STORING, _SUMMARISING, _PASSES = 4e-8, 2e-8, 7e-8, 4e-9
@@ -55,6 +56,7 @@ def _seconds(budget: Budget, plan: Plan) -> float:
     classified = budget.inputs.rock.classified
     seen += _CARRYING * wells + classified * (_CLASSIFYING + 4 * _CARRYING * wells)
     streaming = cells * (survey.stacks.live.mean() * seen + _WRITING)
+    streaming += cells * _CHANGING * (budget.inputs.vintages is not None)
     seconds = _FIXED_SECONDS + _WELL_SECONDS * wells + classified * _LEARNING * (1 + wells)
     seconds += streaming / min(workers, len(blocks(survey.geometry.grid[:-1])))
     stored = options.chains * plan.draws
