@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from bigcsn.inversion.export.volumes import export
     from bigcsn.inversion.pipeline import invert
     from bigcsn.mapping.interface import PointFit, fit_points
+    from bigcsn.mapping.regressor import FieldRegressor
     from bigcsn.normalisers.estimate import Estimate
 
 __version__ = version("bigcsn")
@@ -31,6 +32,7 @@ __all__ = [
     "CSN",
     "ConvergenceWarning",
     "Estimate",
+    "FieldRegressor",
     "Fit",
     "InputError",
     "Kronecker",
@@ -53,6 +55,7 @@ __all__ = [
 _MODULES = {
     "CSN": "bigcsn.csn.distribution",
     "Estimate": "bigcsn.normalisers.estimate",
+    "FieldRegressor": "bigcsn.mapping.regressor",
     "Fit": "bigcsn.fitting.result",
     "fit": "bigcsn.fitting.fit",
     "fit_points": "bigcsn.mapping.interface",

@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from bigcsn.errors import InputError
+
 
 class Deferred:
     """Stands for the module of that name. An annotation that mentions it must be in quotes."""
@@ -17,9 +19,20 @@ class Deferred:
         return found
 
 
+def extra(module: str, name: str, purpose: str) -> Any:
+    """Import a module that comes with the extra of this name, or say how to install it."""
+    try:
+        return import_module(module)
+    except ImportError:
+        raise InputError(
+            f"{purpose} needs {module}; install bigcsn with its extra, as bigcsn[{name}]"
+        ) from None
+
+
 if TYPE_CHECKING:
+    import shapely
     import xarray as xr
 else:
-    xr = Deferred("xarray")
+    shapely, xr = Deferred("shapely"), Deferred("xarray")
 
-__all__ = ["Deferred", "xr"]
+__all__ = ["Deferred", "extra", "shapely", "xr"]

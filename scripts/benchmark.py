@@ -44,6 +44,10 @@ ON_REQUEST = (
     "maps_large",
     "maps_censored",
     "maps_choice",
+    "cokriging",
+    "areas",
+    "next_samples",
+    "decisions_cost",
 )
 
 

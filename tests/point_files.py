@@ -5,7 +5,9 @@ import csv
 import numpy as np
 
 from bigcsn.cli import main
-from bigcsn.files.spatial import Samples
+from bigcsn.files.covariates import Covariates
+from bigcsn.files.samples import Samples
+from bigcsn.files.targets import Targets
 
 
 def run(*words):
@@ -34,4 +36,10 @@ def samples_at(points, values, names="xyz"):
     """Samples in memory, as if read from a table."""
     points, values = np.reshape(points, (len(values), -1)), np.reshape(values, (-1, 1))
     axes = tuple(names[: points.shape[1]])
-    return Samples("data", points * 1.0, values, values, points[:, :0] * 1.0, axes, ("v",))
+    return Samples(
+        "data", points * 1.0, values, values, Covariates(points[:, :0] * 1.0), axes, ("v",)
+    )
+
+
+def targets_at(points):
+    return Targets(points, Covariates(points[:, :0]))

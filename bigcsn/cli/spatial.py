@@ -1,6 +1,7 @@
 """The commands for plain spatial data: simulate, fit and predict."""
 
 import argparse
+import itertools
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
@@ -9,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 from bigcsn.errors import InputError
 
 if TYPE_CHECKING:
-    from bigcsn.files.spatial import Samples
+    from bigcsn.files.samples import Samples
     from bigcsn.mapping.fit_file import FitFile
+    from bigcsn.mapping.mapper import Mapper
     from bigcsn.mapping.options import FitOptions
     from bigcsn.mapping.writer import Outputs
     from bigcsn.parallel import Execution
@@ -33,6 +35,13 @@ def add_commands(commands: Any) -> None:
     predict.add_argument(
         "--at", type=Path, metavar="POINTS", help="a table of points to predict at, into points.csv"
     )
+    predict.add_argument(
+        "--areas",
+        type=Path,
+        metavar="POLYGONS",
+        help="give each one's mean and total, in areas.csv",
+    )
+    predict.add_argument("--next", type=int, metavar="N", help="place N more samples, in next.csv")
     predict.set_defaults(command=_predict)
 
     for command in (fit, predict):
@@ -55,15 +64,27 @@ def add_commands(commands: Any) -> None:
             nargs="+",
             default=(),
             metavar="NAME",
-            help="default: x, y, z or the like",
+            help="up to three of space, and one of dates (default: x, y, z or the like)",
         )
         add(
             "--covariate",
             nargs="+",
             default=(),
             metavar="NAME",
-            help="columns on which the mean depends",
+            help="columns of numbers or categories, or raster files, on which the mean depends",
         )
+        add(
+            "--with",
+            dest="others",
+            nargs="+",
+            default=(),
+            metavar="NAME",
+            help="other variables to co-krige with, known at any samples or targets",
+        )
+        add(
+            "--mask", type=Path, metavar="POLYGON", help="the study area; nothing outside is mapped"
+        )
+        add("--crs", metavar="CODE", help="the data's coordinate system, such as EPSG:32631")
         add(
             "--censored",
             nargs="+",
@@ -93,7 +114,7 @@ def add_commands(commands: Any) -> None:
         )
         add(
             "--bounds",
-            type=float,
+            type=_number_or_date,
             nargs="+",
             metavar="X",
             help="the least and greatest centre of each axis",
@@ -169,6 +190,17 @@ def add_commands(commands: Any) -> None:
         where("--scheduler", metavar="ADDRESS", help="use this Dask scheduler's workers")
 
 
+def _number_or_date(text: str) -> float:
+    from bigcsn.files.dates import number_or_days
+
+    try:
+        return number_or_days(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is no number, nor a date such as 2024-01-31"
+        ) from None
+
+
 def _given(options: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
     """Collect those of these flags that were given. One value is a number; --cov is a matrix by rows."""
     given = {name: getattr(options, name) for name in names if getattr(options, name) is not None}
@@ -187,9 +219,8 @@ def _stored_fit(options: argparse.Namespace, *others: str) -> "FitFile | None":
         return None
     for name in (*_PARAMETERS, *others):
         if getattr(options, name):
-            raise InputError(
-                f"--{name.replace('_', '-')} has no effect with --fit; give one or the other"
-            )
+            flag = "with" if name == "others" else name.replace("_", "-")
+            raise InputError(f"--{flag} has no effect with --fit; give one or the other")
     return FitFile.load(options.fit)
 
 
@@ -198,8 +229,9 @@ def _outputs(options: argparse.Namespace, noise_free: bool) -> "Outputs":
     from bigcsn.mapping.writer import Outputs
 
     counts = options.draws, options.chains, options.seed
+    decisions = getattr(options, "areas", None), getattr(options, "next", None)
     statistics = Statistics(options.quantile, options.threshold)
-    return Outputs(options.out, *counts, statistics, noise_free, options.geotiff)
+    return Outputs(options.out, *counts, statistics, noise_free, options.geotiff, *decisions)
 
 
 def _execution(options: argparse.Namespace) -> "AbstractContextManager[Execution]":
@@ -209,17 +241,26 @@ def _execution(options: argparse.Namespace) -> "AbstractContextManager[Execution
     return Execution(progress=True, processes=options.workers).started(options.scheduler)
 
 
-def _read(options: argparse.Namespace, covariates: list[str]) -> "Samples":
-    from bigcsn.files.spatial import Columns, read_samples
+def _read(options: argparse.Namespace, file: "FitFile | None" = None) -> "Samples":
+    from bigcsn.files.samples import Columns
+    from bigcsn.files.spatial import covariate_rasters, read_samples
+    from bigcsn.files.systems import require_code
 
     if len(options.censored) > 2:
         raise InputError(
             "--censored names over two columns; give the flags, and perhaps the limits"
         )
+    if options.crs:
+        require_code("--crs", options.crs)
+    covariates, rasters = covariate_rasters(options.covariate)
+    named = options.value, options.coordinates, covariates, options.censored, options.between
     columns = Columns(
-        options.value, options.coordinates, covariates, options.censored, options.between
+        *named,
+        options.others,
+        rasters=rasters,
+        crs=options.crs or getattr(options, "geotiff", None) or None,
     )
-    return read_samples(options.data, columns, options.grid)
+    return read_samples(options.data, file.columns(columns) if file else columns, options.grid)
 
 
 def _fit_options(options: argparse.Namespace) -> "FitOptions":
@@ -231,7 +272,12 @@ def _fit_options(options: argparse.Namespace) -> "FitOptions":
             "--tied and --free-nu estimate what --ranges and --nu fix; give one or the other"
         )
     given = _given(options, (*_PARAMETERS, "noise"))
-    shared = {"seed": options.seed, "cell": options.cell, "bounds": options.bounds}
+    shared = {
+        "seed": options.seed,
+        "cell": options.cell,
+        "bounds": options.bounds,
+        "mask": options.mask,
+    }
     gaussian = given.get("gamma") == 0
     own = set(given) - ({"noise", "gamma"} if gaussian else {"noise"})
     if not (own or options.free_nu or options.method or len(options.value) > 1):
@@ -277,55 +323,74 @@ def _simulate(options: argparse.Namespace) -> None:
 def _fit(options: argparse.Namespace) -> None:
     from bigcsn.mapping.mapper import fit_samples
     from bigcsn.mapping.options import PATIENT_WORK
+    from bigcsn.mapping.region import lay_out
     from bigcsn.parallel import Execution
 
     out = options.out or Path(f"{options.data.stem}-fit.json")
     if out.exists():
         raise InputError(f"{out} already exists; remove it or choose another name with --out")
-    samples = _read(options, options.covariate)
+    samples = _read(options)
     fit_options = replace(_fit_options(options), most_skew_work=PATIENT_WORK)
     out.parent.mkdir(parents=True, exist_ok=True)
-    mapper = fit_samples(samples, fit_options, None, Execution(progress=True))
+    mapper = fit_samples(lay_out(samples, fit_options), fit_options, Execution(progress=True))
     mapper.save(out)
     print(f"{mapper.file}\nFit: {out}")
 
 
 def _predict(options: argparse.Namespace) -> None:
-    from bigcsn.files.delimited import read_table
-    from bigcsn.files.spatial import targets_of
-    from bigcsn.mapping.data import MapData
+    from bigcsn.files.features import read_places
+    from bigcsn.files.rasters import is_geotiff
+    from bigcsn.files.targets import targets_of
     from bigcsn.mapping.mapper import apply_fit, fit_samples
     from bigcsn.mapping.projection import Projection
-    from bigcsn.mapping.writer import REPORT, write_maps
+    from bigcsn.mapping.region import lay_out
+    from bigcsn.mapping.writer import AREAS, NEXT, REPORT, write_maps
 
     outputs, fit_options = _outputs(options, options.noise_free), _fit_options(options)
-    file = _stored_fit(options, "noise", "tied", "free_nu", "method", "model", "covariate")
-    covariates = file.choice.covariate_names if file and file.choice else options.covariate
-    samples, at = _read(options, covariates), None
+    file = _stored_fit(options, "noise", "tied", "free_nu", "method", "model", "others")
+    samples, at = _read(options, file), None
     outputs.require_axes(samples.points.shape[1])
-    if samples.crs and not options.geotiff:  # A GeoTIFF's maps come back as one.
+    # A GeoTIFF's maps come back as one.
+    if (
+        samples.crs
+        and not options.geotiff
+        and (options.geotiff == "" or (options.data.is_file() and is_geotiff(options.data)))
+    ):
         outputs = replace(outputs, geotiff=samples.crs)
     if options.at is not None:
-        names = samples.dimensions or samples.axis_names
-        at = targets_of(read_table(options.at), names, samples.covariate_names)
+        at = targets_of(read_places(options.at), samples)
         Projection.of(samples).require_latitudes(at.points, options.at)
     tables = outputs.tables(samples, at)
     if file is None:
-        grid = MapData.around(samples, fit_options.cell, fit_options.bounds).grid
-        outputs.require_cells(grid, tables)
+        data = lay_out(samples, fit_options, at)
+        areas = outputs.prepare(data, tables)
     with _execution(options) as execution:
         if file is None:
             # Only maps are wanted, and for scattered samples the skew field does not make better ones.
-            mapper = fit_samples(
-                samples, replace(fit_options, skew_if_scattered=False), at, execution
-            )
+            mapper = fit_samples(data, replace(fit_options, skew_if_scattered=False), execution)
             print(mapper.file, flush=True)
         else:
-            mapper = apply_fit(samples, file, fit_options, execution)
-        write_maps(mapper, tables, outputs, execution)
-    if not (options.out / "fit.json").exists():
-        mapper.save(options.out / "fit.json")
+            mapper = apply_fit(samples, file, fit_options, at, execution)
+            areas = outputs.prepare(mapper.data, tables)
+        _save_fit(mapper, options.out)
+        print(*write_maps(mapper, tables, outputs, execution, areas), sep="\n")
     for name, targets in tables.items():
         kind = "given points" if targets is at else "rows without a value"
         print(f"{len(targets.points):,} {kind}: {options.out / name}")
+    if areas:
+        print(f"{len(areas.sizes):,} area{'s' * (len(areas.sizes) > 1)}: {options.out / AREAS}")
+    if options.next:
+        print(f"Where to sample next: {options.out / NEXT}")
     print(f"Report: {options.out / REPORT}")
+
+
+def _save_fit(mapper: "Mapper", folder: Path) -> None:
+    """Save it before the maps, which may fail. Another fit of that name is kept, and this one numbered."""
+    assert mapper.file is not None
+    folder.mkdir(parents=True, exist_ok=True)
+    text = mapper.file.text()
+    paths = (folder / f"fit{f'-{number}' * (number > 1)}.json" for number in itertools.count(1))
+    path = next(one for one in paths if not one.exists() or one.read_bytes() == text.encode())
+    path.write_bytes(text.encode())
+    if path.name != "fit.json":
+        print(f"Note: {folder / 'fit.json'} is another fit, so this one is {path.name}.")

@@ -14,6 +14,8 @@ _AT_CENTRE = 0.01  # Of a cell's size.
 _CELLS_PER_POINT = 6
 _FEWEST_STEPS = 3.5  # An axis shorter than so many square cells gets its own.
 _THIN_CELLS = 10
+# Targets form a grid if there are so many, if this share have neighbours on it, and if they fill this share.
+_FEWEST_NODES, _LEAST_JOINED, _LEAST_NODES_FILLED = 20, 0.8, 0.02
 _MOST_CELLS = {1: 20_000, 2: 4096, 3: 1000}  # By axes: what a fit takes a minute or so for.
 
 
@@ -32,6 +34,7 @@ class Grid:
         cell: Array | None = None,
         bounds: Array | None = None,
         units: Array | float = 1.0,
+        least_cells: int = 0,
     ) -> "Grid":
         """From the least to the greatest coordinate of (point, axis), or of `bounds`, (axis, 2).
 
@@ -42,12 +45,48 @@ class Grid:
             raise InputError(
                 "the points or --bounds have no extent along some axis; leave that coordinate out"
             )
-        spacing = _cell_size(points, high - low, units) if cell is None else cell
+        spacing = _cell_size(points, high - low, units, least_cells) if cell is None else cell
         shape = tuple(int(count) + 1 for count in np.floor((high - low) / spacing + 0.5))
-        checks.require_memory(
-            200.0 * math.prod(shape), f"a grid of {shape}", "give a larger --cell"
-        )
-        return cls(shape, spacing, low)
+        return cls.checked(shape, spacing, low)
+
+    @classmethod
+    def formed_by(cls, points: Array, spacing: Array) -> "Grid | None":
+        """Give the grid whose nodes these points are, in any outline; or None if they form none.
+
+        They may have one layer, which then gets that axis's `spacing`.
+        """
+        if len(points) < _FEWEST_NODES:
+            return None
+        low, extent, spacing = points.min(axis=0), np.ptp(points, axis=0), spacing.copy()
+        for axis in np.flatnonzero(extent).tolist():
+            gaps = np.diff(np.unique(points[:, axis]))
+            step = np.median(gaps[gaps > 1e-6 * extent[axis]])
+            spacing[axis] = extent[axis] / round(extent[axis] / step)
+        grid = cls(tuple(round(steps) + 1 for steps in extent / spacing), spacing, low)
+        sparse = len(points) < _LEAST_NODES_FILLED * math.prod(grid.shape)
+        if sparse or min(grid.shape[:2]) < 3 or not grid.at_centres(points).all():
+            return None
+        filled = np.zeros(grid.shape, bool)
+        filled[tuple(grid.cells(points).T)] = True
+        for axis in range(min(filled.ndim, 2)):
+            lines = np.moveaxis(filled, axis, 0)
+            pairs = np.pad(lines[1:] & lines[:-1], [(1, 1)] + [(0, 0)] * (filled.ndim - 1))
+            if np.sum(pairs[1:] | pairs[:-1]) < _LEAST_JOINED * len(points):
+                return None
+        return grid
+
+    def over(self, axes: list[int], low: Array, high: Array) -> "Grid":
+        """Crop or extend some axes by whole cells, to the centres from `low` to `high`."""
+        step, origin, shape = self.spacing[axes], self.origin.copy(), np.array(self.shape)
+        origin[axes] += step * np.ceil((low - origin[axes]) / step - _AT_CENTRE)
+        shape[axes] = np.maximum(np.floor((high - origin[axes]) / step + _AT_CENTRE) + 1, 1)
+        return Grid.checked(tuple(shape.tolist()), self.spacing, origin)
+
+    @classmethod
+    def checked(cls, shape: tuple[int, ...], spacing: Array, origin: Array) -> "Grid":
+        size = 200.0 * math.prod(shape)
+        checks.require_memory(size, f"a grid of {shape}", "give a larger --cell")
+        return cls(shape, spacing, origin)
 
     def __str__(self) -> str:
         cells, sizes = (" x ".join(f"{n:g}" for n in part) for part in (self.shape, self.spacing))
@@ -105,7 +144,7 @@ class Grid:
         return np.divide(sums, counts, out=np.full(sums.shape, np.nan), where=counts > 0), counts
 
 
-def _cell_size(points: Array, extent: Array, units: Array | float) -> Array:
+def _cell_size(points: Array, extent: Array, units: Array | float, least_cells: int) -> Array:
     """The points' own lattice if they have one; else square cells, to two digits.
 
     An axis that those would flatten, as depth in boreholes, gets cells of its own.
@@ -121,7 +160,7 @@ def _cell_size(points: Array, extent: Array, units: Array | float) -> Array:
     filled = len(points) / np.prod(extent / steps + 1)
     if np.abs(places - places.round()).max() < _AT_CENTRE and filled >= _LEAST_FILLED:
         return steps
-    cells = min(_CELLS_PER_POINT * len(points), _MOST_CELLS[len(extent)])
+    cells = min(max(_CELLS_PER_POINT * len(points), least_cells), _MOST_CELLS[len(extent)])
     lengths, thin = extent * units, np.zeros(len(extent), bool)
     layers = np.minimum(np.round(extent / steps), _THIN_CELLS - 1)
     for axis in np.argsort(lengths):

@@ -29,6 +29,7 @@ _WELL_LINE = re.compile(
     re.IGNORECASE,
 )
 _SAMPLED_ROWS = 200
+_MOST_KEPT_ROWS = 100_000  # Whose text is kept beside their numbers.
 _CAREFUL_CHARACTERS = 300_000  # Beyond these, rows of plain numbers are read at NumPy's speed.
 _BYTES_PER_CHARACTER = 25  # As cells of text.
 
@@ -69,7 +70,10 @@ def _plain_and_long(path: Path, text: str) -> Table | None:
         ):
             return None
         return replace(
-            table, values=np.vstack([table.values, values]), lines=np.append(table.lines, lines)
+            table,
+            values=np.vstack([table.values, values]),
+            lines=np.append(table.lines, lines),
+            cells={},
         )
     except ValueError:  # The careful reader says what is wrong.
         return None
@@ -153,6 +157,7 @@ def _carefully(path: Path, text: str) -> tuple[Table, str]:
         faults,
         words,
         remarks=remarks,
+        cells=dict(rows) if len(rows) <= _MOST_KEPT_ROWS else {},
     )
     return table, separator
 

@@ -4,7 +4,6 @@ import re
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +11,10 @@ import numpy as np
 
 from bigcsn import checks
 from bigcsn.arrays import Array
+from bigcsn.deferred import extra
 from bigcsn.errors import InputError
 from bigcsn.files import limits
+from bigcsn.files.systems import require_code
 from bigcsn.files.table import HUGE, Table
 from bigcsn.files.text import read_text, require_file
 
@@ -36,6 +37,16 @@ class Raster:
     @property
     def points(self) -> Array:
         return self.origin + np.indices(self.values.shape).reshape(2, -1).T @ self.steps
+
+    def at(self, places: Array) -> Array:
+        """Give the value of the cell that holds each (x, y), or NaN off the grid."""
+        nodes = np.rint((places - self.origin) @ np.linalg.inv(self.steps))
+        nearest = np.clip(nodes, 0, np.subtract(self.values.shape, 1)).astype(int)
+        # A point on the outer edge belongs to the cell inside it.
+        on = (
+            np.abs((places - self.origin) @ np.linalg.inv(self.steps) - nearest).max(axis=1) < 0.501
+        )
+        return np.where(on, self.values[tuple(nearest.T)], np.nan)
 
     def table(self, path: Path) -> Table:
         """The nodes that have a value, as x, y and z."""
@@ -205,12 +216,7 @@ def _surfer(path: Path, text: str) -> Raster:
 
 
 def require_rasterio(purpose: object) -> Any:
-    try:
-        return import_module("rasterio")
-    except ImportError:
-        raise InputError(
-            f"{purpose}: GeoTIFF needs rasterio; install bigcsn with its extra, as bigcsn[geotiff]"
-        ) from None
+    return extra("rasterio", "geotiff", f"{purpose}: GeoTIFF")
 
 
 def _geotiff(path: Path, band: str | None) -> Raster:
@@ -253,9 +259,8 @@ def _geotiff(path: Path, band: str | None) -> Raster:
 
 def checked_crs(name: str | None) -> Any:
     rasterio = require_rasterio("--geotiff")
-    # Anything else would be taken for a file or an address to fetch.
-    if name and not re.fullmatch(r"[A-Za-z]{3,8}:\d+|[A-Z]{5,12}\[.*\]", name, re.DOTALL):
-        raise InputError(f"--geotiff is {name!r:.60}; give a code such as EPSG:32631, or nothing")
+    if name:
+        require_code("--geotiff", name)
     try:
         with rasterio.Env():
             return rasterio.crs.CRS.from_string(name) if name else None
@@ -292,6 +297,7 @@ def write_geotiff(
         count,
         dtype="float32",
         compress="deflate",
+        nodata=np.nan,
         **place,
     ) as file:
         file.write(cube)

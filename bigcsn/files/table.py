@@ -33,7 +33,8 @@ class Table:
     `values` is (row, column), `lines` has each row's line in the file, and `faults` says, per
     column, which cell first failed to be a number. A fault matters only if its column is read.
     `words` has the cells of those columns. `remarks` are what the header says besides, by plain
-    name, and `notes` what the reader has dropped.
+    name, and `notes` what the reader has dropped. `cells` has a short table's rows as they were
+    written, by line. `categories` are the columns that a data frame declares to be such.
     """
 
     path: Path
@@ -46,6 +47,8 @@ class Table:
     noun: str = "line"
     remarks: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    cells: Mapping[int, Sequence[str]] = field(default_factory=dict)
+    categories: Collection[int] = ()
 
     @classmethod
     def of_columns(cls, name: str, columns: Mapping[str, Any]) -> "Table":
@@ -70,14 +73,15 @@ class Table:
             if array.dtype.kind in "fiub":
                 values[:, index] = array
                 continue
-            words[index] = ["" if str(cell) == "<NA>" else str(cell) for cell in array]
+            words[index] = ["" if _is_missing(cell) else str(cell) for cell in array]
             values[:, index : index + 1], fault = to_numbers(
                 [[cell] for cell in words[index]], rows.tolist(), noun="row"
             )
             faults |= {index: fault[0]} if fault else {}
-        return cls(
-            Path(name), tuple(columns), ("",) * len(arrays), values, rows, faults, words, "row"
-        )
+        kinds = [str(getattr(column, "dtype", "")) for column in columns.values()]
+        categories = [index for index, kind in enumerate(kinds) if kind == "category"]
+        named = Path(name), tuple(columns), ("",) * len(arrays)
+        return cls(*named, values, rows, faults, words, "row", categories=categories)
 
     def rows(self, kept: Array) -> "Table":
         """A fault counts only if it is in one of these."""
@@ -100,6 +104,14 @@ class Table:
     def numeric(self) -> list[int]:
         """The columns that hold any number: not labels, and not empty."""
         return np.flatnonzero(np.isfinite(self.values).any(axis=0)).tolist()
+
+    def text(self, index: int) -> list[str]:
+        """Give a column's cells as they were written, so that 007 is not 7."""
+        if index in self.words:
+            return list(self.words[index])
+        if self.cells:
+            return [self.cells[line][index] for line in self.lines.tolist()]
+        return ["" if math.isnan(one) else f"{one:.15g}" for one in self.values[:, index].tolist()]
 
     def label(self, index: int) -> str:
         return self.names[index] or f"column {index + 1}"
@@ -133,6 +145,10 @@ class Table:
         return np.where(np.isin(values, list(nulls)) | (np.abs(values) > HUGE), np.nan, values)
 
 
+def _is_missing(cell: Any) -> bool:
+    return not isinstance(cell, str) and str(cell) in ("<NA>", "NaT", "nan", "None")
+
+
 def name_and_unit(cell: str) -> tuple[str, str]:
     cell = cell[:200]
     if bracketed := _BRACKETED.fullmatch(cell):
@@ -155,6 +171,8 @@ def numbered_repeats(names: Sequence[str]) -> tuple[str, ...]:
 
 
 def _as_cell(value: Any) -> str:
+    if isinstance(value, np.datetime64):
+        return str(value)
     if isinstance(value, str):
         # A spreadsheet would run these as formulas; the apostrophe makes them text.
         return (

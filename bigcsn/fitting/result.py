@@ -11,7 +11,7 @@ from scipy import special
 from bigcsn.errors import InputError
 from bigcsn.fields.field import SkewField
 
-FORMAT, FORMAT_VERSION = "bigcsn fit", 2
+FORMAT, FORMAT_VERSION = "bigcsn fit", 3
 _MOST_BYTES = 50_000_000
 _SIGNIFICANCE = 0.05
 
@@ -118,7 +118,10 @@ class Fit:
 
     def save(self, path: str | Path) -> None:
         """Write it as JSON, replacing any file of that name."""
-        write_fit_file(path, vars(self))
+        later = "terms" in (self.mapping or ())  # Which is what format 3 adds.
+        Path(path).write_text(
+            fit_file_text(vars(self), 1 + bool(self.mapping) + later), encoding="utf-8"
+        )
 
     @classmethod
     def load(cls, path: str | Path) -> "Fit":
@@ -136,7 +139,8 @@ class Fit:
                         for field in fields(cls)
                     }
                 )
-                fit.field  # noqa: B018 (building it checks the parameters)
+                if len(fit.shape) < 4 or not fit.mapping:  # The skew field has no fourth axis.
+                    fit.field  # noqa: B018 (building it checks the parameters)
                 return fit
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}; check the name and the folder") from None
@@ -149,15 +153,14 @@ class Fit:
         )
 
 
-def write_fit_file(path: str | Path, keys: dict[str, Any]) -> None:
-    """Write a fit file, with an entry of `keys` for each field of `Fit`."""
-    # Format 2 is format 1 with `mapping`. Without that, earlier releases can read the file.
-    content = {"format": FORMAT, "format_version": FORMAT_VERSION if keys["mapping"] else 1}
+def fit_file_text(keys: dict[str, Any], version: int) -> str:
+    """Spell out a fit file of this format, with an entry of `keys` for each field of `Fit`."""
+    content = {"format": FORMAT, "format_version": version}
     content |= {field.name: keys[field.name] for field in fields(Fit)}
     if not keys["mapping"]:
         del content["mapping"]
     text = json.dumps(content, indent=2, allow_nan=False, default=lambda array: array.tolist())
-    Path(path).write_text(text + "\n", encoding="utf-8")
+    return text + "\n"
 
 
 def _restored(name: str, value: Any) -> Any:

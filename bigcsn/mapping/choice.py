@@ -1,6 +1,7 @@
 """The record of a choice among models: how each scored, which one won, and why."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,14 @@ import numpy as np
 from bigcsn.errors import InputError
 from bigcsn.mapping.data import MapData
 from bigcsn.mapping.projection import Projection
+from bigcsn.mapping.trend import Term, Trend
 from bigcsn.points.ensemble import Ensemble
 from bigcsn.points.summary import LEVEL
 
+UNAIDED = "cokriging_unaided"  # Its score where the other variables are not known either.
 _TITLES = {
+    "cokriging": "co-kriging",
+    UNAIDED: "co-kriging, away from the others",
     "transformed": "the transformed Matérn field",
     "matern": "the Matérn field",
     "kriging": "plain kriging",
@@ -25,7 +30,8 @@ class ModelChoice:
 
     `chosen` names the model that maps. `best` names the best Matérn field, which is the same unless
     the skew field won; `model` and `parameters` are that field's. `scored` counts the samples that
-    were left out.
+    were left out. `terms` say how the covariates enter, and `other_names` what `model` co-kriges
+    with. `time` is "dates" or "numbers" if the last axis is time.
     """
 
     chosen: str
@@ -38,9 +44,35 @@ class ModelChoice:
     scored: int
     parameters: dict[str, list[float]]
     notes: list[str]
+    terms: Sequence[Term]
+    other_names: list[str]
+    time: str
+
+    @property
+    def format_version(self) -> int:
+        """The earliest format that can hold it, so that earlier releases read what they can."""
+        plain = all(term == Term(term.name) for term in self.terms)
+        return 2 if plain and not self.time and "cokriging" not in self.scores else 3
+
+    def as_dict(self) -> dict[str, Any]:
+        content = asdict(self)
+        if self.format_version < 3:
+            del (
+                content["terms"],
+                content["other_names"],
+                content["time"],
+                content["model"]["other_scales"],
+            )
+            for member in content["model"]["members"]:
+                del member["others"]
+        return content
+
+    @property
+    def categories(self) -> list[str]:
+        return [term.name for term in self.terms if term.form == "none"]
 
     def title(self, name: str) -> str:
-        if self.model.scale.kind == "presence":
+        if self.model.scale.kind == "presence" and not name.startswith("cokriging"):
             return {"kriging": "indicator kriging"}.get(name, "the probit Matérn field")
         censored = name == "kriging" and self.scores[name]["crps"] is None
         return _TITLES[name] + ", with half the limit" * censored
@@ -59,8 +91,9 @@ class ModelChoice:
             )
         unit = ", and ranges in metres" * bool(self.projection.degrees)
         lines.append(f"Estimates for {self.title(self.best)}, with {LEVEL:.0%} intervals{unit}:")
+        width = max(18, *map(len, self.parameters))
         lines += [
-            f"  {name:<18} {middle:.4g}  (from {low:.4g} to {high:.4g})"
+            f"  {name:<{width}} {middle:.4g}  (from {low:.4g} to {high:.4g})"
             for name, (middle, low, high, _) in self.parameters.items()
         ]
         return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
@@ -69,6 +102,10 @@ class ModelChoice:
         """Refuse samples that the fitted transform cannot take."""
         samples, observed, scale = data.samples, data.observed, self.model.scale
         self.projection.require_latitudes(samples.points, samples.source)
+        if samples.dated != (self.time == "dates"):
+            raise InputError(
+                f"{samples.source}: only one of it and the fit has dates; give the fit's --coordinates"
+            )
         if not len(observed):
             raise InputError(f"{samples.source} has no values; check the column")
         binary = observed.measured.all() and np.isin(observed.lower, (0, 1)).all()
@@ -83,12 +120,23 @@ class ModelChoice:
     @classmethod
     def from_dict(cls, content: dict[str, Any], source: object) -> "ModelChoice":
         try:
+            plain = [{"name": name} for name in content["covariate_names"]]
+            content = {
+                "terms": plain,
+                "other_names": [],
+                "time": "",
+            } | content  # Format 2 has none.
             parts = {field.name: content[field.name] for field in fields(cls)}
+            parts["terms"] = [Term.from_dict(term) for term in parts["terms"]]
             parts["model"] = Ensemble.from_dict(parts["model"])
             parts["projection"] = Projection(**parts["projection"])
             choice = cls(**parts)
-            axes = 3 if choice.projection.globe else len(choice.projection.centre)
-            choice.model.require_shapes(axes, len(choice.covariate_names))
+            axes = len(choice.projection.centre) + bool(choice.projection.globe)
+            choice.model.require_shapes(
+                axes, len(Trend(choice.terms).names), len(choice.other_names)
+            )
+            if [term.name for term in choice.terms] != choice.covariate_names:
+                raise ValueError
             str(choice)  # This reads every other field, and so checks it.
         except (KeyError, TypeError, ValueError, AttributeError, IndexError):
             raise InputError(

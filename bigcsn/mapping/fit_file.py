@@ -1,13 +1,15 @@
 """The fit file of a map: all that is needed to map again. docs/fitting.md describes the format."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from bigcsn.errors import InputError
 from bigcsn.fields.gridding import Grid
-from bigcsn.fitting.result import Fit, write_fit_file
+from bigcsn.files.samples import Columns
+from bigcsn.fitting.result import Fit, fit_file_text
 from bigcsn.gaussian.correlation import LONGEST_RANGE_STEPS
 from bigcsn.mapping.choice import ModelChoice
 from bigcsn.mapping.data import MapData
@@ -45,7 +47,26 @@ class FitFile:
         return str(self.skew or self.choice)
 
     def save(self, path: str | Path) -> None:
-        write_fit_file(path, self.keys | {"mapping": self.choice and asdict(self.choice)})
+        Path(path).write_text(self.text(), encoding="utf-8")
+
+    def text(self) -> str:
+        keys = self.keys | {"mapping": self.choice and self.choice.as_dict()}
+        return fit_file_text(keys, self.choice.format_version if self.choice else 1)
+
+    def columns(self, given: Columns) -> Columns:
+        """Ask a table for the covariates and the other variables that this fit has."""
+        choice = self.choice
+        names = choice.covariate_names if choice else []
+        if given.covariates or not set(given.rasters) <= set(names):
+            raise InputError(
+                "--covariate has no effect with --fit, but to name the fit's own rasters; leave it out"
+            )
+        if choice is None:
+            return given
+        in_table = [name for name in names if name not in given.rasters]
+        return replace(
+            given, covariates=in_table, others=choice.other_names, categories=choice.categories
+        )
 
     @property
     def grid(self) -> Grid:
@@ -63,7 +84,7 @@ def kriging_keys(field: Ensemble, data: MapData, cause: str, *, exact: bool) -> 
     Unless the `field` is `exact`ly that model, kriging takes its mean, sill, ranges and nugget.
     """
     grid, scale, members = data.grid, field.scale, field.members
-    middle, rays = data.observed.covariates.mean(axis=0), Rays(np.ptp(data.observed.places, axis=0))
+    middle, rays = data.observed.covariates.mean(axis=0), Rays(data.observed)
     latent = (one.warp.inverse(one.trend(middle) + one.sd * SCORES) for one in members)
     values = scale.inverse(np.array(list(latent)))
     means = values @ SCORE_WEIGHTS

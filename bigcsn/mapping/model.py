@@ -2,20 +2,29 @@
 
 Estimator   fit, condition               one way to model the samples
 MapModel    leave_one_out, predict       that model, fitted and given the samples
-Prediction  summarise, realizations      that model at some sites
+Prediction  summarise, realizations,     that model at some sites
+            averages, covariance
 Law         quantiles, mean_and_sd       its predictive law at a block of those sites
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
+from scipy import sparse
+
 from bigcsn.arrays import Array
+from bigcsn.files.targets import Targets
 from bigcsn.mapping.data import MapData
 from bigcsn.mapping.sites import Sites
 from bigcsn.parallel import Execution, Task
 from bigcsn.points.mixture import Mixture
+
+# For a model that is drawn by chains: two can be compared, and must be this long for that to tell.
+_CHAINS, _SHORTEST_CHAIN = 2, 500
+_SUMMARY_DRAWS = 2000  # Behind statistics that come from draws: a p10 then errs by about 0.04 sd.
 
 
 @dataclass(frozen=True)
@@ -26,6 +35,11 @@ class Sampling:
     chains: int
     seed: int
     store: Path | None = None
+
+    @classmethod
+    def for_summaries(cls, seed: int, draws: int = _SUMMARY_DRAWS) -> "Sampling":
+        """Ask for at least so many draws in all, kept in memory."""
+        return cls(max(math.ceil(draws / _CHAINS), _SHORTEST_CHAIN), _CHAINS, seed)
 
 
 class Law(Protocol):
@@ -48,6 +62,17 @@ class Prediction(Protocol):
     def realizations(self, count: int) -> Array:
         """Joint draws of the field without noise, as (draw, site, variable)."""
 
+    def averages(
+        self, weights: sparse.csr_array, thresholds: Sequence[float], noise_free: bool
+    ) -> Array:
+        """Weigh each realization, and its share above each threshold, by (area, site) weights.
+
+        The result is (value | threshold, draw, area). The noise is averaged over, unless `noise_free`.
+        """
+
+    def covariance(self) -> tuple[Array, float]:
+        """Give the sites' covariance and a new sample's noise variance, on a scale where they are normal."""
+
     def store_realizations(self) -> dict[str, Any]:
         """Complete the cells' draws in the store, and return its attributes. Summarise first."""
 
@@ -63,10 +88,13 @@ class MapModel(Protocol):
         """How many parameters were fitted to all the samples, and stay so in `leave_one_out`."""
 
     def leave_one_out(self, rows: Array) -> Mixture:
-        """Give the law of each of these rows of `MapData.observed`, given all the other rows."""
+        """Give the law of each of these rows of `MapData.observed`, given the rows at other places."""
 
     def covers(self, points: Array) -> bool:
         """Tell whether the model can take its samples, and predict at these points."""
+
+    def given(self, targets: Targets, execution: Execution) -> "MapModel":
+        """Give the model that also knows what these targets have of other variables."""
 
     def predict(self, sites: Sites, sampling: Sampling, execution: Execution) -> Prediction: ...
 

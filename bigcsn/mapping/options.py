@@ -11,6 +11,7 @@ MODELS = ("auto", "transformed", "matern", "kriging", "skew")
 # The most work, as `SkewEstimator` counts it, that the skew field gets unasked: about half a minute
 # on the way to a map, and a few minutes where the fit itself is what was asked for.
 QUICK_WORK, PATIENT_WORK = 3e7, 1.5e8
+_FEWEST_SAMPLES = 10  # And one for each covariate. With fewer, a fit would only repeat its priors.
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class FitOptions:
 
     With `skew_arguments`, which are those of `bigcsn.fit`, only the skew field is fitted. Unasked,
     it is tried up to the `most_skew_work`, and on samples off a lattice only `skew_if_scattered`.
+    `mask` is the study area, in any form that `read_areas` takes.
     """
 
     model: str = "auto"
@@ -31,6 +33,13 @@ class FitOptions:
     skew_arguments: dict[str, Any] | None = None
     most_skew_work: float = QUICK_WORK
     skew_if_scattered: bool = True
+    mask: Any = None
+    fewest_samples: int = _FEWEST_SAMPLES
+
+    @property
+    def skew(self) -> bool:
+        """Whether the skew field is asked for."""
+        return self.skew_arguments is not None or self.model == "skew"
 
     def __post_init__(self) -> None:
         checks.choice("model", self.model, MODELS)

@@ -7,7 +7,7 @@ import numpy as np
 
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
-from bigcsn.files.spatial import LATITUDES, LONGITUDES, Samples
+from bigcsn.files.samples import LATITUDES, LONGITUDES, Samples
 from bigcsn.files.table import plain_name
 
 _EARTH_RADIUS_M = 6_371_009.0  # The mean radius.
@@ -47,7 +47,7 @@ class Projection:
         plane.require_latitudes(points, samples.source)
         farthest = np.hypot(*plane.lengths(points)[:, degrees].T).max()
         wide = farthest > _WIDEST_PLANE * _EARTH_RADIUS_M
-        if wide and len(names) > 2:
+        if wide and len(names) - samples.timed > 2:
             raise InputError(
                 f"{samples.source} spans too much of the earth for a third coordinate; leave it out"
             )
@@ -76,6 +76,12 @@ class Projection:
             units[list(self.degrees)] = np.radians(_EARTH_RADIUS_M) * np.array([shrink, 1])
         return units
 
+    def unit_areas(self, points: Array) -> Array:
+        """Give the area of a square of 1 by 1 at each point: in m2 for degrees, and else 1."""
+        if not self.degrees:
+            return np.ones(len(points))
+        return np.radians(_EARTH_RADIUS_M) ** 2 * np.cos(np.radians(points[:, self.degrees[1]]))
+
     def lengths(self, points: Array) -> Array:
         """Project (point, axis) coordinates."""
         places = points - self.centre
@@ -86,7 +92,7 @@ class Projection:
         east, out = np.cos(latitude) * np.sin(turn), np.cos(latitude) * np.cos(turn)
         polar = np.sin(latitude)
         if self.globe:
-            return _EARTH_RADIUS_M * np.column_stack([east, out, polar])
+            return np.hstack([_EARTH_RADIUS_M * np.column_stack([east, out, polar]), places[:, 2:]])
         north = np.cos(middle) * polar - np.sin(middle) * out
         angle = np.arctan2(np.hypot(east, north), np.sin(middle) * polar + np.cos(middle) * out)
         plane = _EARTH_RADIUS_M * np.array([east, north]) / np.sinc(angle / np.pi)
@@ -96,6 +102,6 @@ class Projection:
     def names(self, axis_names: Sequence[str]) -> list[str]:
         """Name the axes that `lengths` returns."""
         if self.globe:
-            return list("xyz")
+            return [*"xyz", *axis_names[2:]]
         renamed = dict(zip(self.degrees, ("east", "north"), strict=False))
         return [renamed.get(axis, name) for axis, name in enumerate(axis_names)]

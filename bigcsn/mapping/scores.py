@@ -70,7 +70,7 @@ def scored_rows(count: int) -> Array:
 
 
 def cross_validate(model: MapModel, observed: Observed) -> Scores:
-    """Score the model's prediction of each sample from the others.
+    """Score the model's prediction of each sample from those at other places.
 
     What point estimates gain from having seen the sample is taken back, as in Akaike (1974).
     """

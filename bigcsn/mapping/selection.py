@@ -1,15 +1,15 @@
 """Fit the candidate models, cross-validate them, and choose one."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from bigcsn import parallel
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
-from bigcsn.mapping.choice import ModelChoice
+from bigcsn.mapping.choice import UNAIDED, ModelChoice
 from bigcsn.mapping.data import MapData
+from bigcsn.mapping.faults import require_fittable
 from bigcsn.mapping.fit_file import FitFile, kriging_keys
 from bigcsn.mapping.matern_model import MaternEstimator, MaternModel
 from bigcsn.mapping.model import Estimator, MapModel
@@ -17,28 +17,39 @@ from bigcsn.mapping.options import FitOptions
 from bigcsn.mapping.scores import Scores, cross_validate, scored_rows
 from bigcsn.mapping.skew_model import USUAL_EVALUATIONS, SkewEstimator, SkewModel
 from bigcsn.mapping.standard_error import standard_error
-from bigcsn.points.fitting import FEW_SAMPLES, FIT_STEPS, ParameterDraws, Specification
+from bigcsn.mapping.trend import learn_trend
+from bigcsn.points.fitting import FEW_SAMPLES, FIT_STEPS, ParameterDraws
+from bigcsn.points.mode import Specification
 from bigcsn.points.observed import Observed
 from bigcsn.points.posterior import MOST_EXACT
 from bigcsn.points.summary import parameter_table
 
-_FEWEST_SAMPLES = 10  # And one for each covariate. With fewer, a fit would only repeat its priors.
-_FEWEST_MEASURED = 3  # Values with two finite limits, to tell a level, a spread and a shape.
 _CLEAR_LEAD = 1.65  # Standard errors. A model that is no better leads by so much one time in 20.
-_ROUNDING = 1e-12  # Of the largest value. A column that varies by less is constant.
 _WORST_RHAT = 1.2  # Beyond this two runs of draws disagree enough to move an interval's ends.
 
 
 def select_model(
     data: MapData, options: FitOptions, execution: parallel.Execution
-) -> tuple[MapModel, MapModel, FitFile]:
-    """Return the chosen model, the best Matérn field (often the same), and the record of both."""
-    samples, observed = data.samples, data.observed
-    if fault := _fault(data, options):
-        raise InputError(f"{samples.source}: {fault}")
+) -> tuple[MapData, MapModel, MaternModel, FitFile]:
+    """Return the data with their trend, the chosen model, the best Matérn field, and the record of both."""
+    samples, known = data.samples, data.samples.covariates[~data.samples.empty]
+    require_fittable(data, options)
     candidates = _candidates(data, options)
-    estimates, notes = _fitted(candidates, data, execution), list(samples.notes)
-    skew = estimates.get("skew", f"--model {options.model} rules it out")
+    first = next(iter(candidates.values()))
+    assert isinstance(first, MaternEstimator)
+    with (
+        execution.stage("Weighing covariates", 1) if known.names else nullcontext(),
+        parallel.one_thread(),
+    ):
+        trend, notes = learn_trend(data.observed, known, first.spec, samples.axis_names)
+    data = replace(data, trend=trend)
+    observed, estimates, notes = (
+        data.observed,
+        _fitted(candidates, data, execution),
+        [*samples.notes, *notes],
+    )
+    ruled_out = "--with" if samples.others else f"--model {options.model}"
+    skew = estimates.get("skew", f"{ruled_out} rules it out")
     if isinstance(skew, str) and "skew" in candidates:
         del candidates["skew"]
         if options.model == "skew":
@@ -55,7 +66,7 @@ def select_model(
     # Kriging half a limit, or an indicator, is no model of such data. It is there to compare with.
     baseline = observed.is_binary or not observed.measured.all()
     eligible = [name for name in models if name != "kriging" or not baseline]
-    eligible = [options.model] if options.model in models else eligible
+    eligible = [options.model] if options.model in models and not samples.others else eligible
     chosen, reason = _choose(scores, eligible, places)
     best = chosen
     if chosen == "skew":
@@ -64,29 +75,41 @@ def select_model(
     fallback, axis_names = models[best], data.projection.names(samples.axis_names)
     assert isinstance(fallback, MaternModel)
     with parallel.one_thread():
-        parameters = parameter_table(estimates[best], observed, axis_names, samples.covariate_names)
+        parameters = parameter_table(
+            estimates[best], observed, axis_names, trend.names, list(samples.others)
+        )
+    if isinstance(joint := models.get("cokriging"), MaternModel):
+        rows = scored_rows(len(observed))
+        with parallel.one_thread():
+            scores[UNAIDED] = Scores.of(
+                joint.leave_one_out(rows, unaided=True), observed[rows], observed.is_binary
+            )
+        notes.append(_what_others_add(scores, list(samples.others)))
     choice = ModelChoice(
         chosen=chosen,
         best=best,
         reason=reason,
         model=fallback.ensemble,
         projection=data.projection,
-        covariate_names=list(samples.covariate_names),
+        covariate_names=list(samples.covariates.names),
         scores={name: score.as_dict() for name, score in scores.items()},
         scored=len(places),
         parameters=parameters,
-        notes=notes + _cautions(estimates[best], observed, parameters),
+        notes=notes + _cautions(estimates[best], fallback.posterior.observed, parameters),
+        terms=trend.terms,
+        other_names=list(samples.others) if best == "cokriging" else [],
+        time="dates" if samples.dated else "numbers" * samples.timed,
     )
     if isinstance(skew, str):
         plainest = "kriging" if "kriging" in estimates else best
         keys = kriging_keys(estimates[plainest].ensemble, data, skew, exact=plainest == "kriging")
-        return models[chosen], fallback, FitFile(keys, None, choice)
+        return data, models[chosen], fallback, FitFile(keys, None, choice)
     if chosen != "skew":
-        return models[chosen], fallback, FitFile(vars(skew.rough), None, choice)
+        return data, models[chosen], fallback, FitFile(vars(skew.rough), None, choice)
     with execution.stage("Profiling", USUAL_EVALUATIONS):
         fit = skew.fit()
     model = SkewModel(data, fit.field, fit, observed.has_floor)
-    return model, fallback, FitFile(vars(fit), fit, choice)
+    return data, model, fallback, FitFile(vars(fit), fit, choice)
 
 
 def _fitted(
@@ -94,7 +117,7 @@ def _fitted(
 ) -> dict[str, Any]:
     names = sorted(candidates, key=lambda name: name != "skew")  # Its one long task starts first.
     tasks = [candidates[name].fit(data) for name in names]
-    serial = len(data.observed) <= FEW_SAMPLES
+    serial = len(data.observed) <= FEW_SAMPLES and not data.samples.others
     found = parallel.run(tasks, execution, "Fitting", FIT_STEPS * len(tasks), serial=serial)
     return dict(zip(names, found, strict=True))
 
@@ -120,11 +143,15 @@ def _candidates(data: MapData, options: FitOptions) -> dict[str, Estimator]:
         "seed": seed,
     }
     limits = () if model == "skew" else (options.most_skew_work, options.skew_if_scattered)
-    tried: dict[str, Estimator] = {
-        **{name: MaternEstimator(spec, seed) for name, spec in specs.items()},
-        "kriging": MaternEstimator(replace(general, exponential=True), seed, model != "kriging"),
-        "skew": SkewEstimator(arguments, *limits),
-    }
+    matern = {name: MaternEstimator(spec, seed) for name, spec in specs.items()}
+    matern["kriging"] = MaternEstimator(
+        replace(general, exponential=True), seed, model != "kriging"
+    )
+    tried: dict[str, Estimator] = {**matern, "skew": SkewEstimator(arguments, *limits)}
+    if data.samples.others and model != "skew":
+        # Co-kriging is of the most general model, or the one asked for, and is compared with that alone.
+        name = model if model in tried else next(iter(specs))
+        return {"cokriging": replace(matern[name], joint=True), name: matern[name]}
     wanted = {"auto": list(tried), "skew": [*specs, "skew"]}.get(model, [model])
     return {name: tried[name] for name in wanted}
 
@@ -154,49 +181,27 @@ def _choose(scores: dict[str, Scores], names: list[str], places: Array) -> tuple
     return first, f"It is the most general, and no other's {measure} is {margin} better."
 
 
+def _what_others_add(scores: dict[str, Scores], names: list[str]) -> str:
+    aided, alone, unaided = (one.losses.mean() for one in scores.values())
+    if scores[UNAIDED].errors is None:
+        measure, changes = "log score", [f"{alone - loss:+.2f}" for loss in (aided, unaided)]
+    else:
+        measure, changes = "CRPS", [f"{loss / alone - 1:+.0%}" for loss in (aided, unaided)]
+    return (
+        f"With {', '.join(names)}, the {measure} changes by {changes[0]} at a place where they are known, "
+        f"and by {changes[1]} where they are not."
+    )
+
+
 def _cautions(
     fitted: ParameterDraws, observed: Observed, parameters: dict[str, list[float]]
 ) -> list[str]:
     notes = []
     if fitted.samples < len(observed):
-        notes.append(
-            f"The parameters are from {fitted.samples:,} of the samples; the maps use all."
-        )
+        noun = "values" if observed.others else "samples"
+        notes.append(f"The parameters are from {fitted.samples:,} of the {noun}; the maps use all.")
     if rough := [name for name, row in parameters.items() if row[-1] > _WORST_RHAT]:
         notes.append(
             f"Two runs of draws differ on {', '.join(rough)}, so those intervals are rough."
         )
     return notes
-
-
-def _fault(data: MapData, options: FitOptions) -> str | None:
-    """Say why no model can be fitted to these samples, if so, and what to do."""
-    samples, observed, name = data.samples, data.observed, data.samples.value_names[0]
-    if len(observed) < (fewest := _FEWEST_SAMPLES + len(samples.covariate_names)):
-        return f"{name} has {len(observed)} values, too few to fit; give at least {fewest}"
-    bounded = np.sum(np.isfinite(observed.lower) & np.isfinite(observed.upper))
-    if bounded < _FEWEST_MEASURED:
-        count = f"all but {bounded}" if bounded else "all"
-        return (
-            f"{name}: {count} of the values are censored, so nothing tells their size; give at least "
-            f"{_FEWEST_MEASURED} measured ones, or map presence and absence as 1 and 0"
-        )
-    if _constant(observed.ends):
-        return f"{name} is constant, so there is nothing to fit; check the column"
-    for covariate, column in zip(samples.covariate_names, observed.covariates.T, strict=True):
-        if _constant(column):
-            return f"the covariate {covariate} is constant; leave it out"
-    if not np.ptp(observed.places, axis=0).all():
-        return f"{name} has values at one place along some axis; leave that coordinate out"
-    stated = options.noise is not None or options.model in ("transformed", "kriging")
-    if observed.is_binary and stated:
-        return f"{name} is presence and absence, which has one model; leave out --noise and --model"
-    if options.noise == 0:
-        rows = np.unique(np.c_[observed.places, observed.lower][observed.measured], axis=0)
-        if len(rows) > len(np.unique(rows[:, :-1], axis=0)):
-            return f"{name} has different values at one place, so it has noise; leave out --noise 0"
-    return None
-
-
-def _constant(column: Array) -> bool:
-    return bool(np.ptp(column) <= _ROUNDING * np.abs(column).max())

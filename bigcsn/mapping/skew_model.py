@@ -1,12 +1,13 @@
 """The skew field of Rimstad and Omre (2012) as a map model. It knows only the grid's cells."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse, special
 
 from bigcsn import parallel
 from bigcsn.arrays import Array
@@ -15,6 +16,7 @@ from bigcsn.deferred import xr
 from bigcsn.errors import InputError
 from bigcsn.fields.field import SkewField
 from bigcsn.fields.gridding import Grid
+from bigcsn.files.targets import Targets
 from bigcsn.fitting.fit import checked_method, find_peaks, fit_at
 from bigcsn.fitting.problem import Problem
 from bigcsn.fitting.result import Fit
@@ -28,6 +30,7 @@ from bigcsn.normalisers.propagation import propagate
 from bigcsn.points.fitting import FIT_STEPS
 from bigcsn.points.lazy import lazy
 from bigcsn.points.mixture import Mixture
+from bigcsn.points.observed import same_rows
 from bigcsn.points.scale import Scale
 from bigcsn.points.warp import Warp
 from bigcsn.report import spatial
@@ -40,16 +43,18 @@ _UNSTATED |= {"nu": 0.0, "noise": 0.0, "method": "smc", "seed": 0}
 _LEAST_NOISE = 1e-6  # Of the variance. An exact value could not be divided out of its cell.
 _LEAST_PRECISION = 1e-3  # Over the prior's. Rounding in that division must not make it negative.
 _EP_TOLERANCE = 1e-5  # In sd. It is tight, since that division magnifies any error.
+_FAR_SDS = 30.0  # Beyond this a normal density is 0.
 _LATENT_LEVELS = (np.arange(64) + 0.5) / 64  # Quantiles that stand for the truncated latent normal.
 
 
 def cell_means(data: MapData) -> tuple[Array, Array]:
     """Average the samples in each cell. Returns the means and the counts, as (*grid, variable)."""
     samples = data.samples
-    if samples.censored.any() or samples.covariate_names:
+    timed = samples.dated or len(data.grid.shape) > 3
+    if samples.censored.any() or samples.covariates.names or samples.others or timed:
         raise InputError(
-            f"{samples.source}: the skew field takes no censored values and no covariates; map one "
-            "--value, and leave out the flags and the --fit that state that field"
+            f"{samples.source}: the skew field takes no censored values and no covariates, dates or "
+            "--with; map one --value, and leave out the flags and the --fit that state that field"
         )
     return data.grid.average(data.unwrapped(samples.points), samples.values)
 
@@ -80,8 +85,10 @@ class SkewEstimator:
     @parallel.paced(FIT_STEPS, USUAL_EVALUATIONS)
     def _try(self, data: MapData) -> "SkewPeak | str":
         samples, cells = data.samples, math.prod(data.grid.shape)
-        if samples.censored.any() or samples.covariate_names or data.observed.is_binary:
+        if samples.censored.any() or samples.covariates.names or data.observed.is_binary:
             return "it takes no censored or binary values and no covariates"
+        if samples.others or samples.dated or len(data.grid.shape) > 3:
+            return "it takes no dates and no --with"
         if not data.holds(samples.points):
             return "some samples lie off the grid"
         if cells * (cells / max(data.grid.shape)) ** 2 > self.most_work:
@@ -184,7 +191,7 @@ class SkewModel:
         return self.prior.condition(*(part.reshape(shape) for part in self.cell_data(noise)))
 
     def leave_one_out(self, rows: Array) -> Mixture:
-        """Leave each sample out by expectation propagation (Vehtari et al., 2016).
+        """Leave each place's samples out by expectation propagation (Vehtari et al., 2016).
 
         Dividing the sample out of its cell's cavity leaves a normal. Times the cell's probit that
         is a skew-normal, which is written as a mixture of normals over its latent variable.
@@ -192,12 +199,14 @@ class SkewModel:
         mu, sd = self.prior._parameters.mu.flat[0], self.prior._parameters.sd[0]
         noise = max(self.noise[0] / sd**2, _LEAST_NOISE)
         target = self._conditioned(np.array([noise * sd**2]))._target
-        cells, values = self.data.cells(self.data.points[rows]), self.data.observed.lower[rows]
+        cells, places = self.data.cells(self.data.points[rows]), same_rows(self.data.points)
+        counts = np.bincount(places)[places[rows]]
+        values = np.bincount(places, self.data.observed.lower)[places[rows]] / counts
         mean, variance = (part[cells] for part in propagate(target, _EP_TOLERANCE).cavity)
         origin = target.gaussian.mean[cells]
         gain, offset = target.probit.gain[cells], target.probit.offset[cells]
-        widened = 1 / np.maximum(1 / variance - 1 / noise, _LEAST_PRECISION)
-        mean += widened / noise * (mean + origin - (values - mu) / sd)
+        widened = 1 / np.maximum(1 / variance - counts / noise, _LEAST_PRECISION)
+        mean += widened * counts / noise * (mean + origin - (values - mu) / sd)
         latent_sd = np.sqrt(1 + gain**2 * widened)
         limit = (gain * mean + offset) / latent_sd
         high, levels = np.broadcast_arrays(limit, _LATENT_LEVELS[:, None])
@@ -211,10 +220,13 @@ class SkewModel:
         data, samples = self.data, self.data.samples
         return data.holds(points) and data.holds(samples.points) and not samples.censored.any()
 
+    def given(self, targets: Targets, execution: parallel.Execution) -> "SkewModel":
+        return self
+
     def predict(
         self, sites: Sites, sampling: Sampling, execution: parallel.Execution
     ) -> "SkewPrediction":
-        cells = np.r_[np.arange(sites.cells), self.data.cells(sites.points[sites.cells :])]
+        cells = np.r_[self.data.mapped[: sites.cells], self.data.cells(sites.points[sites.cells :])]
         counts = sampling.draws, sampling.chains, sampling.seed
         field = self._conditioned(self.noise)
         draws = field._sample(choose_sampler("hmc"), *counts, sampling.store, execution)
@@ -260,13 +272,38 @@ class SkewPrediction:
         fields = np.array([draws[divmod(number, length)].values for number in numbers])
         return np.maximum(self._at_sites(fields), 0 if self.model.floor else -np.inf)
 
-    def store_realizations(self) -> dict[str, Any]:
+    def _pooled(self) -> Array:
+        """Give all the draws of the one variable, as (draw, site)."""
+        return np.vstack([self._at_sites(chain.values)[..., 0] for chain in self.draws["field"]])
+
+    def averages(
+        self, weights: sparse.csr_array, thresholds: Sequence[float], noise_free: bool
+    ) -> Array:
+        fields, sd = self._pooled(), max(np.sqrt(self.model.noise[0]) * (not noise_free), 1e-100)
+        above = [special.ndtr((fields - limit) / sd) for limit in thresholds]
         if self.model.floor:
+            ratios = np.clip(fields / sd, -_FAR_SDS, _FAR_SDS)
+            fields = fields * special.ndtr(ratios) + sd * np.exp(-(ratios**2) / 2) / np.sqrt(
+                2 * np.pi
+            )
+            above = [
+                one if limit >= 0 else 0 * one + 1
+                for one, limit in zip(above, thresholds, strict=True)
+            ]
+        return np.array([(weights @ part.T).T for part in (fields, *above)])
+
+    def covariance(self) -> tuple[Array, float]:
+        return np.cov(self._pooled().T), float(self.model.noise[0])
+
+    def store_realizations(self) -> dict[str, Any]:
+        data, least = self.model.data, 0 if self.model.floor else -np.inf
+        if self.model.floor or data.inside is not None:
             array, length = self._stored, self._stored.chunks[1]
             for chain in range(self.sampling.chains):
                 for first in range(0, self.sampling.draws, length):
-                    segment = chain, slice(first, first + length)
-                    array[segment] = np.maximum(array[segment], 0)
+                    grids = array[segment := (chain, slice(first, first + length))]
+                    kept = grids.reshape(len(grids), -1, len(self.model.noise))[:, data.mapped]
+                    array[segment] = data.filled(np.maximum(kept, least)).reshape(grids.shape)
         return self.draws.attrs
 
     def report(self) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """Write the files of `bigcsn simulate` and `bigcsn predict`, whichever model makes the maps."""
 
-import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,17 +8,24 @@ import numpy as np
 
 from bigcsn import checks
 from bigcsn.arrays import Array
+from bigcsn.deferred import shapely
 from bigcsn.errors import InputError
 from bigcsn.fields.gridding import Grid
+from bigcsn.files import dates
 from bigcsn.files.rasters import checked_crs, write_geotiff
-from bigcsn.files.spatial import Samples, Targets
+from bigcsn.files.samples import Samples
 from bigcsn.files.table import write_csv
+from bigcsn.files.targets import Targets
+from bigcsn.mapping.areas import Areas
 from bigcsn.mapping.data import MapData
 from bigcsn.mapping.mapper import Mapper
 from bigcsn.mapping.matern_model import require_memory
 from bigcsn.mapping.model import Sampling
-from bigcsn.mapping.sites import Sites
+from bigcsn.mapping.next_samples import choose_next, require_count
+from bigcsn.mapping.region import read_areas
+from bigcsn.mapping.sites import SiteMaker
 from bigcsn.mapping.statistics import Statistics
+from bigcsn.mapping.validation import validate
 from bigcsn.parallel import Execution
 from bigcsn.report import point_models, spatial
 from bigcsn.report.page import render
@@ -27,6 +33,7 @@ from bigcsn.store import Store, require_room
 
 STORE, REPORT = "field.zarr", "report.html"
 TABLE, POINTS, GAPS, RASTER = "maps.csv", "points.csv", "gaps.csv", "maps.tif"
+AREAS, NEXT = "areas.csv", "next.csv"
 
 
 @dataclass(frozen=True)
@@ -34,7 +41,8 @@ class Outputs:
     """What to write into `folder`. Creating one checks it, so that faults show before any long work.
 
     The maps are of what a new sample would measure, unless `noise_free`. `geotiff` is the
-    coordinate system of a GeoTIFF to write, or "" for one with none.
+    coordinate system of a GeoTIFF to write, or "" for one with none. `areas` is a file of polygons to
+    sum over, and `next_count` how many more samples to place.
     """
 
     folder: Path
@@ -44,11 +52,14 @@ class Outputs:
     statistics: Statistics
     noise_free: bool = False
     geotiff: str | None = None
+    areas: Path | None = None
+    next_count: int | None = None
 
     def __post_init__(self) -> None:
         for name, least in (("draws", 1), ("chains", 1), ("seed", 0)):
             checks.whole_number(f"--{name}", getattr(self, name), least=least)
-        for name in (STORE, TABLE, REPORT):
+        asked = [AREAS] * (self.areas is not None) + [NEXT] * (self.next_count is not None)
+        for name in (STORE, TABLE, REPORT, *asked):
             require_room(self.folder / name, 0)
         if self.geotiff is not None:
             checked_crs(self.geotiff)
@@ -60,11 +71,16 @@ class Outputs:
                 f"--geotiff needs a map on two axes, and this has {count}; leave it out"
             )
 
-    def require_cells(self, grid: Grid, tables: dict[str, Targets]) -> None:
-        """Refuse maps for which even the least model would lack the memory or the disk."""
-        cells = math.prod(grid.shape)
+    def prepare(self, data: MapData, tables: dict[str, Targets]) -> Areas | None:
+        """Read the areas, and refuse maps for which any model would lack the memory or the disk."""
+        cells = len(data.mapped)
         require_memory(cells + sum(len(one.points) for one in tables.values()))
         require_room(self.folder / STORE, 4 * cells * self.draws * self.chains)
+        if self.next_count is not None:
+            require_count(self.next_count, data)
+        return (
+            None if self.areas is None else Areas.of(read_areas(self.areas, "--areas", data), data)
+        )
 
     @property
     def names(self) -> list[str]:
@@ -74,7 +90,7 @@ class Outputs:
         """Name a table for the given points, and one for the rows of the data that have no value."""
         wanted = [] if at is None else [at]
         if samples.empty.any() and not samples.gridded:
-            wanted.append(Targets(samples.points[samples.empty], samples.covariates[samples.empty]))
+            wanted.append(Targets.among(samples, samples.empty))
         tables = dict(zip((POINTS, GAPS), wanted, strict=False))
         for name in tables:
             require_room(self.folder / name, 0)
@@ -82,24 +98,67 @@ class Outputs:
 
 
 def write_maps(
-    mapper: Mapper, tables: dict[str, Targets], outputs: Outputs, execution: Execution
-) -> None:
-    """Predict in the grid's cells and at the points of each table, and write every file."""
+    mapper: Mapper,
+    tables: dict[str, Targets],
+    outputs: Outputs,
+    execution: Execution,
+    areas: Areas | None = None,
+) -> list[str]:
+    """Predict in the mapped cells and at the points of each table, and write every file.
+
+    Returns what a user should read of them.
+    """
     data, targets = mapper.data, list(tables.values())
-    mapper, sites = mapper.covering(targets, execution), Sites.on_grid(data, targets, execution)
+    mapper, maker = mapper.given(targets, execution), SiteMaker(data, targets, execution)
+    sites, rows = maker.cells_and_targets()
     sampling = Sampling(outputs.draws, outputs.chains, outputs.seed, outputs.folder / STORE)
     prediction = mapper.model.predict(sites, sampling, execution)
     statistics = prediction.summarise(outputs.statistics.of, outputs.noise_free)
     values = np.concatenate([statistics, prediction.realizations(1)])
-    maps, attributes = values[:, : sites.cells], prediction.store_realizations()
+    maps, attributes = data.filled(values[:, : sites.cells]), prediction.store_realizations()
 
     _finish_store(data, outputs, maps, attributes)
     if outputs.geotiff is not None:
         _write_raster(data.grid, outputs, maps)
-    ends = np.cumsum([0, sites.cells, *(len(one.points) for one in targets)])
-    for name, rows in zip((TABLE, *tables), map(slice, ends, ends[1:]), strict=True):
-        _write_table(name, outputs, data.samples, sites.points[rows], values[:, rows])
-    _write_report(mapper, outputs, maps, prediction.report() | {"run": attributes})
+    centres = data.grid.centres[data.mapped]
+    _write_table(TABLE, outputs, data.samples, centres, values[:, : sites.cells])
+    for name, own in zip(tables, rows, strict=True):
+        _write_table(name, outputs, data.samples, tables[name].points, values[:, own])
+
+    notes = [
+        *data.notes,
+        *(note for one in targets for note in data.trend.new_levels(one.covariates)),
+    ]
+    wanted, aided = (
+        (targets[0].points, targets[0].aided.mean() > 0.5) if targets else (centres, False)
+    )
+    parts = prediction.report() | {
+        "run": attributes,
+        "validation": validate(mapper, wanted, aided, execution),
+    }
+    parts |= _write_decisions(mapper, maker, outputs, areas, execution)
+    notes += areas.notes if areas else ()
+    _write_report(mapper, outputs, maps, areas, parts | {"notes": notes})
+    return [str(parts[key]) for key in ("validation", "next") if parts.get(key)] + [
+        f"Note: {note}" for note in notes
+    ]
+
+
+def _write_decisions(
+    mapper: Mapper, maker: SiteMaker, outputs: Outputs, areas: Areas | None, execution: Execution
+) -> dict[str, Any]:
+    """Write the tables of the areas and of the next samples, and give their parts of the report."""
+    parts: dict[str, Any] = {"areas": None, "next": None}
+    given = outputs.noise_free, Sampling.for_summaries(outputs.seed), execution
+    if areas:
+        parts["areas"] = areas.summarise(mapper, maker, outputs.statistics, *given)
+        write_csv(outputs.folder / AREAS, parts["areas"])
+    if outputs.next_count:
+        parts["next"] = choose_next(
+            mapper, maker, outputs.next_count, outputs.statistics.thresholds, *given
+        )
+        write_csv(outputs.folder / NEXT, parts["next"].columns(mapper.data))
+    return parts
 
 
 def _write_raster(grid: Grid, outputs: Outputs, maps: Array) -> None:
@@ -117,7 +176,7 @@ def _write_table(
     file: str, outputs: Outputs, samples: Samples, points: Array, values: Array
 ) -> None:
     """Write a row for each point, from (statistic, point, variable) values."""
-    columns = dict(zip(samples.axis_names, points.T, strict=True))
+    columns = samples.labelled(points)
     for variable, name in enumerate(samples.value_names):
         prefix = f"{name}_" if len(samples.value_names) > 1 else ""
         rows = zip(outputs.names, values[..., variable], strict=True)
@@ -132,19 +191,32 @@ def _finish_store(data: MapData, outputs: Outputs, maps: Array, attributes: dict
     dimensions = "statistic", *draws.metadata.dimension_names[2:]
     axes = dict(zip(dimensions[1:], data.grid.axes, strict=False))
     store.set_coordinates("posterior", axes)
-    coordinates = axes | {"statistic": np.array(outputs.names, dtype=object)}
+    coordinates = data.coordinates | {"statistic": np.array(outputs.names, dtype=object)}
     field = dimensions, maps.reshape(-1, *draws.shape[2:])
     store.add_group("maps", {"field": field}, coordinates)
     store.finish(attributes)
 
 
-def _write_report(mapper: Mapper, outputs: Outputs, maps: Array, parts: dict[str, Any]) -> None:
+def _write_report(
+    mapper: Mapper, outputs: Outputs, maps: Array, areas: Areas | None, parts: dict[str, Any]
+) -> None:
     data, samples = mapper.data, mapper.data.samples
     points = data.points if len(samples.points) else None
+    shapes = [
+        *([] if data.outline is None else [data.outline]),
+        *(areas.polygons.shapes if areas else ()),
+    ]
+    marks = spatial.Marks(points, parts["next"] and parts["next"].points, _outlines(data, shapes))
     names = samples.axis_names, samples.value_names, outputs.names
     render(
         outputs.folder / REPORT,
-        cube=spatial.cube_of(data.grid, *names, maps, points),
+        cube=spatial.cube_of(
+            data.grid,
+            *names,
+            maps,
+            marks,
+            dates.as_dates(data.grid.origin[-1]) if samples.dated else None,
+        ),
         data=data,
         simulated=points is None,
         choice=mapper.choice,
@@ -152,3 +224,14 @@ def _write_report(mapper: Mapper, outputs: Outputs, maps: Array, parts: dict[str
         calibration=point_models.calibration,
         **parts,
     )
+
+
+def _outlines(data: MapData, shapes: list[Any]) -> Array | None:
+    """Give the shapes' rings along the map's first two axes, with a row of NaN after each."""
+    if not shapes or sorted(data.samples.plane) != [0, 1]:
+        return None
+    rings = shapely.get_rings(
+        shapely.get_parts(shapely.simplify(shapes, data.grid.spacing[:2].min() / 10))
+    )
+    lines = [np.vstack([shapely.get_coordinates(ring), [np.nan] * 2]) for ring in rings]
+    return np.vstack(lines)[:, data.samples.plane]

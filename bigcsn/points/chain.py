@@ -13,6 +13,7 @@ from bigcsn.points.likelihood import SpatialTerms, State, WarpedValues
 
 _ACCEPTANCE = 0.25  # Share of proposals; near the optimum of Roberts, Gelman and Gilks (1997).
 _FIRST_LENGTH = 2.0  # Posterior sds, in one dimension; a little under their optimum of 2.38.
+_FIRST_TURN = 0.4  # Radians, from the present draw towards an independent one.
 _LAPLACE_WEIGHT = 300  # Steps that Laplace's covariance counts for, against a short chain's own.
 _RETUNED_EVERY = 50  # Steps. Each retuning costs a Cholesky factor.
 _SWEEPS = 2  # Gibbs sweeps over the censored values in each step; they cost little beside a factor.
@@ -48,6 +49,31 @@ class RandomWalk:
             recent -= recent.mean(axis=0)
             squares = recent.T @ recent + _LAPLACE_WEIGHT * self._laplace
             self._root = np.linalg.cholesky(squares / (len(recent) + _LAPLACE_WEIGHT))
+
+
+class CentredWalk:
+    """Metropolis steps that would leave Laplace's normal law as it is (Cotter et al., 2013).
+
+    Where that law is nearly right they can be long in any dimension, which a random walk's cannot.
+    """
+
+    def __init__(self, centre: Array, covariance: Array, random: np.random.Generator) -> None:
+        self.tuning = True
+        self._centre, self._root, self._random = centre, np.linalg.cholesky(covariance), random
+        self._length, self._count = _FIRST_TURN, 0
+
+    def step(self, theta: Array, density: float, state: State, at: Proposal) -> tuple[float, State]:
+        here = linalg.solve_triangular(self._root, theta - self._centre, lower=True)
+        fresh = self._random.standard_normal(len(theta))
+        there = math.cos(self._length) * here + math.sin(self._length) * fresh
+        proposed, other = at(self._centre + self._root @ there)
+        gain = proposed - density + (there @ there - here @ here) / 2
+        acceptance = math.exp(min(gain, 0)) if math.isfinite(proposed) else 0.0
+        if self.tuning:
+            self._count += 1
+            self._length *= math.exp((acceptance - _ACCEPTANCE) / math.sqrt(self._count + 3))
+            self._length = min(self._length, math.pi / 2)
+        return (proposed, other) if self._random.random() < acceptance else (density, state)
 
 
 class Chain:
@@ -128,3 +154,32 @@ class Chain:
         state = self.state
         sd = [math.log(state.sd)] * self._free_sd
         return np.concatenate([state.spatial.theta, state.warped.theta, state.coefficients, sd])
+
+
+class JointChain(Chain):
+    """The chain of several variables, whose parameters are too many for a random walk.
+
+    It starts at the mode.
+    """
+
+    def __init__(self, state: State, covariance: Array, random: np.random.Generator) -> None:
+        super().__init__(state, covariance, random)
+        self._walk = CentredWalk(self.theta[: len(covariance)], covariance, random)
+
+    def stop_tuning(self) -> None:
+        super().stop_tuning()
+        self._walk.tuning = False
+
+    def _step_given_values(self) -> None:
+        state, size = self.state, len(self.state.spatial.theta)
+
+        def at(theta: Array) -> tuple[float, State]:
+            if np.abs(theta).max() > BOUND:
+                return -np.inf, state
+            spatial, warped = SpatialTerms(self._problem, theta[:size]), self._warped(theta[size:])
+            return spatial.log_marginal(warped), replace(state, spatial=spatial, warped=warped)
+
+        theta = np.append(state.spatial.theta, state.warped.theta)
+        _, state = self._walk.step(theta, state.spatial.log_marginal(state.warped), state, at)
+        trend = state.spatial.draw_trend(state.warped, self._random)
+        self.state = State(state.spatial, state.warped, *trend)

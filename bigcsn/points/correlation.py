@@ -10,7 +10,7 @@ from bigcsn.arrays import Array
 from bigcsn.kernels import matern
 from bigcsn.points.lazy import lazy
 
-_JITTER = 1e-10  # Of the variance. It keeps the matrix of coincident points positive definite.
+JITTER = 1e-10  # Of the variance. It keeps the matrix of coincident points positive definite.
 _FAINT = 100.0  # Correlations fall no further beyond this distance: subnormal products are slow.
 _CACHED_PAIRS = 8000  # Worked on at a time, so that every pass over them stays in the cache.
 
@@ -24,8 +24,15 @@ class Pairs:
     """All pairs among some places, prepared once for the many correlations that are tried on them."""
 
     def __init__(self, places: Array) -> None:
-        self.below = np.tri(len(places), k=-1, dtype=bool)
-        self.products = lag_products(np.array([(x[:, None] - x)[self.below] for x in places.T]))
+        self.places = places
+
+    @lazy
+    def below(self) -> Array:
+        return np.tri(len(self.places), k=-1, dtype=bool)
+
+    @lazy
+    def products(self) -> Array:
+        return lag_products(np.array([(x[:, None] - x)[self.below] for x in self.places.T]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,15 +52,36 @@ class Correlation:
     def nugget(self) -> float:
         return max(1 - float(self.shares.sum()), 0.0)
 
+    @property
+    def least_noise(self) -> float:
+        """A bound below the eigenvalues of any samples' correlation matrix."""
+        return self.nugget
+
+    def variances(self, places: Array, samples: int) -> Array:
+        """Give each place's variance. The first so many are `samples`, and only those have the nugget."""
+        variances = np.full(len(places), 1 + JITTER)
+        variances[samples:] -= self.nugget
+        return variances
+
+    def _coupling(self, places: Array) -> tuple[Array, Array]:
+        """Give the labels and sills that `matern.regress` takes. One variable has none."""
+        return np.zeros((0, 2), np.int32), np.zeros((0, 1, 1))
+
+    def _lower_triangle(self, pairs: Pairs) -> Array:
+        matrix = np.zeros(pairs.below.shape)
+        matrix[pairs.below] = self.at(pairs.products)
+        return matrix
+
     @lazy
     def _terms(self) -> Array:
         blend = np.clip(self.smoothness[:, None] + [0.5, -0.5, -1.5], 0, 1)
         return self.shares[:, None] * blend * [1, 1, 1 / 3]
 
     def _stretched(self, places: Array) -> Array:
-        stretched = np.zeros((len(self.shares), 3, len(places)))
+        stretched = np.zeros((len(self.shares), 4, len(places)))
         rates = np.sqrt(2 * self.smoothness)[:, None, None]
-        stretched[:, : places.shape[1]] = (rates * self.metrics) @ places.T
+        axes = self.metrics.shape[-1]
+        stretched[:, :axes] = (rates * self.metrics) @ places[:, :axes].T
         return stretched
 
     @lazy
@@ -95,10 +123,9 @@ class Correlation:
 
         If only the first places are `samples`, the others have no nugget.
         """
-        matrix, variances = np.zeros(pairs.below.shape), np.full(len(pairs.below), 1 + _JITTER)
-        variances[len(matrix) if samples is None else samples :] -= self.nugget
-        matrix[pairs.below] = self.at(pairs.products)
-        np.fill_diagonal(matrix, variances)
+        matrix = self._lower_triangle(pairs)
+        samples = len(matrix) if samples is None else samples
+        np.fill_diagonal(matrix, self.variances(pairs.places, samples))
         # In place, which is up to three times as fast as NumPy's.
         upper, failed = linalg.lapack.dpotrf(matrix.T, overwrite_a=True, clean=False)
         if failed:
@@ -110,10 +137,9 @@ class Correlation:
 
         The first `samples` places are measurements and have the nugget; the others do not.
         """
-        variances = np.full(len(places), 1 + _JITTER)
-        variances[samples:] -= self.nugget
         weights, sd = np.zeros(neighbours.shape), np.empty(len(neighbours))
-        matern.regress(self._stretched(places), self._terms, variances, neighbours, weights, sd)
+        model = self._stretched(places), self._terms, *self._coupling(places)
+        matern.regress(*model, self.variances(places, samples), neighbours, weights, sd)
         return weights, sd
 
     @property

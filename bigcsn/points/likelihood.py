@@ -12,13 +12,12 @@ import numpy as np
 from bigcsn.arrays import Array
 from bigcsn.kernels import sequential
 from bigcsn.points.correlation import Correlation
+from bigcsn.points.joint_priors import CoregionalizationPrior, WarpsPrior
 from bigcsn.points.lazy import lazy
 from bigcsn.points.priors import CorrelationPrior, WarpPrior
 from bigcsn.points.vecchia import CholeskyFactor, Ordering, VecchiaFactor
-from bigcsn.points.warp import Warp
+from bigcsn.points.warp import Warp, Warps
 
-# Prior sds of the intercept and of a standardised covariate's slope, in the field's sd: both vague.
-_INTERCEPT_SD, _SLOPE_SD = 3.0, 10.0
 # The variance's prior counts as one value with this square, where the data's variance is 1.
 # It keeps the variance above 0 when the trend fits exactly.
 _PRIOR_SQUARE = 0.01
@@ -28,23 +27,24 @@ _PRIOR_SQUARE = 0.01
 class Problem:
     """The samples and the priors of one fit. Arrays follow `ordering`.
 
-    `design` is (1 | standardised covariate, sample). `lows` and `highs` are the scaled limits of
-    the censored values. The variance is estimated, unless `variance` states it or `noise` fixes the
-    nugget.
+    `design` is (coefficient, sample), and `prior_sds` are the coefficients', in the field's sd. `lows`
+    and `highs` are the scaled limits of the censored values. The variance is estimated, unless
+    `variance` states it or `noise` fixes the nugget.
     """
 
     ordering: Ordering
     design: Array
+    prior_sds: Array
     lows: Array
     highs: Array
-    correlation_prior: CorrelationPrior
-    warp_prior: WarpPrior
+    correlation_prior: CorrelationPrior | CoregionalizationPrior
+    warp_prior: WarpPrior | WarpsPrior
     variance: float | None = None
     noise: float | None = None
 
     @lazy
     def prior_precision(self) -> Array:
-        return np.array([_INTERCEPT_SD, *[_SLOPE_SD] * (len(self.design) - 1)]) ** -2
+        return self.prior_sds**-2
 
     def fixed_variance(self, correlation: Correlation) -> float | None:
         return self.noise / max(correlation.nugget, 1e-300) if self.noise else self.variance
@@ -101,6 +101,14 @@ class SpatialTerms:
             misfit = (size + 1) * np.log(squares + _PRIOR_SQUARE)
         return float(warped.log_density - self._trend[2] - misfit / 2)
 
+    def innovations(self, warped: "WarpedValues") -> tuple[Array, Array]:
+        """Give each value's error given the earlier ones, in sds; and the log of that sd in scaled units."""
+        factor, (explained, squares) = self._fastest_factor, self._least_squares(warped.latent)
+        variance = self.problem.fixed_variance(self.correlation)
+        sd = np.sqrt(variance or (squares + _PRIOR_SQUARE) / (len(warped.latent) + 1))
+        errors = factor.whiten(warped.latent[None])[0] - explained @ self._trend[1]
+        return errors / sd, np.log(sd * factor.sd) - warped.log_slopes
+
     def draw_trend(
         self, warped: "WarpedValues", random: np.random.Generator
     ) -> tuple[Array, float]:
@@ -116,7 +124,7 @@ class WarpedValues:
     """A warp, its parameters, and the samples' scaled and latent values under it."""
 
     theta: Array
-    warp: Warp
+    warp: Warp | Warps
     scaled: Array
 
     @lazy
@@ -124,9 +132,13 @@ class WarpedValues:
         return self.warp.forward(self.scaled)
 
     @lazy
+    def log_slopes(self) -> Array:
+        return self.warp.log_slope(self.scaled)
+
+    @lazy
     def log_density(self) -> float:
         """Give the log of the warp's prior times its Jacobian."""
-        return float(self.warp.log_slope(self.scaled).sum() - self.theta @ self.theta / 2)
+        return float(self.log_slopes.sum() - self.theta @ self.theta / 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +153,8 @@ class State:
     @lazy
     def _standard(self) -> tuple[Array, Array, Array, Array]:
         """Give the trend, and then the lower limits, upper limits and values as sds from it."""
-        problem, warp = self.spatial.problem, self.warped.warp
+        problem = self.spatial.problem
+        warp = self.warped.warp.of_rows(slice(problem.ordering.measured, None))
         trend = self.coefficients @ problem.design
         rest = trend[problem.ordering.measured :]
         lows, highs = (
@@ -152,7 +165,8 @@ class State:
     def _with_censored(self, values: Array) -> "State":
         problem, warped = self.spatial.problem, self.warped
         measured, scaled = problem.ordering.measured, warped.scaled.copy()
-        imputed = warped.warp.inverse((self._standard[0] + self.sd * values)[measured:])
+        warp = warped.warp.of_rows(slice(measured, None))
+        imputed = warp.inverse((self._standard[0] + self.sd * values)[measured:])
         scaled[measured:] = np.clip(imputed, problem.lows, problem.highs)
         moved = WarpedValues(warped.theta, warped.warp, scaled)
         return State(self.spatial, moved, self.coefficients, self.sd)
@@ -170,7 +184,7 @@ class State:
         values, measured = values.copy(), problem.ordering.measured
         arrays = self.spatial.factor.arrays
         total = sequential.walk(*arrays, lows, highs, values, uniforms, from_uniforms)
-        total += warped.warp.log_slope(warped.scaled[:measured]).sum()
+        total += warped.log_slopes[:measured].sum()
         squares = problem.prior_precision @ self.coefficients**2
         count = measured + len(self.coefficients)
         if problem.fixed_variance(self.spatial.correlation) is None:

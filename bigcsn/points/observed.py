@@ -1,4 +1,4 @@
-"""The samples of one variable, as the Matérn field takes them."""
+"""The samples, as the Matérn field takes them."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,19 +13,53 @@ class Observed:
     """Values at points. Each lies from `lower` to `upper`, which are equal if it was measured.
 
     `places` is (point, axis) in one unit of length, and `covariates` is (point, covariate).
+    `level_sds` has the prior sd of each covariate that marks a category's level, and 0 for a slope.
+
+    If `timed`, the last axis is time, in a unit of its own. With `others`, so many more variables
+    follow the first one's rows, and the places have the labels of `coregionalization`.
     """
 
     places: Array
     lower: Array
     upper: Array
     covariates: Array
+    level_sds: Array | float = 0.0
+    timed: bool = False
+    others: int = 0
 
     def __len__(self) -> int:
         return len(self.places)
 
     def __getitem__(self, rows: Any) -> "Observed":
-        return Observed(
-            self.places[rows], self.lower[rows], self.upper[rows], self.covariates[rows]
+        names = "places", "lower", "upper", "covariates"
+        return replace(self, **{name: getattr(self, name)[rows] for name in names})
+
+    @property
+    def coordinates(self) -> Array:
+        """The places without their labels."""
+        return self.places[:, :-2] if self.others else self.places
+
+    @property
+    def variables(self) -> Array:
+        return self.places[:, -2].astype(int) if self.others else np.zeros(len(self), int)
+
+    def alone(self, variable: int = 0) -> "Observed":
+        """Give one variable's rows, as if there were no other."""
+        if not self.others:
+            return self
+        return replace(self, places=self.coordinates, others=0)[self.variables == variable]
+
+    def joined(self, places: Array, lower: Array, upper: Array, covariates: Array) -> "Observed":
+        """Add the other variables' (point, other) limits where they are not NaN. `places` have labels."""
+        points, others = np.nonzero(~np.isnan(lower))
+        added = places[points]
+        added[:, -2] = others + 1
+        return replace(
+            self,
+            places=np.vstack([self.places, added]),
+            lower=np.append(self.lower, lower[points, others]),
+            upper=np.append(self.upper, upper[points, others]),
+            covariates=np.vstack([self.covariates, covariates[points]]),
         )
 
     @property
@@ -57,3 +91,11 @@ class Observed:
         lower = np.where(np.isfinite(self.lower), self.lower, unbounded)
         values = (lower + np.where(np.isfinite(self.upper), self.upper, lower)) / 2
         return replace(self, lower=values, upper=values)
+
+
+def same_rows(rows: Array) -> Array:
+    """Number the rows from 0, so that equal ones share a number."""
+    order = np.lexsort(rows.T)
+    numbers = np.empty(len(rows), int)
+    numbers[order] = np.cumsum(np.diff(rows[order], axis=0, prepend=rows[order[:1]]).any(axis=1))
+    return numbers

@@ -4,22 +4,26 @@ import operator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from bigcsn import parallel
 from bigcsn.arrays import Array
 from bigcsn.csn.covariance import dense_target
 from bigcsn.csn.limits import Limits
 from bigcsn.kernels import sequential
-from bigcsn.points.correlation import Correlation, Pairs
+from bigcsn.points.coregionalization import labelled
+from bigcsn.points.correlation import JITTER, Correlation, Pairs
 from bigcsn.points.ensemble import Ensemble, Member
-from bigcsn.points.fitting import FEW_SAMPLES, impute
+from bigcsn.points.fitting import FEW_SAMPLES
 from bigcsn.points.importance import truncated_weights
+from bigcsn.points.lazy import lazy
 from bigcsn.points.mixture import Mixture
-from bigcsn.points.neighbours import NearAndFar
-from bigcsn.points.observed import Observed
-from bigcsn.points.scale import Scale
+from bigcsn.points.mode import impute
+from bigcsn.points.neighbours import Search
+from bigcsn.points.observed import Observed, same_rows
+from bigcsn.points.scale import Scale, scaled_limits
 from bigcsn.points.vecchia import Ordering, VecchiaFactor, whitening_matrix
+from bigcsn.points.warp import by_variable
 from bigcsn.sampling.independent import size_population
 
 MOST_EXACT = 1000  # Samples. Beyond this a dense factor is slow, and kriging uses neighbours.
@@ -40,7 +44,8 @@ class Posterior:
     """An ensemble, conditioned on samples. With no samples it is the prior.
 
     `values` is (member, draw, sample): latent residuals from the trend in units of the sd, with the
-    censored ones drawn. `left_out` and `left_out_sd` are the mean and sd of each, given the others.
+    censored ones drawn. `left_out` and `left_out_sd` are the mean and sd of each, given those at other
+    places. Their second axis has that, and with several variables first the same given the others too.
     """
 
     ensemble: Ensemble
@@ -57,7 +62,7 @@ class Posterior:
         ensemble = ensemble.thinned(members)
         if not len(observed):
             none = np.zeros((len(ensemble.members), 1, 0))
-            return cls(ensemble, observed, none, none, none[:, 0])
+            return cls(ensemble, observed, none, none[:, None], none)
         samples = parallel.shared(_OrderedSamples.of(ensemble, observed))
         tasks = [
             parallel.task(_condition, samples, index, seed)
@@ -67,20 +72,36 @@ class Posterior:
         found = parallel.run(tasks, execution, None if few else "Conditioning", serial=few)
         return cls(ensemble, observed, *map(np.array, zip(*found, strict=True)))
 
+    @lazy
+    def search(self) -> Search:
+        if not len(self.observed):
+            return Search([self.ensemble.search_metric])
+        return Search.of(self.ensemble.search_metric, self.observed)
+
+    def of_rows(self, rows: Array) -> "Posterior":
+        """Keep only these samples, for kriging from them."""
+        arrays = (array[..., rows] for array in (self.values, self.left_out, self.left_out_sd))
+        return Posterior(self.ensemble, self.observed[rows], *arrays)
+
     def thinned(self, count: int) -> "Posterior":
         kept = self.ensemble.thinned_indices(count)
         arrays = (array[kept] for array in (self.values, self.left_out, self.left_out_sd))
         return Posterior(self.ensemble.thinned(count), self.observed, *arrays)
 
     def krige(self, targets: Array, execution: parallel.Execution) -> tuple[Array, Array]:
-        """Krige `values` without the nugget: (member, draw, target) means, and their variances."""
+        """Krige `values`: (member, draw, target) means, and their variances.
+
+        They are without the nugget, except at targets that are labelled as part of a sample.
+        """
+        if self.observed.others and targets.shape[1] < self.observed.places.shape[1]:
+            targets = labelled(targets)
         places, members = parallel.shared(self.observed.places), self.ensemble.members
         parts = [
             parallel.shared((one.correlation, values))
             for one, values in zip(members, self.values, strict=True)
         ]
         tasks, exact = [], len(self.observed) <= MOST_EXACT
-        search = parallel.task(NearAndFar, places, self.ensemble.search_metric)
+        search = None if exact else parallel.task(self.search.near_and_far, places)
         for first in range(0, len(targets), _TARGETS_PER_TASK):
             block = parallel.shared(targets[first : first + _TARGETS_PER_TASK])
             neighbours = None if exact else parallel.task(operator.call, search, block)
@@ -104,23 +125,27 @@ class Posterior:
             self.ensemble.scale, [one.warp for one in members], latent, sds * np.sqrt(variances)
         )
 
-    def leave_one_out(self, rows: Array) -> Mixture:
-        """Give the law of each sample in `rows` given all the others, with no new fit (Dubrule, 1983).
+    def leave_one_out(self, rows: Array, *, unaided: bool = False) -> Mixture:
+        """Give the law of each sample in `rows` given those elsewhere, with no new fit (Dubrule, 1983).
+
+        Other variables at its own place are given too, unless it is `unaided`.
 
         The draws of the parameters and censored values have seen the sample. Weighting them by the
         reciprocal of its likelihood undoes that (Gelfand, Dey and Chang, 1992).
         """
-        some = self.observed[rows]
-        law = self.mixture(
-            self.left_out[..., rows], self.left_out_sd[:, rows] ** 2, some.covariates
-        )
+        some, way = self.observed[rows], -1 if unaided else 0
+        means, sds = self.left_out[:, way][..., rows], self.left_out_sd[:, way][:, rows]
+        law = self.mixture(means, sds**2, some.covariates)
         logs = -law.log_likelihoods(*self.ensemble.scale.limits(some))
         return replace(law, weights=truncated_weights(logs, (0, 1)))
 
 
 @dataclass(frozen=True, eq=False)
 class _OrderedSamples:
-    """The samples' scaled limits, in the order of `ordering`. `start` is a value within them."""
+    """The samples' scaled limits, in the order of `ordering`. `start` is a value within them.
+
+    `ways` has, for each way to leave samples out, the (group, sample) rows of the groups of each size.
+    """
 
     ensemble: Ensemble
     ordering: Ordering
@@ -128,30 +153,37 @@ class _OrderedSamples:
     lows: Array
     highs: Array
     start: Array
+    variables: Array
+    ways: list[list[Array]]
 
     @classmethod
     def of(cls, ensemble: Ensemble, observed: Observed) -> "_OrderedSamples":
-        lows, highs = ensemble.scale.limits(observed)
+        lows, highs = scaled_limits(ensemble.scales, observed)
         exact = len(observed) <= MOST_EXACT
         # This is no task, so the other cores are idle.
         ordering = Ordering.of(
             observed.places,
             lows == highs,
-            ensemble.search_metric,
+            Search.of(ensemble.search_metric, observed),
             exact=exact,
             threads=parallel.CORES,
         )
-        arrays = observed.covariates, lows, highs, impute(lows, highs)
-        return cls(ensemble, ordering, *(array[ordering.order] for array in arrays))
+        start = by_variable([impute] * len(ensemble.scales), observed.variables, lows, highs)
+        arrays = observed.covariates, lows, highs, start, observed.variables
+        covariates, lows, highs, start, variables = (array[ordering.order] for array in arrays)
+        places = observed.coordinates[ordering.order]
+        keys = [np.column_stack([places, variables])] * bool(observed.others) + [places]
+        ways = [_groups(same_rows(key)) for key in keys]
+        return cls(ensemble, ordering, covariates, lows, highs, start, variables, ways)
 
     def standard(self, member: Member) -> tuple[Array, Array, Array]:
         """Give the starting values and the censored values' limits, as standardised residuals."""
-        measured, covariates = self.ordering.measured, self.covariates
+        last = slice(self.ordering.measured, None)
         low, high = (
-            member.standard(end[measured:], covariates[measured:])
+            member.all_standard(end[last], self.covariates[last], self.variables[last])
             for end in (self.lows, self.highs)
         )
-        return member.standard(self.start, covariates), low, high
+        return member.all_standard(self.start, self.covariates, self.variables), low, high
 
     def censored_law(self, factor: VecchiaFactor, member: Member) -> tuple[Array, Array, Limits]:
         """Give the censored values' normal law given the measured: mean, covariance, centred limits."""
@@ -162,6 +194,39 @@ class _OrderedSamples:
         low = np.where(np.isfinite(self.lows[measured:]), low, -np.inf)
         high = np.where(np.isfinite(self.highs[measured:]), high, np.inf)
         return mean, root @ root.T, Limits(low, high).less(mean)
+
+
+def _groups(numbers: Array) -> list[Array]:
+    """List the rows that share a number with others, as a (group, row) array for each size of group."""
+    sizes, order = np.bincount(numbers)[numbers], np.argsort(numbers, kind="stable")
+    return [order[sizes[order] == size].reshape(-1, size) for size in np.unique(sizes[sizes > 1])]
+
+
+def _left_out(factor: VecchiaFactor, values: Array, ways: list[list[Array]]) -> tuple[Array, Array]:
+    """Give the values' means and sds given all that are outside their own group, for each way."""
+    whitening, precision = factor.matrix(), factor.precision()
+    pulls = whitening.T @ (whitening @ values.T)
+    means = np.tile(values - pulls.T / precision, (len(ways), 1, 1))
+    sds = np.tile(precision**-0.5, (len(ways), 1))
+    columns = sparse.csc_array(whitening) if any(ways) and sparse.issparse(whitening) else whitening
+    for mean, sd, groups in zip(means, sds, ways, strict=True):
+        for rows in groups:
+            covariances = np.linalg.inv(_precision_blocks(columns, rows))
+            mean[:, rows] = values[:, rows] - np.moveaxis(covariances @ pulls[rows], -1, 0)
+            sd[rows] = np.sqrt(np.einsum("gii->gi", covariances))
+    return means, sds
+
+
+def _precision_blocks(whitening: Array | sparse.csc_array, rows: Array) -> Array:
+    """Give the precision matrix's block at each (group, row)."""
+    if not sparse.issparse(whitening):
+        columns = whitening.T[rows]
+        return columns @ columns.mT
+    size, columns = rows.shape[1], whitening[:, rows.ravel()]
+    product = sparse.coo_array(columns.T @ columns)
+    blocks, within = np.zeros((rows.size, size)), product.row // size == product.col // size
+    blocks[product.row[within], product.col[within] % size] = product.data[within]
+    return blocks.reshape(-1, size, size)
 
 
 def _condition(samples: _OrderedSamples, index: int, seed: int) -> tuple[Array, Array, Array]:
@@ -183,11 +248,9 @@ def _condition(samples: _OrderedSamples, index: int, seed: int) -> tuple[Array, 
             sweeps = _SWEEPS if draw else _FIRST_SWEEPS
             factor.sweep(lows, highs, start, random.random((sweeps, len(lows))))
             row[:] = start
-    whitening = factor.matrix()
-    precision = factor.precision()
-    left_out = values - (whitening.T @ (whitening @ values.T)).T / precision
+    means, sds = _left_out(factor, values, samples.ways)
     back = np.argsort(ordering.order)
-    return values[:, back], left_out[:, back], precision[back] ** -0.5
+    return values[:, back], means[..., back], sds[:, back]
 
 
 def _krige(
@@ -201,12 +264,12 @@ def _krige(
         sequential.predict(neighbours, weights, np.ascontiguousarray(values), out[:-1])
         out[-1] = sd**2
         return out
-    out[-1] = 1 - correlation.nugget
+    out[-1] = correlation.variances(targets, 0) - JITTER
     if len(places):
         whitening = whitening_matrix(correlation, Pairs(places))
         weights, half = values @ whitening.T @ whitening, len(places) // 2
         compiled = len(targets) * len(places) > _COMPILED_PAIRS
-        if correlation.nugget > _SINGLE_PRECISION_NUGGET:
+        if correlation.least_noise > _SINGLE_PRECISION_NUGGET:
             whitening = np.where(np.abs(whitening) > 1e-15, whitening, 0).astype(np.float32)
         for first in range(0, len(targets), _TARGETS_PER_PRODUCT):
             block = slice(first, first + _TARGETS_PER_PRODUCT)
@@ -220,8 +283,9 @@ def _krige(
 
 
 def log_likelihood(scale: Scale, member: Member, observed: Observed) -> float:
-    """Give the log density of the measured samples under one member, in their own unit."""
-    samples = _OrderedSamples.of(Ensemble(scale, (member,)), observed)
+    """Give the log density of one variable's measured samples under one member, in their own unit."""
+    ensemble = Ensemble(scale, (member,)).alone()
+    samples, (member,) = _OrderedSamples.of(ensemble, observed), ensemble.members
     factor, measured = samples.ordering.factor(member.correlation), samples.ordering.measured
     white = factor.whiten(samples.standard(member)[0][None])[0, :measured]
     scaled = samples.lows[:measured]

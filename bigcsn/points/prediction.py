@@ -1,6 +1,5 @@
-"""The predictive law of the Matérn field at new places, and its realizations there."""
+"""The predictive law of the Matérn field at new places, and the errors of its kriging there."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -9,12 +8,14 @@ import numpy as np
 from bigcsn import parallel
 from bigcsn.arrays import Array
 from bigcsn.kernels import sequential
+from bigcsn.points.coregionalization import labelled
 from bigcsn.points.correlation import Pairs
 from bigcsn.points.ensemble import Member
+from bigcsn.points.fitting import MEMBERS
 from bigcsn.points.mixture import Mixture
-from bigcsn.points.neighbours import coarse_to_fine, nearest, nearest_earlier
 from bigcsn.points.posterior import Posterior
 from bigcsn.points.scale import Scale
+from bigcsn.points.simulation import Errors, Simulation
 from bigcsn.points.warp import Warp
 
 # Neighbours of a place in a simulation: enough to reproduce the covariance, at a cubic cost.
@@ -24,16 +25,18 @@ _FEWEST_MEMBERS = 4  # So that even the largest grid's realizations differ in th
 # So few samples and places are drawn by dense factors, which need no kernel, of so many members.
 _MOST_DENSE, _DENSE_MEMBERS = 1000, 32
 
-Errors = Callable[[Array], Array]  # Turns (draw, place) standard normals into kriging errors.
-
 
 @dataclass(frozen=True, eq=False)
 class KrigedField:
-    """A posterior, kriged at `places`. `field` is its law there without the nugget."""
+    """A posterior, kriged at `places`. `field` is its law there without the nugget.
+
+    `aided` is the law of a new sample, if other variables at the places tell part of its nugget.
+    """
 
     posterior: Posterior
     places: Array
     field: Mixture
+    aided: Mixture | None = None
 
     @classmethod
     def at(
@@ -43,57 +46,74 @@ class KrigedField:
         covariates: Array,
         execution: parallel.Execution,
         covariate_variances: Array | None = None,
+        samples: Array | None = None,
     ) -> "KrigedField":
-        """Krige at these places. The variances of uncertain covariates widen the law."""
+        """Krige at these places. The variances of uncertain covariates widen the law.
+
+        `samples` numbers the sample whose other variables were measured at each place, or is -1.
+        """
+        members = posterior.ensemble.members
         means, variances = posterior.krige(places, execution)
+        doubt: Array | float = 0.0
         if covariate_variances is not None:
-            effects = np.array(
-                [one.coefficients[1:] / one.sd for one in posterior.ensemble.members]
-            )
-            variances += effects**2 @ covariate_variances.T
-        return cls(posterior, places, posterior.mixture(means, variances, covariates))
+            effects = np.array([one.coefficients[1:] / one.sd for one in members])
+            doubt = effects**2 @ covariate_variances.T
+        field, aided = posterior.mixture(means, variances + doubt, covariates), None
+        if samples is not None and (rows := samples >= 0).any():
+            variances += np.array([[one.correlation.nugget] for one in members])
+            own = labelled(places[rows], 0, samples[rows])
+            means[..., rows], variances[:, rows] = posterior.krige(own, execution)
+            aided = posterior.mixture(means, variances + doubt, covariates)
+        return cls(
+            posterior, labelled(places) if posterior.observed.others else places, field, aided
+        )
 
     def law(self, noise_free: bool) -> Mixture:
         """Give the law of a new sample; or of the field itself, which for a presence is its probability."""
-        members = self.posterior.ensemble.members
-        noise = np.array([one.sd * np.sqrt(max(one.correlation.nugget, 1e-12)) for one in members])
+        noise = np.array([one.noise_sd for one in self.posterior.ensemble.members])
         if not noise_free:
-            return replace(self.field, sds=np.hypot(self.field.sds, noise[:, None]))
+            return self.aided or replace(self.field, sds=np.hypot(self.field.sds, noise[:, None]))
         if self.field.scale.kind == "presence":
             warps = [Warp.straight(sd) for sd in noise]
             return replace(self.field, scale=Scale("probability"), warps=warps)
         return self.field
 
-    def simulation(self, cells: int, execution: parallel.Execution) -> "Simulation":
+    def simulation(
+        self, cells: int, execution: parallel.Execution, most: int = MEMBERS
+    ) -> "Simulation":
         """Prepare realizations at the first `cells` places. The first one covers the others too."""
         ensemble, samples = self.posterior.ensemble, self.posterior.observed.places
         dense = len(samples) + len(self.places) <= _MOST_DENSE
         count = _DENSE_MEMBERS if dense else max(int(_MOST_PAIRS / cells), _FEWEST_MEMBERS)
-        kept, law = ensemble.thinned_indices(count), self.law(noise_free=True)
+        kept, law = ensemble.thinned_indices(min(count, most)), self.law(noise_free=True)
         members = [ensemble.members[index] for index in kept]
         law = Mixture(law.scale, [law.warps[i] for i in kept], law.means[kept], law.sds[kept])
         if not dense:
-            return Simulation(law, self._sequential(members, cells, execution), cells)
+            return Simulation(
+                law, ensemble.scale, members, self._sequential(members, cells, execution), cells
+            )
         pairs = Pairs(np.vstack([samples, self.places]))
         errors = [partial(_dense_errors, one, pairs, len(samples)) for one in members]
-        return Simulation(law, errors, cells)
+        return Simulation(law, ensemble.scale, members, errors, cells)
 
     def _sequential(
         self, members: list[Member], cells: int, execution: parallel.Execution
     ) -> list[Errors]:
         """Regress each place on its neighbours, in an order from coarse to fine with the cells first."""
-        places, metric = self.places, self.posterior.ensemble.search_metric
-        samples, stretched = self.posterior.observed.places, places @ metric.T
+        places, samples, search = self.places, self.posterior.observed.places, self.posterior.search
+        among = replace(search, others=0)  # The places are all of the first variable.
         groups = [rows for rows in np.split(np.arange(len(places)), [cells]) if len(rows)]
-        order = np.concatenate([rows[coarse_to_fine(stretched[rows])] for rows in groups])
-        ordered = parallel.shared(stretched[order])
+        order = np.concatenate([rows[among.order(places[rows])] for rows in groups])
+        ordered = parallel.shared(places[order])
         searches = [
-            parallel.task(nearest_earlier, ordered, _NEAREST_TARGETS),
-            parallel.task(nearest, parallel.shared(samples @ metric.T), ordered, _NEAREST_SAMPLES),
+            parallel.task(among.earlier, ordered, _NEAREST_TARGETS),
+            parallel.task(search.nearest, parallel.shared(samples), ordered, _NEAREST_SAMPLES),
         ]
         earlier, near = parallel.run(searches, execution)
         neighbours = np.hstack([np.where(earlier < 0, -1, earlier + len(samples)), near])
-        given = parallel.shared((np.vstack([samples, places[order]]), len(samples), neighbours))
+        given = parallel.shared(
+            (np.vstack([samples, places[order]]), len(samples), neighbours, earlier.shape[1])
+        )
         tasks = [
             parallel.task(_regress, parallel.shared(one), given, cells if index else len(places))
             for index, one in enumerate(members)
@@ -110,10 +130,12 @@ def _dense_errors(member: Member, pairs: Pairs, samples: int, normals: Array) ->
     return member.sd * normals @ member.correlation.root(pairs, samples)[own, own].T
 
 
-def _regress(member: Member, given: tuple[Array, int, Array], count: int) -> tuple[Array, Array]:
-    places, samples, neighbours = given
+def _regress(
+    member: Member, given: tuple[Array, int, Array, int], count: int
+) -> tuple[Array, Array]:
+    places, samples, neighbours, earlier = given
     weights, sd = member.correlation.regress(places[: samples + count], samples, neighbours[:count])
-    return weights[:, :_NEAREST_TARGETS].astype(np.float32), member.sd * sd
+    return weights[:, :earlier].astype(np.float32), member.sd * sd
 
 
 def _sequential_errors(
@@ -127,33 +149,3 @@ def _sequential_errors(
     errors = np.multiply(sd[:count, None], normals.T, order="C", dtype=np.float32)
     sequential.accumulate(neighbours, weights, errors)
     return errors.take(turns[:count], axis=0).T.astype(float, order="C")
-
-
-@dataclass(frozen=True, eq=False)
-class Simulation:
-    """A realization is the kriged mean of one of the `law`'s members, plus a draw of its `errors`."""
-
-    law: Mixture
-    errors: Sequence[Errors]
-    cells: int
-
-    def draws(
-        self, numbers: Sequence[int], seed: int, places: int | None = None, dtype: str = "float64"
-    ) -> Array:
-        """Give (number, place) realizations in the data's unit, in the cells or at so many `places`.
-
-        Successive numbers take the members in turn.
-        """
-        law, count = self.law, places or self.cells
-        hidden, members = np.divmod(numbers, len(self.errors))
-        found = np.empty((len(numbers), count), dtype)
-        for member in np.unique(members):
-            rows = np.flatnonzero(members == member).tolist()
-            normals = [
-                parallel.stream(seed, 2, numbers[row]).standard_normal(count) for row in rows
-            ]
-            latent = self.errors[member](np.array(normals))
-            latent += law.means[member, hidden[rows] % law.means.shape[1], :count]
-            found[rows] = law.scale.inverse(law.warps[member].inverse(latent))
-            parallel.advance(len(rows))
-        return found

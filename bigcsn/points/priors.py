@@ -1,6 +1,7 @@
 """The priors. Each maps a standard normal vector `theta` to a correlation or to a warp."""
 
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 from scipy import special
@@ -21,6 +22,11 @@ _LONG_STRETCH = 0.5, 1.5  # The log of how much flatter the long structure is, a
 # Sds of half the log ratio of an ellipse's axes: both structures', and the long one's own part.
 _ANISOTROPY_SD, _OWN_ANISOTROPY_SD = 0.25, 0.15
 _LEAST_STRETCH_SD = 0.3  # Of a short axis's log range, so that the data can always move it.
+_LEAST_TIME_SD = (
+    0.5  # Of a log range in time, beyond half the way from one step to the whole period.
+)
+_FIRST_RANGES = (-3, -2, -1, 0, 1)  # In prior sds: a 400th to a third of the data's extent.
+_FIRST_TIMES = (-0.6, 1.0)  # Likewise: a few steps, and the whole period.
 _ELONGATED = 6.0  # An axis so many times shorter than the longest may be in another unit.
 
 
@@ -38,13 +44,15 @@ class CorrelationPrior:
     """The prior of two Matérn structures and a nugget. `extents` are the data's along each axis.
 
     `exponential` asks for plain kriging's one exponential structure, with no rotated anisotropy.
-    With `tied`, every direction has the same range.
+    With `tied`, every direction in space has the same range. `period` is the usual step in time and
+    the whole length of it, if time is a further axis.
     """
 
     extents: Array
     exponential: bool = False
     tied: bool = False
     nugget: bool = True
+    period: tuple[float, float] | None = None
 
     @lazy
     def _short_axes(self) -> Array:
@@ -74,13 +82,23 @@ class CorrelationPrior:
             "long": 2 * second,
             "long_stretch": len(self._short_axes) * second,
             "long_shear": len(self._shears) * second,
+            "time": (1 + second) * (self.period is not None),
         }
         ends = np.cumsum(list(sizes.values()))
         return {name: slice(end - sizes[name], end) for name, end in zip(sizes, ends, strict=True)}
 
     @property
     def size(self) -> int:
-        return self._slices["long_shear"].stop
+        return self._slices["time"].stop
+
+    def starts(self) -> list[Array]:
+        """Give the parameters from the best of which the search for the mode begins."""
+        times = product(*[_FIRST_TIMES] * (self.size - self._slices["time"].start))
+        starts = []
+        for time, first in product(times, _FIRST_RANGES):
+            starts.append(theta := np.zeros(self.size))
+            theta[0], theta[self._slices["time"]] = first, time
+        return starts
 
     def correlation(self, theta: Array) -> Correlation:
         part = {name: theta[place] for name, place in self._slices.items()}
@@ -103,11 +121,14 @@ class CorrelationPrior:
             if len(part["long"]):  # Layers reach far sideways, and no farther down for that.
                 metrics[1][:, short] *= np.exp(_value(_LONG_STRETCH, part["long_stretch"]))
         smoothness = 0.5 + 2 * special.expit(_value(_SMOOTHNESS_LOGIT, part["smoothness"]))
-        return Correlation(
-            metrics / ranges[:, None, None],
-            shares,
-            np.full(1, 0.5) if self.exponential else smoothness,
-        )
+        metrics = metrics / ranges[:, None, None]
+        if self.period:
+            # Each structure has its own: what belongs to a station lasts, and weather reaches far.
+            step, length = np.log(self.period)
+            metrics = np.pad(metrics, ((0, 0), (0, 1), (0, 1)))
+            prior = (step + length) / 2, _LEAST_TIME_SD + (length - step) / 2
+            metrics[:, -1, -1] = np.exp(-_value(prior, part["time"]))
+        return Correlation(metrics, shares, np.full(1, 0.5) if self.exponential else smoothness)
 
 
 _USUAL_POWER = 0.4  # The prior's Box-Cox power: between a logarithm, 0, and no transform, 1.

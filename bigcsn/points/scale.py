@@ -1,5 +1,6 @@
 """The fixed part of the transform: from values in the data's unit to scaled values, and back."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -79,3 +80,11 @@ class Scale:
         if self.kind == "presence":
             return np.where(observed.lower > 0, 0.0, -np.inf), high
         return np.where(self.floor & (observed.lower <= 0), -np.inf, low), high
+
+
+def scaled_limits(scales: Sequence[Scale], observed: Observed) -> tuple[Array, Array]:
+    """Give every row's limits on the scale of its own variable."""
+    limits, variables = np.empty((2, len(observed))), observed.variables
+    for variable, scale in enumerate(scales):
+        limits[:, variables == variable] = scale.limits(observed.alone(variable))
+    return limits[0], limits[1]

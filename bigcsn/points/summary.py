@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from bigcsn.arrays import Array
+from bigcsn.points.coregionalization import Coregionalization
 from bigcsn.points.correlation import Correlation, lag_products
 from bigcsn.points.ensemble import Member
 from bigcsn.points.fitting import ParameterDraws
@@ -28,14 +29,18 @@ def parameter_table(
     observed: Observed,
     axis_names: Sequence[str],
     covariate_names: Sequence[str],
+    other_names: Sequence[str] = (),
 ) -> dict[str, list[float]]:
-    """List each parameter's posterior median, its interval at LEVEL, and the runs' R-hat."""
-    extents = np.ptp(observed.places, axis=0)
+    """List each parameter's posterior median, its interval at LEVEL, and the runs' R-hat.
+
+    A covariate whose name is empty is left out.
+    """
     middle = observed.covariates.mean(axis=0)
-    members, rays = [member for run in fitted.draws for member in run], Rays(extents)
+    members, rays = [member for run in fitted.draws for member in run], Rays(observed)
     distinct = {
         member: _marginal(fitted.scale, member, middle, covariate_names)
         | _spatial(member, rays, axis_names)
+        | _correlations(member.correlation, other_names)
         for member in dict.fromkeys(members)
     }
     rows = [distinct[member] for member in members]
@@ -79,15 +84,28 @@ def _marginal(
     return found | {
         f"effect_{name}": float(unit * effect)
         for name, effect in zip(names, member.coefficients[1:], strict=True)
+        if name
     }
+
+
+def _correlations(correlation: Correlation, names: Sequence[str]) -> dict[str, float]:
+    """Give the mapped variable's latent correlation with each other one, within a sample."""
+    if not isinstance(correlation, Coregionalization):
+        return {}
+    values = correlation.sills[:, 0, 1:].sum(axis=0).tolist()
+    return {f"correlation_{name}": value for name, value in zip(names, values, strict=True)}
 
 
 class Rays:
     """The directions in which ranges are measured: each axis, and then the azimuths if those turn."""
 
-    def __init__(self, extents: Array) -> None:
+    def __init__(self, observed: Observed) -> None:
+        extents = np.ptp(observed.coordinates, axis=0)
         self.axes, axes = len(extents), np.eye(len(extents))
-        self.turning = len(axes) > 1 and not short_axes(extents)[:2].any()
+        if observed.timed:
+            extents, axes[-1] = extents[:-1], axes[-1] * extents[-1] / extents[:-1].max()
+        self._units = np.append(axes.diagonal(), np.ones(len(_AZIMUTHS)))
+        self.turning = len(extents) > 1 and not short_axes(extents)[:2].any()
         angles = np.radians(_AZIMUTHS[: len(_AZIMUTHS) * self.turning])
         around = np.outer(np.sin(angles), axes[0]) + np.outer(np.cos(angles), axes[1 % len(axes)])
         self._lags = _LAGS * extents.max()
@@ -101,7 +119,8 @@ class Rays:
         # On these scales an exponential correlation is a straight line.
         first, second = np.log(-np.log(np.clip(ends, 1e-300, 1 - 1e-16)))
         share = np.clip(-first / np.maximum(second - first, 1e-12), 0, 1)
-        return self._lags[after - 1] ** (1 - share) * self._lags[after] ** share
+        lags = self._lags[after - 1] ** (1 - share) * self._lags[after] ** share
+        return lags * self._units[: len(lags)]
 
 
 def _spatial(member: Member, rays: Rays, names: Sequence[str]) -> dict[str, float]:

@@ -13,7 +13,7 @@ from bigcsn.arrays import Array
 from bigcsn.kernels import sequential
 from bigcsn.points.correlation import Correlation, Pairs
 from bigcsn.points.lazy import lazy
-from bigcsn.points.neighbours import coarse_to_fine, nearest_earlier
+from bigcsn.points.neighbours import Search
 
 _NEIGHBOURS = 30  # Of each sample. More gain little, at a cubic cost.
 
@@ -33,20 +33,19 @@ class Ordering:
         cls,
         places: Array,
         measured: Array,
-        metric: Array,
+        search: Search,
         *,
         exact: bool,
         count: int = _NEIGHBOURS,
         threads: int = 1,
     ) -> "Ordering":
-        stretched = places @ metric.T
-        order = coarse_to_fine(stretched)
+        order = search.order(places)
         order = order[np.argsort(~measured[order], kind="stable")]
         if exact:
             steps = np.arange(len(places), dtype=np.int32)
             neighbours = np.where(steps < steps[:, None], steps, np.int32(-1))
         else:
-            neighbours = nearest_earlier(stretched[order], count, threads)
+            neighbours = search.earlier(places[order], count, threads)
         return cls(order, places[order], int(measured.sum()), neighbours, exact)
 
     @lazy

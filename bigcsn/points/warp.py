@@ -1,5 +1,6 @@
 """The fitted part of the transform: a monotone curve from scaled values to latent, Gaussian ones."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,6 +28,13 @@ class Warp:
     @classmethod
     def straight(cls, slope: float = 1.0) -> "Warp":
         return cls(np.zeros(1), np.log([slope]), np.zeros(2))
+
+    def of_rows(self, rows: slice) -> "Warp":
+        """Give the warp of some of the samples. With one variable they all have this one."""
+        return self
+
+    def stretched(self, factor: float) -> "Warp":
+        return Warp(self.knots, self.log_slopes + np.log(factor), self.tails, factor * self.first)
 
     @lazy
     def _pieces(self) -> Array:
@@ -66,6 +74,37 @@ class Warp:
         mean = latent.sum() / len(latent)
         sd = np.sqrt((latent - mean) @ (latent - mean) / len(latent))
         return Warp(self.knots, self.log_slopes - np.log(sd), self.tails, (self.first - mean) / sd)
+
+
+@dataclass(frozen=True, eq=False)
+class Warps:
+    """A warp for each variable, which act as one on samples of these `variables`."""
+
+    each: Sequence[Warp]
+    variables: Array
+
+    def of_rows(self, rows: slice) -> "Warps":
+        return Warps(self.each, self.variables[rows])
+
+    def forward(self, scaled: Array) -> Array:
+        return by_variable([one.forward for one in self.each], self.variables, scaled)
+
+    def log_slope(self, scaled: Array) -> Array:
+        return by_variable([one.log_slope for one in self.each], self.variables, scaled)
+
+    def inverse(self, latent: Array) -> Array:
+        return by_variable([one.inverse for one in self.each], self.variables, latent)
+
+
+def by_variable(
+    functions: Sequence[Callable[..., Array]], variables: Array, *arrays: Array
+) -> Array:
+    """Apply each variable's function to its own rows of the arrays, for a value a row."""
+    out = np.empty(len(variables))
+    for variable, function in enumerate(functions):
+        rows = np.flatnonzero(variables == variable)
+        out[rows] = function(*(array[rows] for array in arrays))
+    return out
 
 
 def _piece_of(values: Array, ends: Array) -> Array:

@@ -12,6 +12,7 @@ from bigcsn.report.charts import BLACK, SERIES, Chart, chart, dots, line
 _MOST_PAIRED = 1500  # Samples in a variogram, whose pairs grow as their square.
 _BINS = 14  # Of lags, out to half the longest; narrower at short lags, which tell the most.
 _FEWEST_PAIRS, _MOST_PAIRS = 20, 5000  # In a bin: fewer give mostly noise, and more add nothing.
+_NEAR_IN_TIME = 0.01  # The share of pairs that count as being of one time.
 _CURVES = 16  # Members that are drawn: enough to show their spread.
 _FEWEST_CHECKED = 10  # Samples. Fewer give no chart worth reading.
 
@@ -38,7 +39,13 @@ def _variogram(posterior: Posterior) -> Chart:
     rows = np.random.default_rng(0).permutation(len(posterior.observed))[:_MOST_PAIRED]
     places, members = posterior.observed.places[rows], posterior.ensemble.members
     pairs = np.array(np.triu_indices(len(rows), 1))
-    distances = np.linalg.norm(places[pairs[0]] - places[pairs[1]], axis=1)
+    if (
+        posterior.observed.timed
+    ):  # A distance is in space, so only pairs that are near in time count.
+        gaps = np.abs(places[pairs[0], -1] - places[pairs[1], -1])
+        pairs = pairs[:, gaps <= np.quantile(gaps, _NEAR_IN_TIME)]
+    lags = places[pairs[0]] - places[pairs[1]]
+    distances = np.linalg.norm(lags[:, : lags.shape[1] - posterior.observed.timed], axis=1)
     bins = np.sqrt(2 * distances / max(distances.max(), 1e-300)) * _BINS
     bins = np.minimum(bins, _BINS).astype(int)
     # The long lags have far more pairs than their means need.

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
@@ -21,22 +22,37 @@ _ENVELOPE = (0.05, 0.95)  # The quantiles of the replicates between which a band
 _REPLICATES, _MOST_REPLICATED_VALUES = (20, 100), 2e7
 
 
+@dataclass(frozen=True, eq=False)
+class Marks:
+    """What is drawn over a map, as (point, axis): the samples, the next ones, and polygons' outlines."""
+
+    samples: Array | None = None
+    proposed: Array | None = None
+    outlines: Array | None = None
+
+
 def cube_of(
     grid: Grid,
     axis_names: Sequence[str],
     value_names: Sequence[str],
     statistics: Sequence[str],
     values: Array,
-    points: Array | None,
+    marks: Marks,
+    first_date: object = None,
 ) -> Cube:
-    """Arrange (statistic, cell, variable) `values` for the viewer, with dots at a few `points`."""
-    shape = (*grid.shape, 1, 1)[:3]
-    axes = dict(zip(axis_names, grid.axes, strict=True))
+    """Arrange (statistic, cell, variable) `values` for the viewer. Of four axes it shows the middle layer."""
+    axes, points = dict(zip(axis_names, grid.axes, strict=True)), marks.samples
+    if first_date is not None:
+        axes[f"Days from {first_date}"] = axes.pop(axis_names[-1]) - grid.origin[-1]
+    if len(axes) > 3:
+        values = values.reshape(len(values), *grid.shape, -1)[:, :, :, grid.shape[2] // 2]
+        del axes[axis_names[2]]
+    shape, deep = (*map(len, axes.values()), 1, 1)[:3], len(axes) == 3
     axes |= {" " * spare: np.zeros(1) for spare in range(3 - len(axes))}
     views = [("Map", 2, 0, 1)]
-    if len(grid.shape) == 3:
+    if deep:
         views = [
-            ("Layer", 2, 0, 1),
+            ("Layer" if first_date is None else "Date", 2, 0, 1),
             (f"{axis_names[0]} section", 1, 0, 2),
             (f"{axis_names[1]} section", 0, 1, 2),
         ]
@@ -57,11 +73,14 @@ def cube_of(
         return list(np.moveaxis(cells, -1, 0).reshape(-1, *cells.shape[1:-1]))
 
     few = points is not None and len(points) < min(_MOST_MARKERS, np.prod(shape) / 2)
-    samples = [numbers(column) for column in points.T] if few and points is not None else None
+    drawn = vars(marks) | {"samples": points if few else None}
+    flat = len(grid.shape) == 2 and first_date is None
+    extras = {
+        name: None if one is None or not flat else list(map(numbers, one.T))
+        for name, one in drawn.items()
+    }
     layers = [layer(quantity, name) for quantity in value_names for name in statistics]
-    return Cube(
-        axes, views, layers, lambda choices: list(map(read, choices)), extras={"samples": samples}
-    )
+    return Cube(axes, views, layers, lambda choices: list(map(read, choices)), extras=extras)
 
 
 def variogram(fields: Array, axis: int) -> tuple[Array, Array]:

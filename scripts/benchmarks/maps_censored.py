@@ -6,10 +6,12 @@ import numpy as np
 
 from bigcsn import parallel
 from bigcsn.arrays import Array
-from bigcsn.files.spatial import Columns, read_samples
+from bigcsn.files.samples import Columns
+from bigcsn.files.spatial import read_samples
 from bigcsn.mapping.scores import Scores
-from bigcsn.points.fitting import Specification, fit
+from bigcsn.points.fitting import fit
 from bigcsn.points.mixture import Mixture
+from bigcsn.points.mode import Specification
 from bigcsn.points.observed import Observed
 from bigcsn.points.posterior import Posterior
 from bigcsn.points.prediction import KrigedField
@@ -83,7 +85,9 @@ def one_fold(observed: Observed, fold: int) -> list[float]:
 
 def run(targets: Targets) -> None:
     samples = read_samples(DATA / "maps" / "missouri_tcdd.csv", Columns())
-    road = Observed(samples.points, samples.lower[:, 0], samples.upper[:, 0], samples.covariates)
+    road = Observed(
+        samples.points, samples.lower[:, 0], samples.upper[:, 0], samples.covariates.values
+    )
     with parallel.Execution(processes=parallel.CORES).started() as execution:
         fields = parallel.run([parallel.task(one_field, seed) for seed in range(FIELDS)], execution)
         folds = parallel.run(

@@ -6,12 +6,14 @@ from scipy.spatial.distance import cdist
 import bigcsn
 from bigcsn import parallel
 from bigcsn.arrays import Array
-from bigcsn.files.spatial import Samples
-from bigcsn.mapping.data import MapData
+from bigcsn.files.covariates import Covariates
+from bigcsn.files.samples import Samples
 from bigcsn.mapping.matern_model import MaternEstimator
+from bigcsn.mapping.options import FitOptions
+from bigcsn.mapping.region import lay_out
 from bigcsn.mapping.scores import cross_validate
 from bigcsn.mapping.standard_error import standard_error
-from bigcsn.points.fitting import Specification
+from bigcsn.points.mode import Specification
 from common.measuring import Targets
 
 FIELDS, SAMPLES, CLUSTERS = 100, 100, 10
@@ -32,7 +34,10 @@ def one_field(places: Array, seed: int) -> tuple[float, float, float]:
     cov = (1 - NUGGET) * np.exp(-cdist(places, places) / RANGE) + NUGGET * np.eye(SAMPLES)
     normal = np.linalg.cholesky(cov) @ np.random.default_rng(seed).normal(size=(SAMPLES, 1))
     values = np.exp(LOG_SD * normal)
-    data = MapData.around(Samples("", places, values, values, places[:, :0], ("x", "y"), ("v",)))
+    data = lay_out(
+        Samples("", places, values, values, Covariates(places[:, :0]), ("x", "y"), ("v",)),
+        FitOptions(),
+    )
     losses = []
     for spec in (Specification(exponential=True), Specification()):
         estimator = MaternEstimator(spec, seed=0)

@@ -8,8 +8,8 @@ from bigcsn.files import project as schema
 from bigcsn.files.grid import Grid
 from bigcsn.files.logs import read_logs
 from bigcsn.files.planned_path import read_planned_path
-from bigcsn.files.polygons import read_polygons
 from bigcsn.files.tops import read_tops
+from bigcsn.files.trace_polygons import read_polygons
 
 LATTICE = np.array([[0, 25], [25, 0], [499_975, 5_999_975.0]])
 LINES = np.arange(1, 11), np.arange(1, 13)

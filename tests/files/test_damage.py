@@ -20,7 +20,8 @@ from bigcsn.files.deviation import read_deviation
 from bigcsn.files.grid import Grid
 from bigcsn.files.horizon import read_horizon
 from bigcsn.files.project import read_project
-from bigcsn.files.spatial import Columns, read_samples
+from bigcsn.files.samples import Columns
+from bigcsn.files.spatial import read_samples
 from raw_segy import Form, geometry, seismic
 from surface_files import GRIDS, TABLES, X, Y
 

@@ -11,7 +11,8 @@ from bigcsn import InputError
 from bigcsn.cli import main
 from bigcsn.files.grid import Grid
 from bigcsn.files.horizon import read_horizon
-from bigcsn.files.spatial import Columns, read_samples
+from bigcsn.files.samples import Columns
+from bigcsn.files.spatial import read_samples
 from surface_files import GRIDS, HOLED, TABLES, TIMES, X, Y
 
 LATTICE = np.array([[0, 50], [50, 0], [450_000 - 50 * 201, 6_700_000 - 50 * 101]], float)

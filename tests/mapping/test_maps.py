@@ -7,8 +7,10 @@ import zarr
 
 from bigcsn import Fit, InputError
 from bigcsn.fields.gridding import Grid
-from bigcsn.files.spatial import Columns, read_samples
-from bigcsn.mapping.data import MapData
+from bigcsn.files.samples import Columns
+from bigcsn.files.spatial import read_samples
+from bigcsn.mapping.options import FitOptions
+from bigcsn.mapping.region import lay_out
 from bigcsn.mapping.skew_model import SkewEstimator, cell_means
 from bigcsn.report.spatial import variogram
 from point_files import columns, run, write_points
@@ -28,7 +30,7 @@ def test_every_kind_of_file_gives_the_same_grid(tmp_path):
     rows = [(VALUES[i, j], -4.0 * (5 - j), 100 + 2.5 * i) for i, j in np.ndindex(7, 6)][::-1]
     write_points(tmp_path / "points.csv", ["v", "Northing", "Easting"], rows, ";")
     for path in tmp_path.iterdir():
-        data = MapData.around(read_samples(path, Columns()))
+        data = lay_out(read_samples(path, Columns()), FitOptions())
         np.testing.assert_allclose(cell_means(data)[0][..., 0], VALUES)
         if path.stem in ("named", "points"):
             np.testing.assert_allclose(
@@ -148,7 +150,7 @@ def test_unusable_data_get_one_line(tmp_path, capsys, text, words, message):
 @pytest.mark.parametrize("noise", [None, 0])
 def test_the_mercer_hall_grain_yields_are_not_declared_skewed(data, noise):
     samples = read_samples(data / "fields" / "mercer.wheat.uniformity.txt", Columns(["grain"]))
-    fit = SkewEstimator({"noise": noise}).peak(MapData.around(samples)).fit()
+    fit = SkewEstimator({"noise": noise}).peak(lay_out(samples, FitOptions())).fit()
     assert fit.shape == (25, 20)
     assert not fit.skewed
     assert fit.intervals["gamma"][0] < 0 < fit.intervals["gamma"][1]

@@ -11,18 +11,20 @@ import xarray as xr
 from scipy import special
 
 import bigcsn
-from bigcsn.files.spatial import Columns, Targets, read_samples
-from bigcsn.mapping.data import MapData
+from bigcsn.files.covariates import Covariates
+from bigcsn.files.samples import Columns
+from bigcsn.files.spatial import read_samples
+from bigcsn.files.targets import Targets
 from bigcsn.mapping.mapper import fit_samples
 from bigcsn.mapping.model import Sampling
 from bigcsn.mapping.options import FitOptions
-from bigcsn.mapping.sites import Sites, _krige
+from bigcsn.mapping.region import lay_out
+from bigcsn.mapping.sites import SiteMaker
 from bigcsn.mapping.skew_model import SkewEstimator
 from bigcsn.mapping.statistics import Statistics
 from bigcsn.parallel import THREADS
 from bigcsn.points import fitting
-from bigcsn.points.observed import Observed
-from point_files import columns, normal_field, run, samples_at, write_points
+from point_files import columns, normal_field, run, samples_at, targets_at, write_points
 from results import without_plotly
 
 pytestmark = pytest.mark.usefixtures("short_chains")
@@ -41,12 +43,18 @@ def _no_skew_field(monkeypatch):
 
 def mapped(samples, options, targets=None):
     """Coordinates and statistics by name: in the cells, and at the targets."""
-    mapper, statistics = fit_samples(samples, options, targets, THREADS), Statistics([], [])
-    sites = Sites.on_grid(mapper.data, [targets] if targets else [], THREADS)
+    mapper, statistics = (
+        fit_samples(lay_out(samples, options, targets), options, THREADS),
+        Statistics([], []),
+    )
+    sites, rows = SiteMaker(mapper.data, [targets] if targets else [], THREADS).cells_and_targets()
     prediction = mapper.model.predict(sites, Sampling(500, 4, 0), THREADS)
     values = np.vstack([sites.points.T, prediction.summarise(statistics.of, False)[..., 0]])
-    names = *samples.axis_names, *statistics.names
-    return [dict(zip(names, part, strict=True)) for part in np.split(values, [sites.cells], axis=1)]
+    names, parts = (
+        (*samples.axis_names, *statistics.names),
+        (slice(sites.cells), rows[0] if rows else []),
+    )
+    return [dict(zip(names, values[:, part], strict=True)) for part in parts]
 
 
 @pytest.mark.parametrize(
@@ -126,8 +134,10 @@ def test_a_covariate_is_used_at_points_and_kriged_in_cells(tmp_path, capsys):
     covariate = 5 * np.sin(PLACES[:, 0]) + normal_field(PLACES, np.random.default_rng(1))
     rows = np.c_[PLACES, covariate, 0.3 * FIELD - 2 * covariate]
     samples = samples_at(PLACES[:60], rows[:60, 3])
-    samples = replace(samples, covariates=rows[:60, 2:3], covariate_names=("c",))
-    maps, points = mapped(samples, FitOptions(gaussian=True), Targets(PLACES[60:], rows[60:, 2:3]))
+    samples = replace(samples, covariates=Covariates(rows[:60, 2:3], ("c",)))
+    maps, points = mapped(
+        samples, FitOptions(gaussian=True), Targets(PLACES[60:], Covariates(rows[60:, 2:3], ("c",)))
+    )
     assert np.std(points["mean"] - rows[60:, 3]) < 0.3
     assert np.corrcoef(maps["mean"], np.sin(maps["x"]))[0, 1] < -0.9
     assert np.median(maps["sd"]) > 2 * np.median(points["sd"])
@@ -155,7 +165,7 @@ def test_boreholes_get_their_own_cells_and_range_in_depth():
 def test_degrees_are_measured_in_metres(longitude, latitude, degrees):
     points = [longitude, latitude] + degrees * (PLACES - [0, 2])
     points[:, 0] = (points[:, 0] + 180) % 360 - 180
-    data = MapData.around(samples_at(points, FIELD, ["Lon", "Lat"]))
+    data = lay_out(samples_at(points, FIELD, ["Lon", "Lat"]), FitOptions())
     projection, grid, (turn, height) = data.projection, data.grid, np.radians(points.T)
     haversine = (
         np.sin((height - height[0]) / 2) ** 2
@@ -183,7 +193,7 @@ def test_a_tied_skew_field_has_one_range_in_metres(tmp_path):
 
 def test_a_stated_field_predicts_points_beyond_the_samples():
     stated = FitOptions(skew_arguments={"gamma": 0, "mu": 0, "cov": 1, "ranges": 2, "noise": 0})
-    at = Targets(np.array([[3.0], [-2.0]]), np.zeros((2, 0)))
+    at = targets_at(np.array([[3.0], [-2.0]]))
     _, points = mapped(samples_at(np.arange(12), FIELD[:12]), stated, at)
     np.testing.assert_allclose(points["mean"], [FIELD[3], FIELD[0] / np.e], atol=0.06)
 
@@ -234,7 +244,7 @@ def test_a_stated_noise_keeps_its_unit_and_none_interpolates():
 
 
 def test_many_samples_take_the_sparse_way(monkeypatch):
-    monkeypatch.setattr("bigcsn.points.fitting._MOST_SAMPLES", 360)
+    monkeypatch.setattr("bigcsn.points.mode._MOST_SAMPLES", 360)
     random = np.random.default_rng(0)
     places = 12 * random.random((1700, 2))
     values = np.maximum(np.exp(normal_field(places, random)) - 0.3, 0)
@@ -265,11 +275,15 @@ def test_unusable_arrays_are_refused(arguments, keys, message):
 
 def test_a_kriged_covariate_hardly_depends_on_the_draws_of_its_parameters(monkeypatch):
     monkeypatch.undo()
-    observed, found = Observed(PLACES[:40], FIELD[:40], FIELD[:40], PLACES[:40, :0]), []
+    samples = replace(
+        samples_at(PLACES[:40], FIELD[:40]), covariates=Covariates(FIELD[:40, None], ("c",))
+    )
+    data, found = lay_out(samples, FitOptions()), []
     fit = fitting.fit
     for seed in range(4):
         monkeypatch.setattr(fitting, "fit", lambda *given, seed=seed: fit(*given[:2], seed))
-        found.append(_krige(observed, PLACES[40:], THREADS))
+        sites = SiteMaker(data, [], THREADS).at(PLACES[40:])
+        found.append([sites.covariates, sites.variances])
     means, variances = np.swapaxes(found, 0, 1)
     assert np.sqrt(np.mean(means.var(axis=0, ddof=1) / variances)) < 0.03
     assert np.log(variances).std(axis=0, ddof=1).mean() < 0.06

@@ -21,7 +21,7 @@ from bigcsn.points.warp import Warp
 
 METRICS = np.array([[[6, 2], [-1, 4]], [[1, 0], [0, 2.0]]])
 CORRELATION = Correlation(METRICS, np.array([0.5, 0.4]), np.array([1.5, 0.5]))
-MEMBER = Member(CORRELATION, Warp.straight(), np.array([0.3, -0.5]), 0.8)
+MEMBER = Member(Warp.straight(), np.array([0.3, -0.5]), 0.8, CORRELATION)
 LOGNORMAL = Scale("log", floor=True)
 
 
@@ -216,7 +216,7 @@ def test_far_neighbours_are_added_only_inside_a_gap():
     places = np.argwhere(np.ones((60, 60))) * 1.0
     places = places[np.hypot(*(places - 30).T) > 12]
     targets = np.array([[5.2, 50.3], [30, 30]])
-    among, inside = neighbours.NearAndFar(places, np.eye(2))(targets)
+    among, inside = neighbours.Search([np.eye(2)]).near_and_far(places)(targets)
     for found, target, far in ((among, targets[0], False), (inside, targets[1], True)):
         used = found[: np.sum(found >= 0)]
         assert len(set(used) - {-1}) == len(used)

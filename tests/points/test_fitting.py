@@ -7,6 +7,7 @@ from scipy import special
 from bigcsn import parallel
 from bigcsn.mapping.scores import LEVELS, crps
 from bigcsn.points import fitting, importance
+from bigcsn.points.mode import Specification
 from bigcsn.points.observed import Observed
 from bigcsn.points.posterior import Posterior
 from bigcsn.points.prediction import KrigedField
@@ -38,9 +39,7 @@ def test_the_draws_have_the_posterior_of_quadrature(monkeypatch, censored, weigh
     )
     lower = np.r_[values[:-1], -np.inf] if censored else values
     observed = Observed(places, lower, values, places[:, :0])
-    (fitted,) = parallel.run(
-        [fitting.fit(observed, fitting.Specification(exponential=True, noise=0), 0)]
-    )
+    (fitted,) = parallel.run([fitting.fit(observed, Specification(exponential=True, noise=0), 0)])
     members = [one for chain in fitted.draws for one in chain]
     draws = np.array(
         [
@@ -88,10 +87,8 @@ def test_censored_fields_are_covered_and_beat_half_the_limit(monkeypatch):
             np.maximum(given, limit),
             places[:60, :0],
         )
-        fitted, law = fitted_law(observed, places[60:], fitting.Specification(tied=True))
-        halved = fitted_law(
-            observed.substituted(), places[60:], fitting.Specification(exponential=True)
-        )[1]
+        fitted, law = fitted_law(observed, places[60:], Specification(tied=True))
+        halved = fitted_law(observed.substituted(), places[60:], Specification(exponential=True))[1]
         low, high = law.quantiles([0.1, 0.9])
         inside.append((low < truth) & (truth < high))
         losses.append([crps(one.quantiles(LEVELS), truth).mean() for one in (law, halved)])
@@ -112,7 +109,7 @@ def test_a_rotated_anisotropy_and_a_covariate_are_recovered(monkeypatch):
     )  # 30 degrees east of north, and across.
     values = 3 * normal_field(along / [4, 1], random, 0.02) - 0.2 * covariate[:, 0]
     observed = Observed(places, values, values, covariate)
-    (fitted,) = parallel.run([fitting.fit(observed, fitting.Specification(transformed=False), 0)])
+    (fitted,) = parallel.run([fitting.fit(observed, Specification(transformed=False), 0)])
     found = parameter_table(fitted, observed, "xy", ["c"])
     assert found["azimuth_degrees"][0] == pytest.approx(30, abs=10)
     assert 2.5 < found["longest_range"][0] / found["shortest_range"][0] < 6
@@ -126,7 +123,7 @@ def test_weighted_draws_predict_as_long_chains_do(monkeypatch):
     case = (
         Observed(places[:50], values, values, places[:50, :0]),
         places[50:],
-        fitting.Specification(),
+        Specification(),
     )
     with monkeypatch.context() as patch:
         patch.delattr(fitting, "_run_chain")

@@ -84,7 +84,7 @@ def test_fit_points_gives_the_same_and_saves_a_fit_that_loads(monkeypatch):
     # The release kriged the covariate with 8 draws of its parameters, whose noise moves p90 by 0.17
     # sd. So both get the covariate that it found.
     kriged = np.array(list(read(Path(__file__).parent / "stored" / "covariate-2.json").values()))
-    monkeypatch.setattr("bigcsn.mapping.sites._cell_covariates", lambda *_: kriged[..., None])
+    monkeypatch.setattr("bigcsn.mapping.sites.moments", lambda _: kriged)
     released = read("fit_points.json")
     table = np.genfromtxt("soil.csv", delimiter=",", names=True)
     frame = {name: table[name] for name in table.dtype.names}

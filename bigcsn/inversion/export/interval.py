@@ -10,7 +10,7 @@ import numpy as np
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.files.horizon import read_horizon
-from bigcsn.files.polygons import read_polygons
+from bigcsn.files.trace_polygons import read_polygons
 from bigcsn.inversion.export.results import Results
 from bigcsn.inversion.export.stored_earth import StoredEarth
 from bigcsn.volumes import Block

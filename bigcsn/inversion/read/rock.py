@@ -10,7 +10,7 @@ import numpy as np
 from bigcsn.errors import InputError
 from bigcsn.files import project as schema
 from bigcsn.files.deviation import read_deviation
-from bigcsn.files.polygons import read_polygons
+from bigcsn.files.trace_polygons import read_polygons
 from bigcsn.inversion.read.inputs import Axes
 from bigcsn.inversion.read.wells import PlacedWell, indicators, logs_of, tops_of
 from bigcsn.seismic.layers.horizons import Horizon

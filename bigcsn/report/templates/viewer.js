@@ -93,7 +93,16 @@ async function drawSection(state) {
     const style = { contours: { coloring: "none" }, ncontours: 16, line: { color: "#1c2430a0", width: 0.8 } };
     data.push({ type: "contour", x, y, z: await plane(state, AGES), hoverinfo: "skip", ...style });
   }
-  if (CUBE.samples && CUBE.samples.length === 2) {
+  if (CUBE.outlines) {
+    const [x, y] = CUBE.outlines;
+    data.push({ x, y, mode: "lines", line: { color: "#1c2430", width: 1 }, hoverinfo: "skip" });
+  }
+  if (CUBE.proposed) {
+    const [x, y] = CUBE.proposed;
+    const marker = { color: "#e8590c", symbol: "diamond", size: 9, line: { color: "white", width: 1 } };
+    data.push({ x, y, mode: "markers", marker, hoverinfo: "skip" });
+  }
+  if (CUBE.samples) {
     const marker = { color: "white", size: 4, line: { color: "black", width: 0.5 } };
     data.push({ x: CUBE.samples[0], y: CUBE.samples[1], mode: "markers", marker, hoverinfo: "skip" });
   }
