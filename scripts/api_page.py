@@ -30,7 +30,7 @@ SECTIONS = {
         "plot",
     ],
     "Inversion, on arrays": ["avo", *(f"avo.{name}" for name in bigcsn.avo.__all__)],
-    "Maps from points": ["fit_points", "PointFit"],
+    "Maps from points": ["fit_points", "PointFit", "FieldRegressor"],
     "Fields": ["SkewField", "Estimate", "fit", "Fit"],
     "Your own covariance, and the general distribution": [
         "log_orthant",

@@ -114,10 +114,13 @@ def _geojson(path: Path, text: str) -> Features:
         bare = {"geometry": content} if content["type"] != "Feature" else content
         features = content.get("features", [bare])
         shapes = [one["geometry"] and shapely.geometry.shape(one["geometry"]) for one in features]
-        rows = [
-            ({"id": one["id"]} if "id" in one else {}) | (one.get("properties") or {})
-            for one in features
-        ]
+        rows = [one.get("properties") or {} for one in features]
+        # A feature's own id is often a row's number, so an attribute that names it comes first.
+        if not any(name.casefold() in ("id", "name") for name in rows[:1] and rows[0]):
+            rows = [
+                row | ({"id": one["id"]} if "id" in one else {})
+                for one, row in zip(features, rows, strict=True)
+            ]
         stated = str(((content.get("crs") or {}).get("properties") or {}).get("name", ""))
     except (
         ValueError,

@@ -11,8 +11,8 @@ from bigcsn.files.covariates import FEW_LEVELS, Covariates, level_name
 from bigcsn.points.mode import Specification, trend_evidence
 from bigcsn.points.observed import Observed
 
-# In log evidence: what a transform or a set of levels must gain over a plain slope.
-_CLEAR_GAIN = 2.0
+_CLEAR_GAIN = 2.0  # In log evidence: what another form must gain over a covariate's usual one.
+_SKEWED = 0.5  # The skewness beyond which that is a root or a logarithm.
 # The levels' sds that are weighed, in the field's sd; and the centre and the log sd of their prior.
 _LEVEL_SDS, _USUAL_LEVEL_SD, _LEVEL_SD_SPREAD = np.geomspace(0.05, 10, 10), 0.5, 1.2
 _SHIFT_QUANTILE = 0.1  # Of the values above the least. So far below it lies a logarithm's origin.
@@ -164,7 +164,8 @@ def learn_trend(
             return evidence(under([*terms[:index], term, *terms[index + 1 :]]))
 
         weighed = [_weighed(one, with_term) for one in options[index]]
-        gains = [score - _CLEAR_GAIN * bool(rank) for rank, (score, _) in enumerate(weighed)]
+        usual = _usual(options[index], covariates.column(terms[index].name))
+        gains = [score + _CLEAR_GAIN * (rank == usual) for rank, (score, _) in enumerate(weighed)]
         terms[index] = weighed[int(np.argmax(gains))][1]
     return Trend(terms), notes + [
         note for one, own in zip(terms, options, strict=True) if (note := _note(one, own))
@@ -194,6 +195,18 @@ def _options(term: Term, values: Array) -> list[Term]:
         )
         for form in ("root", "log")
     ]
+
+
+def _usual(options: list[Term], values: Array) -> int:
+    """Find the form to keep when the evidence is unclear: for a skewed covariate, the least skewed.
+
+    Under it a rare large value, which the samples can hardly test, moves the prediction least.
+    """
+    if options[-1].levels:
+        return 0
+    columns = np.hstack([one.columns(values) for one in options])
+    skewness = np.abs(np.mean((columns - columns.mean(0)) ** 3, axis=0)) / columns.std(0) ** 3
+    return int(np.argmin(skewness)) if skewness[0] > _SKEWED else 0
 
 
 def _weighed(term: Term, evidence: Callable[[Term], float]) -> tuple[float, Term]:

@@ -1,9 +1,10 @@
 """Draw the parameters from their posterior: find its mode, and sample from there."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from bigcsn import parallel
 from bigcsn.arrays import Array
@@ -25,34 +26,53 @@ _JOINT_PARAMETERS = 6  # A joint chain gets the steps of so many, whatever its d
 _CHAIN_WORTH = 30  # Independent draws that so many steps give, roughly.
 _FULL_CHAIN_SAMPLES = 400  # With more the posterior is near normal, and chains are shorter,
 _SHORTEST_SHARE = 0.4  # but keep this share of their steps, so that they still forget their start.
+_STRATA = 8  # Of a new level's effect: as many as the fewest members that a prediction keeps.
 _KEPT = 256  # Draws of each chain: enough for the ends of a 90% interval.
 
 
 @dataclass(frozen=True, eq=False)
 class ParameterDraws:
-    """Independent runs of draws, as `draws[run][step]`. `samples` counts the samples that were used."""
+    """Independent runs of draws, as `draws[run][step]`. `samples` counts the samples that were used.
+
+    `unseen_sds` has the prior sd of each level that no sample has, and 0 for the other covariates.
+    """
 
     scale: Scale
     draws: list[list[Member]]
     samples: int
-    other_scales: tuple[Scale, ...] = ()
+    other_scales: tuple[Scale, ...]
+    unseen_sds: Array
 
     @property
     def ensemble(self) -> Ensemble:
         members = tuple(one for chain in self.draws for one in chain)
-        return Ensemble(self.scale, members, self.other_scales).thinned(MEMBERS)
+        ensemble = Ensemble(self.scale, members, self.other_scales).thinned(MEMBERS)
+        return _with_unseen_levels(ensemble, self.unseen_sds) if self.unseen_sds.any() else ensemble
+
+
+def _with_unseen_levels(ensemble: Ensemble, sds: Array) -> Ensemble:
+    """Such a level keeps its prior. A few draws of that would miss its mean and sd, so take quantiles."""
+    scores, members = special.ndtri((np.arange(_STRATA) + 0.5) / _STRATA), []
+    columns, random = np.flatnonzero(sds), np.random.default_rng(0)
+    effects = np.array([random.permutation(scores / scores.std()) * sds[one] for one in columns])
+    for index, member in enumerate(ensemble.members):
+        coefficients = member.coefficients.copy()
+        coefficients[1 + columns] = member.sd * effects[:, index * _STRATA // len(ensemble.members)]
+        members.append(replace(member, coefficients=coefficients))
+    return replace(ensemble, members=tuple(members))
 
 
 def fit(observed: Observed, spec: Specification, seed: int) -> parallel.Task:
     """Make the task that fits the field. Its result is a `ParameterDraws`."""
     mode = parallel.task(find_mode, parallel.shared(observed), parallel.shared(spec))
     runs = [parallel.task(_draw, mode, seed, index) for index in range(_RUNS)]
-    return parallel.task(_gathered, mode, *runs)
+    unseen_sds = observed.level_sds * ~observed.covariates.any(axis=0)
+    return parallel.task(_gathered, mode, parallel.shared(unseen_sds), *runs)
 
 
-def _gathered(mode: Mode, *runs: list[Member]) -> ParameterDraws:
+def _gathered(mode: Mode, unseen_sds: Array, *runs: list[Member]) -> ParameterDraws:
     count = len(mode.state.spatial.problem.ordering.order)
-    return ParameterDraws(mode.scales[0], list(runs), count, mode.scales[1:])
+    return ParameterDraws(mode.scales[0], list(runs), count, mode.scales[1:], unseen_sds)
 
 
 def _draw(mode: Mode, seed: int, index: int) -> list[Member]:

@@ -181,7 +181,7 @@ def test_a_fit_survives_its_file(base_case, tmp_path):
     fit.save(path)
     for field in fields(Fit):
         np.testing.assert_equal(getattr(Fit.load(path), field.name), getattr(fit, field.name))
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 3}))
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 99}))
     with pytest.raises(InputError, match="upgrade bigcsn"):
         Fit.load(path)
     path.write_text("[1, 2")

@@ -67,7 +67,7 @@ def test_a_left_out_law_is_the_prediction_without_that_sample(model_of):
 @pytest.mark.parametrize("model_of", [matern, partial(skew, gamma=0)])
 def test_samples_at_one_place_are_left_out_together(model_of):
     left_out = STATISTICS.of(model_of(data_of()).leave_one_out(np.array([2])))
-    without = at(model_of(data_of(CELLS != CELLS[2])), POINTS[2:3], 10_000)
+    without = at(model_of(data_of(CELLS[2] != CELLS)), POINTS[2:3], 10_000)
     predicted = without.summarise(STATISTICS.of, noise_free=False)[..., 0]
     np.testing.assert_allclose(left_out, predicted, atol=1e-4 if model_of is matern else 0.04)
 
