@@ -18,5 +18,5 @@ nav:
       - A large survey: tutorials/5-large-survey.md
       - Skew-Gaussian fields: tutorials/6-skew-fields.md
   - Reference:
-      [inverting.md, formats.md, project-file.md, outputs.md, conditioning.md, time-lapse.md, facies.md, volumes.md, clusters.md, maps.md, fields.md, fitting.md, api.md]
+      [inverting.md, formats.md, project-file.md, outputs.md, conditioning.md, time-lapse.md, facies.md, volumes.md, clusters.md, maps.md, several-variables.md, decisions.md, fields.md, fitting.md, api.md]
   - Background: [seismic-model.md, methods.md, paper.md, benchmarks.md, architecture.md, glossary.md, bibliography.md]

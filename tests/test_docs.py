@@ -26,12 +26,12 @@ def run_commands(block, *more):
         assert main([*words, *(more if words[0] == "invert" else ())]) == 0
 
 
-@pytest.mark.parametrize("page", ["docs/fields.md", "docs/fitting.md", "docs/maps.md"])
+@pytest.mark.parametrize("page", ["fields", "fitting", "maps", "several-variables", "decisions"])
 @pytest.mark.usefixtures("short_chains")
 @pytest.mark.slow
 def test_the_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    exec("\n".join(blocks(page, "python")), {})
+    exec("\n".join(blocks(f"docs/{page}.md", "python")), {})
 
 
 @pytest.mark.parametrize("page", ["docs/fitting.md", "docs/maps.md"])

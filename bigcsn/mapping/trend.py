@@ -15,6 +15,7 @@ _CLEAR_GAIN = 2.0  # In log evidence: what another form must gain over a covaria
 _SKEWED = 0.5  # The skewness beyond which that is a root or a logarithm.
 # The levels' sds that are weighed, in the field's sd; and the centre and the log sd of their prior.
 _LEVEL_SDS, _USUAL_LEVEL_SD, _LEVEL_SD_SPREAD = np.geomspace(0.05, 10, 10), 0.5, 1.2
+_FREE_LEVEL_SD = 3.0
 _SHIFT_QUANTILE = 0.1  # Of the values above the least. So far below it lies a logarithm's origin.
 _COLLINEAR = 0.98  # The share of a covariate's variance that the others explain.
 _FORM_NAMES = {"root": "square root", "log": "logarithm"}
@@ -155,8 +156,10 @@ def learn_trend(
         trend = Trend(trial)
         return replace(observed, covariates=trend.design(covariates), level_sds=trend.level_sds)
 
-    # The field is fitted with the two extreme forms together, so that it favours neither.
+    # The field is fitted with the two extreme forms together, so that it favours neither; and with
+    # free levels, so that it does not take up their effects.
     extremes = [own[-1] for own in options] + [own[0] for own in options if own[-1].form == "log"]
+    extremes = [replace(one, level_sd=_FREE_LEVEL_SD) for one in extremes]
     evidence, terms = trend_evidence(under(extremes), spec), [own[-1] for own in options]
     for index in [*range(len(terms))] * min(len(terms), 2):
 

@@ -143,10 +143,14 @@ _WIDEST_TAIL = 4.0  # Times the width of that half of the data: a lognormal's wi
 
 @dataclass(frozen=True, eq=False)
 class WarpPrior:
-    """The prior of a warp of these `scaled` values: a power, a bend at each knot, and a tail width."""
+    """The prior of a warp of these `scaled` values: a power, a bend at each knot, and a tail width.
+
+    A variable that is not `predicted`, but only helps another, has no such width.
+    """
 
     scale: Scale
     scaled: Array
+    predicted: bool = True
 
     @lazy
     def _knots(self) -> Array:
@@ -174,7 +178,7 @@ class WarpPrior:
 
     @property
     def size(self) -> int:
-        return len(self._log_slopes[1]) + 1 if self.scale.kind in ("log", "asinh") else 0
+        return len(self._log_slopes[1]) + self.predicted if self.scale.kind in ("log", "asinh") else 0
 
     def warp(self, theta: Array) -> Warp:
         """Build the warp. Beyond the data it is linear in their unit, and of a bounded width.
@@ -184,6 +188,8 @@ class WarpPrior:
         if not len(theta):
             return Warp.straight()
         (usual, changes), knots = self._log_slopes, self._knots
+        if not self.predicted:  # Logarithmic tails: a value beyond the samples' then sways little.
+            return Warp(knots, usual + theta @ changes, np.zeros(2)).standardised(self._typical)
         tails = np.array([0.0 if self.scale.kind == "log" else -1.0, 1.0])
         inner = Warp(knots, usual + theta[:-1] @ changes, tails)
         places, runs = self._halves
