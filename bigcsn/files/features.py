@@ -116,7 +116,7 @@ def _geojson(path: Path, text: str) -> Features:
         shapes = [one["geometry"] and shapely.geometry.shape(one["geometry"]) for one in features]
         rows = [one.get("properties") or {} for one in features]
         # A feature's own id is often a row's number, so an attribute that names it comes first.
-        if not any(name.casefold() in ("id", "name") for name in rows[:1] and rows[0]):
+        if not any(name.casefold() in ("id", "name") for row in rows for name in row):
             rows = [
                 row | ({"id": one["id"]} if "id" in one else {})
                 for one, row in zip(features, rows, strict=True)

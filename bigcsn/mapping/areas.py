@@ -155,12 +155,11 @@ def _studied(data: MapData, points: Array) -> Array:
 def _notes(polygons: Polygons, studied: Array) -> tuple[str, ...]:
     shares, names = studied / shapely.area(polygons.shapes), np.array(polygons.names)
     kinds = {
-        "lie outside the study area, and have empty rows": shares == 0,
-        "reach beyond the study area, and only their part inside it counts": (shares > 0)
-        & (shares < 0.99),
+        "Outside the study area, and so with an empty row": shares == 0,
+        "Counted only as far as the study area reaches": (shares > 0) & (shares < 0.99),
     }
     return polygons.notes + tuple(
-        f"Of the polygons, {', '.join(map(repr, names[rows].tolist())):.200} {what}."
+        f"{what}: {', '.join(map(repr, names[rows].tolist())):.200}."
         for what, rows in kinds.items()
         if rows.any()
     )

@@ -90,6 +90,7 @@ class ModelChoice:
                 f"  {self.title(name):<36}{errors}{score['log_score']:>11.3f}{score['coverage80']:>8.2f}"
             )
         unit = ", and ranges in metres" * bool(self.projection.degrees)
+        unit += ", and time in days" * (self.time == "dates")
         lines.append(f"Estimates for {self.title(self.best)}, with {LEVEL:.0%} intervals{unit}:")
         width = max(18, *map(len, self.parameters))
         lines += [

@@ -20,6 +20,7 @@ from bigcsn.mapping.mapper import Mapper
 from bigcsn.mapping.model import Law, Sampling
 from bigcsn.mapping.sites import SiteMaker
 from bigcsn.points.neighbours import coarse_to_fine
+from bigcsn.report.labels import rounded
 
 _MOST_CANDIDATES = 1500  # Cells, evenly spread. Each choice costs their square.
 _MOST_SAMPLES = 500
@@ -57,8 +58,8 @@ class NextSamples:
         )
         (now, *_, then), count = self.left, len(self.points)
         return (
-            f"{count:,} more sample{'s' * (count > 1)} should cut {what} from {now:.4g} to {then:.4g}, "
-            f"or by {1 - then / now if now else 0:.0%}."
+            f"{count:,} more sample{'s' * (count > 1)} should cut {what} from {rounded(now)} to "
+            f"{rounded(then)}, or by {1 - then / now if now else 0:.0%}."
         )
 
 

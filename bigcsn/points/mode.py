@@ -159,7 +159,9 @@ def _climbed(observed: Observed, spec: Specification) -> tuple[Objective, Array,
     scales, variables = _scales(observed, spec), observed.variables
     lows, highs = scaled_limits(scales, observed)
     scaled = by_variable([impute] * len(scales), variables, lows, highs)
-    warp_priors = [WarpPrior(one, scaled[variables == index], not index) for index, one in enumerate(scales)]
+    warp_priors = [
+        WarpPrior(one, scaled[variables == index], not index) for index, one in enumerate(scales)
+    ]
     prior, kept = _correlation_prior(observed, spec), _subset(observed)
     _, design, prior_sds = _design(observed)
 

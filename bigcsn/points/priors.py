@@ -178,7 +178,9 @@ class WarpPrior:
 
     @property
     def size(self) -> int:
-        return len(self._log_slopes[1]) + self.predicted if self.scale.kind in ("log", "asinh") else 0
+        return (
+            len(self._log_slopes[1]) + self.predicted if self.scale.kind in ("log", "asinh") else 0
+        )
 
     def warp(self, theta: Array) -> Warp:
         """Build the warp. Beyond the data it is linear in their unit, and of a bounded width.

@@ -29,3 +29,9 @@ def well_path(groups: Groups, well: int) -> dict[Any, Array]:
     """The well's index along each lateral axis, at each time."""
     axes = groups["geometry"]["live"].dims
     return {axis: groups["wells"][f"{axis}_index"].values[well] for axis in axes}
+
+
+def rounded(value: float) -> str:
+    """Write four significant digits; for an area or a total, in full with thousands marks."""
+    text = f"{value:.4g}"
+    return f"{float(text):,.0f}" if 1e4 <= abs(float(text)) < 1e13 else text

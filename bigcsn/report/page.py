@@ -9,6 +9,7 @@ from jinja2.utils import htmlsafe_json_dumps
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
+from bigcsn.report.labels import rounded
 from bigcsn.report.viewer import Cube
 
 MOST_BYTES = 23_000_000
@@ -19,7 +20,7 @@ _DATA = "<!-- The viewer's data -->"  # Users' text is escaped, so it cannot pas
 def _plain(value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_plain, value))}]"
-    return f"{value:.4g}" if isinstance(value, float) else str(value)
+    return rounded(value) if isinstance(value, float) else str(value)
 
 
 def _clipped(value: Any) -> Any:

@@ -10,7 +10,7 @@ from bigcsn.arrays import Array
 from common import walker
 from common.measuring import Targets, run_r
 
-SEEDS, SAMPLES, SIDE = range(2301, 2311), 500, 20
+SEEDS, SAMPLES, SIDE = range(2301, 2331), 500, 20
 _BLOCK_KRIGING = """
 suppressMessages(library(gstat))
 d <- data.frame(x = x, y = y, v = v)
@@ -65,5 +65,6 @@ def run(targets: Targets) -> None:
                 f"{name}: in the 80% band, RMSE and the band's width: {np.mean(found, axis=0).round(3)}"
             )
     targets.check("blocks with their mean in the band", np.mean(ours, axis=0)[0], 0.7, 0.9)
-    for name, count in zip(("mean", "share above the limit"), np.sum(held, axis=0), strict=True):
-        targets.check(f"of ten, whole areas with their {name} in the band", count, least=6)
+    for name, own in zip(("mean", "share above the limit"), np.transpose(held), strict=True):
+        print(f"  the {name} is in the band in {np.reshape(own, (-1, 10)).sum(axis=1)} of each ten")
+        targets.check(f"whole areas with their {name} in the band", own.mean(), least=0.6)

@@ -12,6 +12,8 @@ from common import maps
 from common.measuring import Targets, run_r
 from common.studies import DATA
 
+_METALS = {"Cd": ["Ni", "Zn"], "Cu": ["Ni", "Zn"], "Ni": ["Cd", "Zn"], "Zn": ["Cd", "Cu"]}
+_SPLITS = range(2351, 2355)  # Seeds of further splits of the same samples.
 # A linear model of coregionalization in logarithms, with Goovaerts' (1997) two ranges.
 _GSTAT = """
 suppressMessages(library(gstat))
@@ -67,14 +69,16 @@ def ours(
     )
 
 
-def gstat(given: dict[str, Array], held: dict[str, Array], value: str, others: list[str]) -> None:
+def gstat(
+    given: dict[str, Array], held: dict[str, Array], value: str, others: list[str]
+) -> tuple[float, float]:
     keys = dict(zip("xyabc", ("x", "y", value, *others), strict=True))
     vectors = {key: given[name] for key, name in keys.items()} | {
         f"t{key}": held[name] for key, name in keys.items()
     }
     mean, sd = run_r(_GSTAT, **vectors).reshape(2, -1)
     quantiles = np.exp(mean + sd * special.ndtri(maps.ALL_LEVELS)[:, None])
-    score(
+    return score(
         f"{value}; gstat, in logarithms",
         np.exp(mean),
         np.exp(mean + sd**2 / 2),
@@ -88,12 +92,7 @@ def run(targets: Targets) -> None:
         {**read("jura_together", part), "Cu": read("jura_cu", part)["v"]}
         for part in ("train", "test")
     )
-    for value, others in (
-        ("Cd", ["Ni", "Zn"]),
-        ("Cu", ["Ni", "Zn"]),
-        ("Ni", ["Cd", "Zn"]),
-        ("Zn", ["Cd", "Cu"]),
-    ):
+    for value, others in _METALS.items():
         ours(given, held, value)
         joint = ours(given, held, value, others=others)
         ours(given, held, value, known=False, others=others)
@@ -104,3 +103,18 @@ def run(targets: Targets) -> None:
             targets.check("cadmium's error, co-kriged", joint[0], most=0.40)
             targets.check("its CRPS", joint[1], most=0.30)
             targets.check("its error with covariates as they come", trend[0], most=0.422)
+    if shutil.which("Rscript"):
+        ratios = []
+        for seed in _SPLITS:
+            both = {name: np.append(given[name], held[name]) for name in given}
+            rows = np.split(
+                np.random.default_rng(seed).permutation(len(both["x"])), [len(given["x"])]
+            )
+            parts = [{name: one[some] for name, one in both.items()} for some in rows]
+            for value, others in _METALS.items():
+                ratios.append(
+                    np.divide(ours(*parts, value, others=others), gstat(*parts, value, others))
+                )
+        print(
+            f"On random splits, MAE and CRPS over gstat's: {np.exp(np.log(ratios).mean(axis=0)).round(3)}"
+        )

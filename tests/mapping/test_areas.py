@@ -157,7 +157,7 @@ def test_nothing_is_mapped_summed_or_sampled_outside_the_mask(table, tmp_path, c
     assert float(whole["mean"]) == pytest.approx(maps["mean"].mean(), rel=0.03)
     assert not outside["mean"]
     assert float(small["p10"]) < float(small["p90"])
-    assert "'<b>=A1' lie outside the study area" in capsys.readouterr().out
+    assert "with an empty row: '<b>=A1'" in capsys.readouterr().out
     assert "<b>=A1" not in (out / "report.html").read_text(encoding="utf-8")
 
 

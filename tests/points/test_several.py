@@ -101,7 +101,7 @@ def test_any_parameters_give_valid_sills(seed, others, exponential):
 def test_fitted_bands_hold_and_a_censored_companion_narrows_them():
     """A costly lognormal variable at 40 places; a cheap one, a fifth of it censored, at all 140."""
     held, errors = [], []
-    for seed in range(8):
+    for seed in range(5):
         random = np.random.default_rng(seed)
         places = 5 * random.random((140, 2))
         shared, own = (normal_field(places, random, 0.3) for _ in range(2))

@@ -9,6 +9,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import segyio
 import xarray as xr
@@ -73,6 +74,21 @@ def test_a_fit_of_format_2_predicts_as_it_did(tmp_path):
         np.testing.assert_allclose(after[name], before[name], 0.03)
     fit = bigcsn.Fit.load(tmp_path / "fit.json")
     fit.save(tmp_path / "again.json")
+    assert json.loads((tmp_path / "again.json").read_bytes()) == json.loads(
+        (tmp_path / "fit.json").read_bytes()
+    )
+
+
+def test_a_fit_of_format_3_predicts_as_it_did(tmp_path):
+    """`fit-3.zip` holds a fit with dates, a category, a logarithm and a second variable; and its points."""
+    shutil.unpack_archive(STORED / "fit-3.zip", tmp_path)
+    words = "--value", "v", "--coordinates", "x", "y", "date", "--at", tmp_path / "at.csv"
+    words += "--fit", tmp_path / "fit.json", "--draws", 1, "--out", tmp_path / "out"
+    assert run("predict", tmp_path / "samples.csv", *words) == 0
+    before, after = (pd.read_csv(one / "points.csv") for one in (tmp_path, tmp_path / "out"))
+    for name in ("median", "mean", "p10", "p90"):
+        np.testing.assert_allclose(after[name], before[name], 1e-3)
+    bigcsn.Fit.load(tmp_path / "fit.json").save(tmp_path / "again.json")
     assert json.loads((tmp_path / "again.json").read_bytes()) == json.loads(
         (tmp_path / "fit.json").read_bytes()
     )
