@@ -113,11 +113,19 @@ def local_path(name: str, value: Any) -> Path:
     return Path(value)
 
 
+def size_text(size_bytes: float) -> str:
+    """Write a size in the unit that suits it."""
+    for unit, each in (("GB", 1e9), ("MB", 1e6)):
+        if size_bytes >= each:
+            return f"{size_bytes / each:,.{2 if size_bytes < 10 * each else 0}f} {unit}"
+    return f"{max(size_bytes, 0) / 1e3:.0f} kB"
+
+
 def require_memory(size_bytes: float, purpose: str, remedy: str) -> None:
     """Refuse at once what would otherwise swap or be killed."""
     available = memory.free_bytes()
     if size_bytes > available:
         raise InputError(
-            f"{purpose} needs {size_bytes / 1e9:,.1f} GB of memory and "
-            f"{available / 1e9:,.1f} GB is free; {remedy}"
+            f"{purpose} needs {size_text(size_bytes)} of memory and "
+            f"{size_text(available)} is free; {remedy}"
         )

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import shutil
 import warnings
 from collections.abc import Collection, Mapping
@@ -302,16 +303,25 @@ def require_room(path: Path, size_bytes: int) -> None:
     require_disk(path, size_bytes, "ask for fewer draws or choose another disk")
 
 
-def free_disk_bytes(path: Path) -> int:
+def _nearest_existing(path: Path) -> Path:
     """The path itself may be where a disk is mounted."""
     path = path.resolve()
-    return shutil.disk_usage(next(one for one in (path, *path.parents) if one.exists())).free
+    return next(one for one in (path, *path.parents) if one.exists())
+
+
+def free_disk_bytes(path: Path) -> int:
+    return shutil.disk_usage(_nearest_existing(path)).free
 
 
 def require_disk(path: Path, size_bytes: int, remedy: str) -> None:
+    """Refuse a place that cannot be written to, or that lacks the room."""
+    if not os.access(place := _nearest_existing(path), os.W_OK):
+        raise InputError(
+            f"{place} cannot be written to; change its permissions, or choose another place"
+        )
     if size_bytes > (free := free_disk_bytes(path)):
         raise InputError(
-            f"{path} needs up to {size_bytes / 1e9:,.1f} GB and the disk has {free / 1e9:,.1f} GB "
+            f"{path} needs up to {checks.size_text(size_bytes)} and the disk has {checks.size_text(free)} "
             f"free; {remedy}"
         )
 

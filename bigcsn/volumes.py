@@ -3,7 +3,6 @@
 import itertools
 import math
 import operator
-import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
@@ -15,6 +14,7 @@ import numpy as np
 from bigcsn import parallel
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
+from bigcsn.whole import replacing
 
 Block: TypeAlias = tuple[slice, ...]  # Of the lateral axes.
 BLOCK_TRACES = 4096  # In one task and one file: some megabytes of each volume.
@@ -284,10 +284,8 @@ def _save(function: Callable[[Block], Sequence[Array]], block: Block, paths: lis
 
 
 def _write(path: Path, values: Array) -> None:
-    unfinished = path.with_suffix(f".{uuid.uuid4().hex}.partial")
-    with unfinished.open("wb") as file:
+    with replacing(path) as unfinished, unfinished.open("wb") as file:
         np.save(file, np.ascontiguousarray(values))
-    unfinished.replace(path)
 
 
 def _copy(cube: Cube, block: Block, path: Path, name: str) -> Array:

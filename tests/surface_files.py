@@ -28,6 +28,11 @@ GRIDS = {
     + _nodes(lambda nodes: nodes[:, ::-1], -99999, 5),
     "ESRI": "ncols 7\nnrows 5\nxllcorner 449975\nyllcorner 6699975\ncellsize 50\nNODATA_value -32768\n"
     + _nodes(lambda nodes: nodes.T[::-1], -32768, 7),
+    "ZMAP, from RMS": "@top, GRID, 5\n15, -99999.0, , 3, 1\n5, 7, 450000, 450300, 6700000, 6700200\n"
+    "0, 0, 0\n@\n+ Grid data starts after this line\n"
+    + _nodes(lambda nodes: nodes[:, ::-1], -99999, 5),
+    "CPS-3": 'FSASCI 0 1 "Computed" 0 1e+30\nFSATTR 0 0\nFSLIMI 450000 450300 6700000 6700200 2100 2126\n'
+    "FSNROW 5 7\nFSXINC 50 50\n->MSMODL: Top 2\n" + _nodes(lambda nodes: nodes[:, ::-1], 1e30, 4),
     "Surfer": "DSAA\n7 5\n450000 450300\n6700000 6700200\n2100 2126\n"
     + _nodes(np.transpose, 1.70141e38, 7),
 }

@@ -10,7 +10,7 @@ from bigcsn.files.project import Overrides
 from bigcsn.files.segy import SegyFile
 from bigcsn.files.segy.numbering import distinct
 from bigcsn.files.segy.samples import IBM, IEEE
-from bigcsn.files.segy.text_header import sign_of_depth, text_header
+from bigcsn.files.segy.text_header import text_header
 from bigcsn.files.segy.traces import Traces
 from bigcsn.files.segy.words import TraceHeaders
 
@@ -31,7 +31,7 @@ def describe_segy(path: Path) -> Iterator[str]:
         f"{len(file.numbers):,} traces of {stored.layout.counts.max():,} samples, {file.span_ms[0]:g} to "
         f"{file.span_ms[1]:g} ms every {file.interval_ms:g} ms"
     )
-    if cause := sign_of_depth(path, file.interval_ms):
+    if cause := file.sign_of_depth:
         yield f"WARNING: this looks like depth, not time: {cause}"
     try:
         yield from _geometry(file)

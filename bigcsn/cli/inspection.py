@@ -20,7 +20,7 @@ def describe(path: Path) -> Iterator[str]:
         from bigcsn.cli.inspect_inversion import describe_project, describe_results
 
         yield from (describe_results if path.is_dir() else describe_project)(path)
-    elif not rasters.is_geotiff(path) and is_segy(path):
+    elif not rasters.is_binary_raster(path) and is_segy(path):
         from bigcsn.cli.inspect_segy import describe_segy
 
         yield from describe_segy(path)

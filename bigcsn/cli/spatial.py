@@ -2,11 +2,15 @@
 
 import argparse
 import itertools
-from contextlib import AbstractContextManager
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bigcsn import whole
+from bigcsn.cli.seismic import print_warnings
 from bigcsn.errors import InputError
 
 if TYPE_CHECKING:
@@ -234,11 +238,19 @@ def _outputs(options: argparse.Namespace, noise_free: bool) -> "Outputs":
     return Outputs(options.out, *counts, statistics, noise_free, options.geotiff, *decisions)
 
 
-def _execution(options: argparse.Namespace) -> "AbstractContextManager[Execution]":
+@contextmanager
+def _execution(options: argparse.Namespace) -> Iterator["Execution"]:
     """Use threads unless asked otherwise: most fields are drawn in less time than processes take to start."""
     from bigcsn.parallel import Execution
 
-    return Execution(progress=True, processes=options.workers).started(options.scheduler)
+    with Execution(progress=True, processes=options.workers).started(
+        options.scheduler
+    ) as execution:
+        if options.scheduler:
+            options.out.mkdir(parents=True, exist_ok=True)
+            with tempfile.NamedTemporaryFile(dir=options.out.resolve()) as probe:
+                execution.require_shared(Path(probe.name))
+        yield execution
 
 
 def _read(options: argparse.Namespace, file: "FitFile | None" = None) -> "Samples":
@@ -260,7 +272,9 @@ def _read(options: argparse.Namespace, file: "FitFile | None" = None) -> "Sample
         rasters=rasters,
         crs=options.crs or getattr(options, "geotiff", None) or None,
     )
-    return read_samples(options.data, file.columns(columns) if file else columns, options.grid)
+    samples = read_samples(options.data, file.columns(columns) if file else columns, options.grid)
+    print_warnings(samples.warnings)
+    return samples
 
 
 def _fit_options(options: argparse.Namespace) -> "FitOptions":
@@ -339,8 +353,8 @@ def _fit(options: argparse.Namespace) -> None:
 
 def _predict(options: argparse.Namespace) -> None:
     from bigcsn.files.features import read_places
-    from bigcsn.files.rasters import is_geotiff
-    from bigcsn.files.targets import targets_of
+    from bigcsn.files.rasters.geotiff import is_geotiff, require_own_system
+    from bigcsn.files.targets import doubts_of, targets_of
     from bigcsn.mapping.mapper import apply_fit, fit_samples
     from bigcsn.mapping.projection import Projection
     from bigcsn.mapping.region import lay_out
@@ -350,6 +364,8 @@ def _predict(options: argparse.Namespace) -> None:
     file = _stored_fit(options, "noise", "tied", "free_nu", "method", "model", "others")
     samples, at = _read(options, file), None
     outputs.require_axes(samples.points.shape[1])
+    if options.geotiff and samples.crs:
+        require_own_system(options.geotiff, samples.crs)
     # A GeoTIFF's maps come back as one.
     if (
         samples.crs
@@ -360,6 +376,7 @@ def _predict(options: argparse.Namespace) -> None:
     if options.at is not None:
         at = targets_of(read_places(options.at), samples)
         Projection.of(samples).require_latitudes(at.points, options.at)
+        print_warnings([f"In {options.at}, {one}" for one in doubts_of(at, samples)])
     tables = outputs.tables(samples, at)
     if file is None:
         data = lay_out(samples, fit_options, at)
@@ -391,6 +408,6 @@ def _save_fit(mapper: "Mapper", folder: Path) -> None:
     text = mapper.file.text()
     paths = (folder / f"fit{f'-{number}' * (number > 1)}.json" for number in itertools.count(1))
     path = next(one for one in paths if not one.exists() or one.read_bytes() == text.encode())
-    path.write_bytes(text.encode())
+    whole.write(path, text)
     if path.name != "fit.json":
         print(f"Note: {folder / 'fit.json'} is another fit, so this one is {path.name}.")

@@ -1,61 +1,125 @@
 """What a table says of each value: a measurement, a limit, an interval, or a presence."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
-from bigcsn.files.cells import is_null, limits_of, to_numbers
-from bigcsn.files.table import Table, plain_name
+from bigcsn.files.cells import is_null, is_number, limits_of, to_numbers
+from bigcsn.files.laboratory import Result, companions, side_of, unit_factors
+from bigcsn.files.table import Table
 
 _YES = frozenset({"1", "true", "t", "yes", "y", "present", "presence"})
 _NO = frozenset({"0", "false", "f", "no", "n", "absent", "absence"})
-_UNDETECTED = frozenset(
-    {"nd", "bdl", "bd", "u", "uj", "lod", "loq", "dl", "mdl", "nondetect", "notdetected"}
-)
-_BELOW, _ABOVE = {"<", "<=", "left", "below", "lt"}, {">", ">=", "right", "above", "gt"}
-_MEASURED = frozenset({"=", "j", "d", "detect", "detected", "measured"})
-# Columns of flags that are known by name. In the second kind, "yes" means measured.
+# Columns of flags that are known by name. In the second kind, "yes" means measured; and the third
+# kind counts only if it has a mark of censoring, since it may flag anything.
 _CENSORED_NAMES = ("censored", "cens", "nondetect", "nondetected", "below_limit", "bdl")
 _DETECTED_NAMES = ("detected", "detect", "detect_flag")
+_QUALIFIER_NAMES = (
+    *("qualifier", "qualifiers", "qual", "q", "flag", "flags", "remark", "remark code", "rmk"),
+    *("operator", "prefix", "modifier", "sign", "detection condition", "detection condition text"),
+)
+_LIMIT_NAMES = (
+    "reporting limit",
+    "detection limit",
+    "rl",
+    "lor",
+    "loq",
+    "lod",
+    "mdl",
+    "dl",
+    "limit",
+)
+_MOST_LIMITS = 3  # Different negative values, that may stand for as many limits.
 
 
-def flag_columns(table: Table) -> list[int]:
+@dataclass(frozen=True, eq=False)
+class Values:
+    """Each row's limits: equal where it was measured, and NaN where it has no value."""
+
+    lower: Array
+    upper: Array
+    notes: list[str]
+
+
+def named_flags(table: Table) -> list[int]:
     """Those whose name says that they are flags, and whose cells are."""
     named = table.find(_CENSORED_NAMES + _DETECTED_NAMES)
     return [index for index in named if not np.isnan(_flags(table, index)).any()]
 
 
+def _found_flags(table: Table, value: int, taken: Collection[int]) -> tuple[list[int], list[str]]:
+    """Find the value's own flags: by their name, or as a column of nothing but `<` right beside it."""
+    named = companions(table, value, _CENSORED_NAMES + _DETECTED_NAMES)
+    found = [index for index in named if not np.isnan(_flags(table, index)).any()]
+    for index in companions(table, value, _QUALIFIER_NAMES):
+        found += [index] * any(abs(side_of(one)) == 1 for one in set(table.words.get(index, ())))
+    beside = [
+        index
+        for index in (value - 1, value + 1)
+        if "<" in (cells := set(table.words.get(index, ()))) and cells <= {"<", ">", "=", ""}
+    ]
+    # Between two columns of values, it may be of either.
+    found += [index for index in beside if 2 * index - value not in set(table.numeric) - set(taken)]
+    found = [index for index in found if index not in taken][:1]
+    return found, [
+        f"The column {table.label(index)} holds <, and is not used. If it flags {table.label(value)}, give "
+        "it to --censored."
+        for index in beside * (not found)
+    ]
+
+
 def holds_values(table: Table, index: int) -> bool:
     words = [word for word in table.words.get(index, ())[:100] if not is_null(word)]
     return index in table.numeric or (
-        bool(words) and all(word[0] in "<>" or word.lower() in _YES | _NO for word in words)
+        bool(words)
+        and all(is_number(Result.of(word).number) or word.lower() in _YES | _NO for word in words)
     )
 
 
-def read_limits(
-    table: Table, value: int, flags: Sequence[int], between: Sequence[int]
-) -> tuple[Array, Array]:
-    """Each row's lower and upper limit: equal where it was measured, and NaN where it has no value.
+def describing_columns(table: Table) -> list[int]:
+    """Give the columns that describe values, and so are not taken as the value unasked."""
+    return named_flags(table) + table.find(_LIMIT_NAMES)
+
+
+def read_values(
+    table: Table,
+    value: int,
+    flags: Sequence[int] = (),
+    between: Sequence[int] = (),
+    taken: Collection[int] | None = None,
+) -> Values:
+    """Read a column of values, in one unit.
 
     `flags` is a column of them, and perhaps one of their limits. `between` is two columns of limits.
+    Without flags they are looked for, if `taken` says which columns have other roles.
     """
-    lower, upper, undetected = _cells(table, value)
-    sides = np.where(undetected, -1.0, 0.0)
-    if flags:
-        flagged = _flags(table, flags[0])
-        if np.isnan(flagged).any():
+    lower, upper, sides, units = _cells(table, value)
+    found, notes = ([], []) if flags or taken is None else _found_flags(table, value, taken)
+    for index in flags[:1] or found:
+        flagged = _flags(table, index)
+        if flags and np.isnan(flagged).any():
             raise InputError(
-                f"{table.place(np.isnan(flagged))}: {table.label(flags[0])} is not a flag; use 1 or < "
+                f"{table.place(np.isnan(flagged))}: {table.label(index)} is not a flag; use 1 or < "
                 "for below the limit, > for above it, and 0 for measured"
             )
-        sides = np.where(flagged != 0, flagged, sides)
+        sides = np.where(np.abs(flagged) == 1, flagged, sides)
+        if found:
+            unknown = sorted(set(np.array(table.text(index))[np.isnan(flagged)].tolist()))
+            notes.append(
+                f"The column {table.label(index)} was read as flags of censored values."
+                + f" Rows with {', '.join(unknown):.100} count as measured." * bool(unknown)
+            )
     limits = np.where(sides < 0, upper, lower)
     if len(flags) > 1:
         stated = table.column(flags[1])
         limits = np.where(np.isnan(stated), limits, stated)
+    elif (lacking := (sides < 0) & (np.isnan(limits) | (limits == 0))).any():
+        for index in companions(table, value, _LIMIT_NAMES)[:1]:
+            limits = np.where(lacking, table.column(index), limits)
+            notes.append(f"Censored values with no limit have that of {table.label(index)}.")
     lower = np.select([sides < 0, sides > 0], [-np.inf, limits], lower)
     upper = np.select([sides < 0, sides > 0], [limits, np.inf], upper)
     if between:
@@ -72,43 +136,56 @@ def read_limits(
         raise InputError(
             f"{table.place(lower > upper)}: the lower limit is above the upper; swap them"
         )
-    return lower, upper
+    factors, converted = unit_factors(table, value, units, ~np.isnan(lower))
+    notes += filter(None, [converted, _negated_limits(table, value, lower[lower == upper])])
+    return Values(lower * factors, upper * factors, notes)
 
 
-def _cells(table: Table, index: int) -> tuple[Array, Array, Array]:
-    """The limits that the cells themselves give; and where they say only "not detected"."""
+def _negated_limits(table: Table, value: int, measured: Array) -> str:
+    """Assay tables write -5 for "below 5". It may be a true value too, so it is only pointed out."""
+    negative, positive = measured[measured < 0], measured[measured > 0]
+    distinct = np.unique(negative)
+    repeated = 0 < len(distinct) <= min(_MOST_LIMITS, len(negative) / 3)
+    if not repeated or len(positive) < 10 or (measured == 0).any():
+        return ""
+    if not 0.5 * -distinct[-1] <= positive.min() <= 3 * -distinct[0]:
+        return ""
+    return (
+        f"{table.label(value)} is {distinct[-1]:g} in {np.sum(negative == distinct[-1]):,} rows, which "
+        f"count as measured. If that stands for a detection limit, write <{-distinct[-1]:g}."
+    )
+
+
+def _cells(table: Table, index: int) -> tuple[Array, Array, Array, list[str]]:
+    """Give what the cells themselves say: the limits; the side, where it is censored; and the unit."""
     if index not in table.faults:
         if np.isinf(table.values[:, index]).any():
             raise InputError(
                 f"{table.path}: {table.label(index)} holds infinity; give NaN for no value"
             )
         values = table.column(index)
-        return values, values, np.zeros(len(values), bool)
+        return values, values, np.zeros(len(values)), []
     words = [word.strip().lower() for word in table.words[index]]
     if all(word in _YES | _NO or is_null(word) for word in words):
         words = ["" if is_null(word) else str(int(word in _YES)) for word in words]
-    undetected = np.array([plain_name(word) in _UNDETECTED for word in words])
-    ends = [
-        ("", "") if gone else limits_of(word) or (word, word)
-        for word, gone in zip(words, undetected, strict=True)
+    results = [
+        Result(word) if is_number(word) or limits_of(word) else Result.of(word) for word in words
     ]
+    ends = [limits_of(one.number) or (one.number,) * 2 for one in results]
     numbers, faults = to_numbers(ends, table.lines.tolist(), noun=table.noun)
     lower, upper = map(replace(table, values=numbers, faults=faults).column, (0, 1))
     given = ~(np.isnan(lower) & np.isnan(upper))
     lower[given & np.isnan(lower)], upper[given & np.isnan(upper)] = -np.inf, np.inf
-    return lower, upper, undetected
+    return lower, upper, np.array([one.side for one in results]), [one.unit for one in results]
 
 
 def _flags(table: Table, index: int) -> Array:
-    """-1 for below a limit, 1 for above, 0 for measured, and NaN for what is no flag."""
-    inverted = index in table.find(_DETECTED_NAMES)
+    """Read each cell as yes or no, or else as `side_of` does."""
+    name = table.names[index].lower()
+    inverted = "detect" in name and not any(word in name for word in ("non", "not", "lim", "below"))
 
     def side(word: str) -> float:
-        if word in _YES | _NO:
-            return -1.0 * ((word in _YES) != inverted)
-        if word in _BELOW or plain_name(word) in _UNDETECTED:
-            return -1.0
-        return 1.0 if word in _ABOVE else 0.0 if word in _MEASURED or is_null(word) else np.nan
+        return -1.0 * ((word in _YES) != inverted) if word in _YES | _NO else side_of(word)
 
     words = (
         table.words[index] if index in table.faults else [f"{x:g}" for x in table.values[:, index]]

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bigcsn import whole
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 
@@ -66,8 +67,7 @@ def write_grid(
             for name, values in properties.items()
         ]
     )
-    unfinished = path.with_name(f"{path.name}.partial")
-    try:
+    with whole.replacing(path) as unfinished:
         if kind == "roff":
             _write_roff(unfinished, grid, stored)
         else:
@@ -83,9 +83,6 @@ def write_grid(
             ]
             with unfinished.open("a", encoding="ascii", errors="replace") as file:
                 file.writelines(f"\n-- {' '.join(line.split())}" for line in (*notes, *keys, ""))
-        unfinished.replace(path)
-    finally:
-        unfinished.unlink(missing_ok=True)
 
 
 def _write_roff(path: Path, grid: Any, stored: Any) -> None:

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -23,6 +23,10 @@ from bigcsn.files.units import is_unit, standard_unit
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 # A spreadsheet's #N/A or #DIV/0! starts a row of data, which must not be dropped as a comment.
 _COMMENT = re.compile(r'^(\s*"?)(#(?!N/A|[A-Z/0]+!|NAME\?)|!|%|//)+')
+_SPREADSHEET_ERROR = re.compile(r"#([A-Z/0]+!|NAME\?)")
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"(?:[^"]|"")*$')
+_CLOSING_QUOTE = re.compile(r'(?:[^"]|"")*" *(?:[,;\t|]|$)')
+_LONGEST_CELL = 30  # Lines.
 _SPACED_SIGN = re.compile(r"([<>]=?) (?=[\d.])")
 _WELL_LINE = re.compile(
     r"""\W{0,9}well[ _]?(?:name)?\s{0,30}[:=]\s{0,30}["']?([^"',;\t]{1,80})["']?[\s,;]*""",
@@ -44,7 +48,7 @@ def parse_table(path: Path, text: str) -> Table:
     if table is None:
         checks.require_memory(_BYTES_PER_CHARACTER * len(text), f"reading {path}", "cut it down")
         table = _carefully(path, text)[0]
-    return without_totals(table)
+    return without_totals(preambles.placed_gslib(table, text[:10_000]))
 
 
 def _plain_and_long(path: Path, text: str) -> Table | None:
@@ -79,12 +83,22 @@ def _plain_and_long(path: Path, text: str) -> Table | None:
         return None
 
 
+def _records(text: str) -> Iterator[tuple[int, str]]:
+    """Give the lines with their numbers. One that ends within a quoted cell takes in those that close it."""
+    lines, at = text.split("\n"), 0
+    while at < len(lines):
+        number, line, at = at + 1, lines[at], at + 1
+        while line.count('"') % 2 and len(line) < 10_000 and _OPEN_QUOTE.search(line):
+            ahead = lines[at : at + _LONGEST_CELL]
+            last = next((i for i, one in enumerate(ahead) if '"' in one.replace('""', "")), None)
+            if last is None or not _CLOSING_QUOTE.match(ahead[last][:10_000]):
+                break
+            line, at = " ".join([line, *ahead[: last + 1]]), at + last + 1
+        yield number, line
+
+
 def _carefully(path: Path, text: str) -> tuple[Table, str]:
-    lines = [
-        (number, line)
-        for number, line in enumerate(text.split("\n"), start=1)
-        if line.strip(' \t;,|"\xa0')
-    ]
+    lines = [(number, line) for number, line in _records(text) if line.strip(' \t;,|"\xa0')]
     longest = max((len(line) for _, line in lines), default=0)
     limits.require(
         path, longest, limits.LINE_CHARACTERS, "characters in a line", "see that it is a table"
@@ -114,6 +128,7 @@ def _carefully(path: Path, text: str) -> tuple[Table, str]:
         -limits.HEADER_LINES :
     ]
     headings = {tuple(cells) for _, cells in rows[:start]}
+    unread = sum(any(map(is_number, " ".join(cells).split())) for cells in headings)
     rows = [
         (number, cells)
         for number, cells in rows[start:]
@@ -134,6 +149,7 @@ def _carefully(path: Path, text: str) -> tuple[Table, str]:
     if declared and len(declared) <= width:
         names, units = map(list, zip(*declared, *[("", "")] * (width - len(declared)), strict=True))
     else:
+        above = _with_row_names(above, separator, [cells for _, cells in rows], width)
         names, units = _header(path, above, separator, width, values)
     words = {index: [cells[index] for _, cells in rows] for index in faults}
     if (
@@ -158,8 +174,21 @@ def _carefully(path: Path, text: str) -> tuple[Table, str]:
         words,
         remarks=remarks,
         cells=dict(rows) if len(rows) <= _MOST_KEPT_ROWS else {},
+        unread=unread,
     )
     return table, separator
+
+
+def _with_row_names(
+    above: list[str], separator: str, rows: list[list[str]], width: int
+) -> list[str]:
+    """R writes each row's name first, and no heading over those. Give them an empty one."""
+    names, firsts = split(above[-1], separator) if above else [], [cells[0] for cells in rows]
+    if len(names) != width - 1 or width < 3 or len(set(firsts)) < len(firsts):
+        return above
+    quoted = above[-1].count('"') == 2 * len(names)
+    counted = separator != "," and firsts == [str(row + 1) for row in range(len(rows))]
+    return [*above[:-1], f'""{separator}{above[-1]}'] if quoted or counted else above
 
 
 def _uncommented(line: str) -> str:
@@ -223,7 +252,9 @@ def _first_data_row(rows: list[list[str]], tail: list[list[str]], width: int) ->
         elif is_number(cells[numeric[0]]) or 2 * numbers > len(numeric) or all(map(is_null, cells)):
             if not all(re.fullmatch("-*", cell) for cell in cells):  # A rule, or "no unit".
                 return index
-        elif numbers and all(is_measure(cells[c]) or is_null(cells[c]) for c in numeric):
+        elif (numbers and all(is_measure(cells[c]) or is_null(cells[c]) for c in numeric)) or any(
+            map(_SPREADSHEET_ERROR.fullmatch, cells)
+        ):
             return index
     return rows.index(full[0])
 

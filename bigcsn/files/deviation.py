@@ -14,7 +14,18 @@ from bigcsn.files.table import Table
 from bigcsn.seismic.wells import trajectory
 
 _INCLINATION = ("INC", "INCL", "Inclination", "DEV", "DEVI", "Deviation", "Angle")
-_AZIMUTH = ("AZIM_GN", "Azimuth grid", "AZI", "AZIM", "Azimuth", "AZ", "HAZI", "AZIM_TN")
+_TRUE_AZIMUTH = ("AZIM_TN", "AZI_TN", "Azimuth true", "True azimuth", "AZI true")
+_AZIMUTH = (
+    "AZIM_GN",
+    "Azimuth grid",
+    "Grid azimuth",
+    "AZI",
+    "AZIM",
+    "Azimuth",
+    "AZ",
+    "HAZI",
+    *_TRUE_AZIMUTH,
+)
 _EAST = (
     "DX",
     "EW",
@@ -52,6 +63,7 @@ Y_NAMES = (
 BELOW_DATUM, BELOW_SEA = ("TVD", "TVDKB", "TVDRT", "TVDRKB"), ("TVDSS", "TVDMSL", "SSTVD", "Z")
 _ON_A_MAP = 20_000  # No well reaches so far from its head, so larger values are coordinates.
 _NOTABLE_M = 25.0
+_MOST_TURN = 30.0  # Degrees, from true or magnetic north to a map's.
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +72,8 @@ class WellPath:
 
     With both, the first position is where a survey that starts deep is tied in. Positions are in m
     from the wellhead; or, if `tied_to_map`, from `origin`. That is the map's x and y of the
-    wellhead or the tie-in, if the file gives them. `elevation_m` is that of its zero depth.
+    wellhead or the tie-in, if the file gives them. `elevation_m` is that of its zero depth, and
+    `map_unit_m` the size of its map's unit, if it shows one.
     """
 
     stations: Array | None
@@ -70,6 +83,7 @@ class WellPath:
     tied_to_map: bool = False
     elevation_m: float | None = None
     warnings: list[str] = field(default_factory=list)
+    map_unit_m: float | None = None
 
     @property
     def end_m(self) -> float:
@@ -131,7 +145,8 @@ def read_deviation(
             f"{path}: it has neither a survey nor positions that can be told apart; name the columns MD, INC "
             "and AZI, or MD, X, Y and TVD"
         )
-    return replace(found, choice="; ".join([*table.notes, found.choice]))
+    choice = "; ".join([*table.notes, found.choice])
+    return replace(found, choice=choice, map_unit_m=listed.map_unit_m if listed else None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,6 +161,7 @@ class _Listed:
     down: Array | None
     origin: Array | None
     elevation_m: float | None
+    map_unit_m: float | None = None
 
     @classmethod
     def of(
@@ -169,7 +185,7 @@ class _Listed:
         columns = columns[np.unique(columns[:, 0], return_index=True)[1]]
         if len(columns) < 2:
             return None
-        along, lateral, down, origin, sea = columns[:, 0], None, None, None, None
+        along, lateral, down, origin, sea, shown = columns[:, 0], None, None, None, None, None
         if vertical:
             down = columns[:, -1] * known.METRES.get(
                 known.standard_unit(table.units[vertical[0]]), known.METRES[unit]
@@ -199,10 +215,12 @@ class _Listed:
                 abs(np.hypot(size * reach, rise).sum() - np.ptp(along)) * (down is not None)
                 for size in sizes
             ]
-            lateral = lateral * next(
+            fitting = [
                 size for size, miss in zip(sizes, misses, strict=True) if miss <= min(misses) + 1
-            )
-        return cls(along, lateral, down, origin, sea if along[0] < _NOTABLE_M else None)
+            ]
+            lateral = lateral * fitting[0]
+            shown = fitting[0] if origin is not None and len(set(fitting)) == 1 else None
+        return cls(along, lateral, down, origin, sea if along[0] < _NOTABLE_M else None, shown)
 
 
 def _positioned(table: Table, listed: _Listed) -> WellPath:
@@ -296,7 +314,35 @@ def _surveyed(
             found.warnings.append(
                 f"the path's angles and its vertical depths disagree by {apart:,.0f} m. Check their units."
             )
+    if lateral is not None:
+        return _turned(found, listed.along, lateral)
+    reach_m = float(np.hypot(*found.offsets(stations[-1:, 0])[0, :2]))
+    if blocks[0][2] in table.find(_TRUE_AZIMUTH) and np.radians(reach_m) > _NOTABLE_M / 3:
+        found.warnings.append(
+            "the path's azimuths are from true north, and are taken as from the map's. Each degree between "
+            f"the two moves its end by {np.radians(reach_m):,.0f} m. Add columns X and Y, or grid azimuths."
+        )
     return found
+
+
+def _turned(path: WellPath, along_m: Array, lateral_m: Array) -> WellPath:
+    """Hold a survey against the file's own positions. Its azimuths may be from another north than theirs."""
+    assert path.stations is not None
+    surveyed, listed = (
+        (one - one[0]) @ [1, 1j] for one in (path.offsets(along_m)[:, :2], lateral_m)
+    )
+    turn = np.angle(np.vdot(surveyed, listed))
+    before, after = (np.abs(surveyed * np.exp(1j * one) - listed).max() for one in (0, turn))
+    if before > _NOTABLE_M / 5 and after < before / 3 and abs(np.degrees(turn)) < _MOST_TURN:
+        stations = path.stations - [0, 0, np.degrees(turn)]
+        said = f"its azimuths are turned by {-np.degrees(turn):+.1f} degrees, to agree with its positions"
+        path, before = replace(path, stations=stations, choice=f"{path.choice}; {said}"), after
+    if before > _NOTABLE_M + 0.01 * np.abs(listed).max():
+        path.warnings.append(
+            f"the path's angles and its positions disagree by {before:,.0f} m, and the angles are used. "
+            "Check the azimuths and the units."
+        )
+    return path
 
 
 def _blocks(table: Table) -> list[list[int]]:

@@ -12,7 +12,7 @@ from pathlib import Path
 import lasio
 import numpy as np
 
-from bigcsn import checks
+from bigcsn import checks, whole
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.files import limits
@@ -20,7 +20,7 @@ from bigcsn.files.cells import is_number, to_numbers
 from bigcsn.files.delimited import parse_table, split
 from bigcsn.files.table import Table, plain_name
 from bigcsn.files.text import read_text
-from bigcsn.files.units import standard_unit
+from bigcsn.files.units import datum_in, datum_of, standard_unit, unit_in, weighed
 from bigcsn.files.well_rows import rows_of
 
 _TITLE = re.compile(r"^[ \t]*~(.*)$", re.MULTILINE)
@@ -43,12 +43,11 @@ class _Section:
         for suffix, letter in (("_data", "a"), ("_definition", "c"), ("_parameter", "p")):
             if suffix in self.name:
                 return letter
-        return self.name[:1]
+        return "a" if self.definition else self.name[:1]
 
     def holds(self, subject: str) -> bool:
-        return self.kind == "a" and (
-            self.name.startswith(subject) if "_data" in self.name else subject == "log"
-        )
+        named = "_data" in self.name or (self.definition and self.name[:1] != "a")
+        return self.kind == "a" and (self.name.startswith(subject) if named else subject == "log")
 
 
 def read_curves(path: Path, well: str | None = None, subject: str = "log") -> Table:
@@ -151,11 +150,25 @@ def _table(path: Path, las: lasio.LASFile, data: _Section, states_start: bool) -
     values, faults = to_numbers(rows, lines, thousands=False)
     if is_number(null := remarks.get("null", "")):
         values[values == to_numbers([[null]], [0], thousands=False)[0].item()] = np.nan
-    units = [curve.unit for curve in las.curves]
-    units[0] = units[0] or (remarks.get("strtunit", "") if states_start else "")
+    units = [curve.unit or unit_in(curve.descr) for curve in las.curves]
+    index, start_unit = las.curves[0], remarks.get("strtunit", "") * states_start
+    claims = {"its curve": index.unit, "its description": unit_in(index.descr), "STRT": start_unit}
+    units[0], doubt = weighed(claims)
+    if units[0] and (datum := datum_in(index.descr)) and not datum_of(units[0]):
+        units[0] = f"{standard_unit(units[0])} {datum}"
+    remarks |= {
+        f"{name}unit": unit
+        for name in list(remarks)
+        if name in items
+        and not items[name].unit
+        and (unit := unit_in(f"{remarks[name]} {items[name].descr}"))
+    }
     names = tuple(curve.mnemonic for curve in las.curves)
     words = {index: [cells[index] for cells in rows] for index in faults}
-    return Table(path, names, tuple(units), values, np.array(lines), faults, words, remarks=remarks)
+    table = Table(
+        path, names, tuple(units), values, np.array(lines), faults, words, remarks=remarks
+    )
+    return replace(table, unit_doubts={0: doubt} if doubt else {})
 
 
 def _joined(tables: list[Table]) -> Table:
@@ -270,5 +283,5 @@ def write_las(path: Path, well: str, curves: Mapping[str, tuple[str, Array]], no
         las.append_curve(mnemonic, values, unit=unit)
     steps = np.diff(las.index)
     even = len(steps) > 0 and np.allclose(steps, steps[0])
-    with path.open("w", encoding="utf-8") as file:
+    with whole.replacing(path) as unfinished, unfinished.open("w", encoding="utf-8") as file:
         las.write(file, version=2.0, STEP=steps[0] if even else 0)

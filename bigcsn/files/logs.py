@@ -1,6 +1,7 @@
 """Elastic logs: which curves they are, their units, and what in them cannot be true."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from bigcsn.files import limits
 from bigcsn.files import units as known
 from bigcsn.files.las import read_curves
 from bigcsn.files.log_faults import fills, spikes
+from bigcsn.files.merged_logs import merged
 from bigcsn.files.project import Curves, Facies, Rock, Units
 from bigcsn.files.rock_curves import read_rock
 from bigcsn.files.table import Table
@@ -68,10 +70,11 @@ class Logs:
     uncleaned: Array | None = None
     rock: Array | None = None
     elevation_m: float | None = None
+    warnings: Sequence[str] = ()
 
 
 def read_logs(
-    path: Path,
+    files: Path | Sequence[Path],
     curves: Curves,
     units: Units,
     *,
@@ -80,11 +83,20 @@ def read_logs(
     facies: Facies | None = None,
     rock: Rock | None = None,
 ) -> Logs:
-    """With `clean`, fills and spikes become gaps."""
-    table = read_curves(path, well or "")
-    choices = [*table.notes]
-    depths_m, depth_unit, datum, choice = _depths(table, curves.depth, units.depth)
-    choices.append(choice)
+    """Read one file, or several of one well. With `clean`, fills and spikes become gaps."""
+    tables = [
+        read_curves(one, well or "") for one in ([files] if isinstance(files, Path) else files)
+    ]
+    own = [_Depths.of(one, curves.depth, units.depth) for one in tables]
+    table, depths_m, path = tables[0], own[0].metres, tables[0].path
+    if len(tables) > 1:
+        if len({one.datum or "md" for one in own}) > 1:
+            raise InputError(
+                f"{path}: another file of its well has another kind of depth; give all in MD"
+            )
+        table = merged(tables, [one.column for one in own], [one.metres for one in own])
+        depths_m = table.values[:, own[0].column]
+    choices = [*table.notes, own[0].choice]
     columns = []
     for kind in PHYSICAL:
         values, choice = _curve(table, kind, getattr(curves, kind), getattr(units, kind))
@@ -108,17 +120,26 @@ def read_logs(
         choices += _drop_faults(kind, depths_m, log)
     by_row[order] = values
     fractions, codes, said = read_rock(table, curves, rock, by_row, facies)
-    codes, (elevation_m, _) = None if codes is None else codes[order], stated_elevation(table)
-    parts = datum, codes, uncleaned, fractions[order], elevation_m
-    return Logs(path, depths_m, depth_unit, values, [*choices, *said], *parts)
+    codes, (elevation_m, _) = (
+        None if codes is None else codes[order],
+        stated_elevation(table, own[0].unit),
+    )
+    parts = own[0].datum, codes, uncleaned, fractions[order], elevation_m
+    warnings = [one.warning for one in own if one.warning]
+    return Logs(path, depths_m, own[0].unit, values, [*choices, *said], *parts, warnings)
 
 
-def stated_elevation(table: Table) -> tuple[float | None, str]:
-    """Give the height in m of the zero depth above sea level, if a header has it, and under which key."""
+def stated_elevation(table: Table, depth_unit: str = "") -> tuple[float | None, str]:
+    """Give the height in m of the zero depth above sea level, if a header has it, and under which key.
+
+    With no unit of its own, it is in that of the file's depths.
+    """
     found: tuple[float | None, str] = None, ""
+    depth_unit = depth_unit or "".join(table.units[i] for i in table.find(MEASURED_DEPTH)[:1])
     for key in ELEVATIONS:
         if number := re.match(r"\+?\d{1,12}(?:\.\d{1,12})?", table.remarks.get(key, "")):
-            unit = known.standard_unit(table.remarks.get(f"{key}unit", ""))
+            own = table.remarks.get(f"{key}unit") or known.unit_in(table.remarks[key])
+            unit = known.standard_unit(own or depth_unit)
             found = round(float(number[0]) * known.METRES.get(unit, 1), 2), key.upper()
             if found[0]:  # Headers often have 0 for a value that nobody entered.
                 break
@@ -138,29 +159,50 @@ def _drop_faults(kind: str, depths_m: Array, log: Array) -> list[str]:
     return said
 
 
-def _depths(
-    table: Table, name: str | int | None, unit: str | None
-) -> tuple[Array, str, str | None, str]:
-    found = table.find(MEASURED_DEPTH) if name is None else [table.index(name)]
-    if not found:
-        raise OpenChoice(
-            f"{table.path}: no column is called MD or DEPTH; name the measured depth with "
-            "curves.depth (a name, or a column number)",
-            "curves.depth",
-            trial=(1,),
+@dataclass(frozen=True, eq=False)
+class _Depths:
+    """A table's depths, from this `column` and in that `unit` there."""
+
+    column: int
+    metres: Array
+    unit: str
+    datum: str | None
+    choice: str
+    warning: str
+
+    @classmethod
+    def of(cls, table: Table, name: str | int | None, unit: str | None) -> "_Depths":
+        found = table.find(MEASURED_DEPTH) if name is None else [table.index(name)]
+        if not found:
+            raise OpenChoice(
+                f"{table.path}: no column is called MD or DEPTH; name the measured depth with "
+                "curves.depth (a name, or a column number)",
+                "curves.depth",
+                trial=(1,),
+            )
+        stated, doubt = unit or table.units[found[0]], not unit and table.unit_doubts.get(found[0])
+        unit = known.standard_unit(stated or "m")
+        if unit not in known.METRES:
+            raise OpenChoice(
+                f"{table.path}: depth is in {stated!r}; set units.depth to 'm' or 'ft'",
+                "units.depth",
+                trial=("m",),
+            )
+        choice = f"depth is {table.label(found[0])} in {unit}{'' if stated else ' (assumed)'}"
+        depths_m = table.column(found[0]) * known.METRES[unit]
+        require_depths(table, depths_m)
+        warning = (
+            f"the depths of {table.path.name} are in {doubt}. They are taken as {unit}; if they are not, "
+            "set units.depth."
         )
-    stated = unit or table.units[found[0]]
-    unit = known.standard_unit(stated or "m")
-    if unit not in known.METRES:
-        raise OpenChoice(
-            f"{table.path}: depth is in {stated!r}; set units.depth to 'm' or 'ft'",
-            "units.depth",
-            trial=("m",),
+        return cls(
+            found[0],
+            depths_m,
+            unit,
+            known.datum_of(table.units[found[0]]),
+            choice,
+            warning * bool(doubt),
         )
-    choice = f"depth is {table.label(found[0])} in {unit}{'' if stated else ' (assumed)'}"
-    depths_m = table.column(found[0]) * known.METRES[unit]
-    require_depths(table, depths_m)
-    return depths_m, unit, known.datum_of(table.units[found[0]]), choice
 
 
 def require_depths(table: Table, depths_m: Array) -> None:

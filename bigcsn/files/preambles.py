@@ -1,10 +1,16 @@
 """Headers that name the columns one to a line, and what else a header says."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import takewhile
 
+import numpy as np
+
+from bigcsn.errors import InputError
 from bigcsn.files.cells import is_number
-from bigcsn.files.table import name_and_unit, plain_name
+from bigcsn.files.table import Table, name_and_unit, plain_name
 from bigcsn.files.units import is_unit
 
 Declared = list[tuple[str, str]]  # Each column's name and unit.
@@ -13,6 +19,7 @@ _OPENDTECT = re.compile(r"#\s*(\d{1,4}):\s*(.+)")
 _EARTHVISION = re.compile(r"#\s*Field:\s*(\d{1,4})\s+(.+)", re.IGNORECASE)
 _PETREL_TYPE = re.compile(r"(float|double|int|string|bool|date\w*),", re.IGNORECASE)
 _REMARK = re.compile(r"\s*([^\W\d][^:=]{0,80})[:=](.{1,200})")
+_PLAIN_NUMBER = re.compile(r"[-+]?(\d{1,15}\.?\d{0,20}|\.\d{1,20})([eE][-+]?\d{1,2})?")
 _DEPTHS = frozenset({"md", "tvd", "tvdss", "z", "depth"})
 
 
@@ -44,6 +51,43 @@ def _gslib(lines: list[str]) -> tuple[Declared, int] | None:
                     name_and_unit(re.split(r"\s{2,}|\t| - ", name)[0]) for name in names
                 ], at + 1 + count
     return None
+
+
+def placed_gslib(table: Table, start: str) -> Table:
+    """Give GSLIB's nulls as such; and a grid of it its coordinates, in which x runs fastest.
+
+    Its sizes follow the count of columns, perhaps with the first cell's centre and the steps; or they end
+    the title, as in "porosity (50x40x1)".
+    """
+    lines = [line[:500].strip() for line in start.split("\n")]
+    if not _gslib([line for line in lines if line]) or len(lines) < 2:
+        return table
+    nulls = (np.abs(table.values) == 1e21) | (table.values == -99)
+    # -99 is a true value where there are others below 0.
+    nulls &= (np.abs(table.values) > 1e20) | ~((table.values < 0) & ~nulls).any(axis=0)
+    nulls[:, table.find("xyz")] &= np.abs(table.values[:, table.find("xyz")]) > 1e20
+    table = replace(table, values=np.where(nulls, np.nan, table.values))
+    sizes = [float(one) for one in takewhile(_PLAIN_NUMBER.fullmatch, lines[1].split()[1:10])]
+    if titled := re.search(r"\((\d{1,9})x(\d{1,9})x(\d{1,9})\)", lines[0]):
+        sizes = sizes or list(map(float, titled.groups()))
+    if len(sizes) < 2 or table.find(("x", "y")):
+        return table
+    shape = [int(one) for one in (*sizes, 1)[:3]]
+    if min(shape) < 1 or math.prod(shape) != len(table.values):
+        raise InputError(
+            f"{table.path}: {len(table.values):,} rows for a grid of {' x '.join(map(str, shape))} cells; "
+            "give one realization, whole"
+        )
+    origin, steps = (sizes[3:6], sizes[6:]) if len(sizes) == 9 else (0, 1)
+    axes = [axis for axis, size in enumerate(shape) if size > 1]
+    centres = (origin + np.indices(shape).T.reshape(-1, 3) * np.array(steps))[:, axes]
+    return replace(
+        table,
+        names=(*table.names, *("xyz"[axis] for axis in axes)),
+        units=(*table.units, *[""] * len(axes)),
+        values=np.hstack([table.values, centres]),
+        cells={},
+    )
 
 
 def _numbered(lines: list[str]) -> Declared:

@@ -123,6 +123,7 @@ class Overrides(Table):
     sample_format: Annotated[SampleFormat, _LOWER] | None = None
     interval_ms: Annotated[float, Field(ge=0.001, le=1000)] | None = None
     start_ms: Time | None = None
+    coordinate_unit: Annotated[Literal["m", "ft"], _LOWER] | None = None
 
 
 class Stack(Overrides):
@@ -148,6 +149,7 @@ class HeaderBytes(Table):
     y: Byte | None = None
     angle: ShortByte | None = None
     coordinates: Annotated[Literal["integer", "ieee", "ibm"], _LOWER] | None = None
+    scalar: Annotated[int, Field(ge=-10_000, le=10_000)] | None = None
 
 
 class Seismic(Overrides):
@@ -210,7 +212,7 @@ class LoggedWell(Table):
 
     name: Annotated[str, Field(min_length=1)]
     alias: str | None = None
-    logs: File
+    logs: Annotated[list[File], BeforeValidator(_as_list), Field(min_length=1)]
     curves: Curves = Curves()
     units: Units = Units()
     deviation: File | None = None

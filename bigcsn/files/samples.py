@@ -10,10 +10,28 @@ from bigcsn.errors import InputError
 from bigcsn.files import censoring, dates, limits, systems
 from bigcsn.files.covariates import Covariates, is_category, raster_covariate, read_covariate
 from bigcsn.files.features import Features
+from bigcsn.files.laboratory import of_one_analyte, require_one_analyte
 from bigcsn.files.rasters import Raster
+from bigcsn.files.strays import without_strays
 from bigcsn.files.table import Table, plain_name
 
-LONGITUDES, LATITUDES = ("longitude", "lon", "long", "lng"), ("latitude", "lat")
+_AFFIXES = (
+    "{}",
+    "{}dd",
+    "{}deg",
+    "{}degrees",
+    "{}wgs84",
+    "{}84",
+    "{}83",
+    "decimal{}",
+    "dec{}",
+    "gps{}",
+    "dec{}va",
+)
+LONGITUDES, LATITUDES = (
+    tuple(form.format(stem) for form in _AFFIXES for stem in stems)
+    for stems in (("longitude", "lon", "long", "lng"), ("latitude", "lat"))
+)
 COORDINATES = (
     ("x", "y", "z"),
     ("xlocation", "ylocation", "zlocation"),
@@ -78,6 +96,7 @@ class Samples:
     dated: bool = False
     dimensions: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     crs: str | None = None
 
     @property
@@ -103,6 +122,16 @@ class Samples:
     def plane(self) -> list[int]:
         """The axes that a polygon or a raster calls x and y; fewer if there are not two of space."""
         return _plane(self.dimensions or self.axis_names[: len(self.axis_names) - self.timed])
+
+    @property
+    def in_degrees(self) -> bool:
+        """Whether the `plane` is of longitude and latitude."""
+        names = {plain_name(name) for name in self.dimensions or self.axis_names}
+        named = names & set(LONGITUDES) and names & set(LATITUDES)
+        return bool(
+            named
+            and (not len(self.points) or np.nanmedian(np.abs(self.points[:, self.plane])) <= 360)
+        )
 
     def labelled(self, points: Array) -> dict[str, Array]:
         """Give (point, axis) coordinates as named columns, with dates as such."""
@@ -141,30 +170,46 @@ def read_other(table: Table, index: int) -> Array:
         raise InputError(
             f"{table.path}: {table.label(index)} is a category; give it to --covariate, not to --with"
         )
-    return np.column_stack(censoring.read_limits(table, index, (), ()))
+    found = censoring.read_values(table, index)
+    return np.column_stack([found.lower, found.upper])
 
 
 def samples_of(source: Table | Features, columns: Columns) -> Samples:
     """Read a table's rows, or a file of points, as samples."""
     table, crs = (source, None) if isinstance(source, Table) else _with_geometry(source, columns)
     require_mappable(table.path, len(table.values))
+    table = of_one_analyte(table, columns.values)
     roles = _Roles.of(table, columns)
     dated = dates.holds_dates(table, roles.placed[-1])
     points = read_points(table, roles.placed, dated)
-    lower, upper = np.transpose(
-        [
-            censoring.read_limits(table, index, roles.flags, roles.between)
-            for index in roles.measured
-        ],
-        (1, 2, 0),
-    )
-    kept = ~np.isnan(points.sum(axis=1))
-    if (lost := ~kept & ~np.isnan(lower).all(axis=1)).any():
+    require_one_analyte(table, points, roles.covariates)
+    taken = None if len(roles.measured) > 1 else [*roles.placed, *roles.covariates, *roles.others]
+    values = [
+        censoring.read_values(table, i, roles.flags, roles.between, taken) for i in roles.measured
+    ]
+    lower, upper = np.transpose([(one.lower, one.upper) for one in values], (1, 2, 0))
+    if (lost := np.isnan(points.sum(axis=1)) & ~np.isnan(lower).all(axis=1)).any():
         raise InputError(
             f"{table.place(lost)}: a value with no position; complete or remove the row"
         )
-    if not kept.any():
+    if np.isnan(points.sum(axis=1)).all():
         raise InputError(f"{table.path} has no points; check the columns")
+    names = tuple(map(table.label, roles.placed)), tuple(map(table.label, roles.measured))
+    placed = Samples(
+        str(table.path),
+        points,
+        lower,
+        upper,
+        Covariates(points[:, :0]),
+        *names,
+        dated=dated,
+        crs=crs or columns.crs,
+    )
+    placed = in_own_system(placed)
+    warnings: list[str] = []
+    if len(plane := placed.plane) == 2:
+        points[:, plane], warnings = without_strays(table, points[:, plane], placed.in_degrees)
+    kept = ~np.isnan(points.sum(axis=1))
     covariates, stated = {}, columns.categories
     for index, name in zip(roles.covariates, columns.covariates, strict=True):
         category = is_category(table, index) if stated is None else name in stated
@@ -175,18 +220,17 @@ def samples_of(source: Table | Features, columns: Columns) -> Samples:
         covariates[table.label(index) if stated is None else name] = read_covariate(
             table, index, kept, category
         )
-    samples = Samples(
-        str(table.path),
-        points[kept],
-        lower[kept],
-        upper[kept],
-        Covariates(points[kept, :0]),
-        tuple(map(table.label, roles.placed)),
-        tuple(map(table.label, roles.measured)),
-        {table.label(index): read_other(table, index)[kept] for index in roles.others},
-        dated=dated,
-        notes=_notes(table, columns, roles, points[kept]),
-        crs=crs or columns.crs,
+    samples = replace(
+        placed,
+        points=points[kept],
+        lower=lower[kept],
+        upper=upper[kept],
+        others={table.label(index): read_other(table, index)[kept] for index in roles.others},
+        notes=(
+            *(note for one in values for note in one.notes),
+            *_notes(table, roles, points[kept]),
+        ),
+        warnings=tuple(warnings),
     )
     for name, raster in columns.rasters.items():
         covariates[name] = raster_covariate(
@@ -206,9 +250,28 @@ def on_raster(samples: Samples, points: Array, raster: Raster) -> Array:
 
 def system_of(samples: Samples) -> str | None:
     """Give the samples' coordinate system, if it is known. Bare degrees are taken as WGS 84."""
-    names = [plain_name(name) for name in samples.dimensions or samples.axis_names]
-    degrees = set(names) & set(LONGITUDES) and set(names) & set(LATITUDES)
-    return samples.crs or (systems.DEGREES if degrees else None)
+    return samples.crs or (systems.DEGREES if samples.in_degrees else None)
+
+
+def in_own_system(samples: Samples) -> Samples:
+    """Hold the coordinates against the system that is stated for them. One of degrees makes x and y such."""
+    if not samples.crs or len(plane := samples.plane) < 2:
+        return samples
+    small = np.nanmedian(np.abs(samples.points[:, plane]), axis=0).max() <= 360
+    if not small and samples.crs != systems.DEGREES:
+        return samples
+    degrees = systems.in_degrees("the coordinate system", samples.crs)
+    if (degrees and not small) or (samples.in_degrees and not degrees):
+        raise InputError(
+            f"{samples.source}: its coordinates are {'' if small else 'not '}degrees, unlike those of "
+            f"{samples.crs:.40}; give their own system to --crs or --geotiff, since maps are not reprojected"
+        )
+    if samples.in_degrees or not degrees:
+        return samples
+    own = dict(zip(plane, ("longitude", "latitude"), strict=True))
+    return replace(
+        samples, dimensions=tuple(own.get(*one) for one in enumerate(samples.axis_names))
+    )
 
 
 def _with_geometry(features: Features, columns: Columns) -> tuple[Table, str | None]:
@@ -250,12 +313,10 @@ class _Roles:
             columns.between,
         )
         measured, covariates, others, flags, between = (_chosen(table, keys) for keys in named)
-        if not flags and len(measured) < 2:
-            taken = measured + covariates + others
-            flags = [index for index in censoring.flag_columns(table) if index not in taken][:1]
+        aside = censoring.describing_columns(table) + [0] * table.has_row_names
         usual = ([i for i in table.find(names) if i not in measured] for names in COORDINATES)
         placed = _chosen(table, columns.coordinates) or max(usual, key=len)
-        taken = placed + measured + covariates + others + flags + between
+        taken = placed + measured + covariates + others + flags + between + aside
         rest = [
             i
             for i in range(len(table.names))
@@ -263,8 +324,10 @@ class _Roles:
         ]
         rest = [index for index in rest if index in table.numeric] or rest
         if not measured and not rest:
-            if flags and not columns.censored:
-                measured, flags = flags, []
+            if presences := [
+                one for one in censoring.named_flags(table) if one not in flags + covariates
+            ]:
+                measured = presences[:1]
             elif len(placed) > 1 and placed[-1:] == table.find(["z"]) and not columns.coordinates:
                 measured = [placed.pop()]
         if not 1 <= len(placed) <= 4 or len(set(placed + measured)) < len(placed + measured):
@@ -308,12 +371,8 @@ def _time_last(table: Table, placed: list[int]) -> list[int]:
     return [index for index in placed if index not in times] + times
 
 
-def _notes(table: Table, columns: Columns, roles: _Roles, points: Array) -> tuple[str, ...]:
+def _notes(table: Table, roles: _Roles, points: Array) -> tuple[str, ...]:
     notes = [f"{note[0].upper()}{note[1:]}." for note in table.notes]
-    if roles.flags and not columns.censored:
-        notes.append(
-            f"The column {table.label(roles.flags[0])} was read as flags of censored values."
-        )
     unused = [i for i in table.faults if i not in roles.placed and dates.holds_dates(table, i)]
     if unused and 2 * len(np.unique(points, axis=0)) <= len(points):
         names = " ".join(map(table.label, [*roles.placed, unused[0]]))

@@ -14,12 +14,19 @@ from bigcsn.files import limits
 from bigcsn.files.covariates import Covariates
 from bigcsn.files.features import Features, is_binary_features, read_places
 from bigcsn.files.rasters import Raster, read_raster
-from bigcsn.files.samples import DIMENSIONS, Columns, Samples, require_mappable, samples_of
+from bigcsn.files.samples import (
+    DIMENSIONS,
+    Columns,
+    Samples,
+    in_own_system,
+    require_mappable,
+    samples_of,
+)
 from bigcsn.files.table import plain_name
 from bigcsn.files.text import require_file
 from bigcsn.store import read_array
 
-_RASTER_NAME = re.compile(r"\.(tiff?|asc|grd|irap|zmap)$", re.IGNORECASE)
+_RASTER_NAME = re.compile(r"\.(tiff?|asc|grd|gri|irap|zmap|cps)$", re.IGNORECASE)
 _WIDEST_UNNAMED_POINTS = 4  # Three coordinates and a value.
 
 
@@ -56,7 +63,14 @@ def read_samples(path: Path, columns: Columns, grid: bool = False) -> Samples:
         return samples_of(table, columns)
     unnamed = not any(table.names) and not values and not columns.coordinates
     if grid or (unnamed and len(table.names) > _WIDEST_UNNAMED_POINTS):
-        cells = np.column_stack([table.column(index) for index in range(len(table.names))])
+        if not grid and table.unread > 1:
+            raise InputError(
+                f"{path}: its header is of no format that bigcsn knows, so its numbers have no places; "
+                "export it as GeoTIFF, Irap or x, y, z, or give --grid if each line is a row of cells"
+            )
+        cells = np.column_stack(
+            [table.column(index) for index in range(table.has_row_names, len(table.names))]
+        )
         return _from_grids(path, [cells[:, 0] if len(table.names) == 1 else cells.T], [], ())
     if unnamed:
         raise InputError(
@@ -89,9 +103,8 @@ def _from_raster(path: Path, raster: Raster, columns: Columns) -> Samples:
         )
     require_mappable(path, raster.values.size)
     points, values = raster.points, raster.values.reshape(-1, 1)
-    dimensions = ("longitude", "latitude") if raster.degrees else ()
     names = tuple(columns.values) or ("value",)
-    return Samples(
+    samples = Samples(
         str(path),
         points,
         values,
@@ -100,9 +113,10 @@ def _from_raster(path: Path, raster: Raster, columns: Columns) -> Samples:
         ("x", "y"),
         names,
         gridded=True,
-        dimensions=dimensions,
+        dimensions=("longitude", "latitude") if raster.degrees else (),
         crs=raster.crs or columns.crs,
     )
+    return samples if raster.crs else in_own_system(samples)
 
 
 def _from_grids(

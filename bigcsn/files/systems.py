@@ -1,6 +1,7 @@
 """Coordinate systems, named by a code such as EPSG:32631 or by their well-known text."""
 
 import re
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,13 @@ from bigcsn.errors import InputError
 DEGREES = "EPSG:4326"
 
 
+def is_code(name: str) -> bool:
+    return bool(re.fullmatch(r"[A-Za-z]{3,8}:(\d+|CRS84)|[A-Z_]{5,14}\[.*\]", name, re.DOTALL))
+
+
 def require_code(source: object, name: str) -> None:
     """Refuse anything else, which a library would take for a file or an address to fetch."""
-    if not re.fullmatch(r"[A-Za-z]{3,8}:(\d+|CRS84)|[A-Z_]{5,14}\[.*\]", name, re.DOTALL):
+    if not is_code(name):
         raise InputError(f"{source} is {name!r:.60}; give a code such as EPSG:32631")
 
 
@@ -30,7 +35,12 @@ def _system(source: object, name: str) -> Any:
 
 
 def in_degrees(source: object, name: str) -> bool:
-    return name == DEGREES or bool(_system(source, name).is_geographic)
+    if name == DEGREES or re.match(r"GEOGCS|PROJCS|LOCAL_CS", name):
+        return name == DEGREES or name.startswith("GEOGCS")
+    if not find_spec("pyproj") and find_spec("rasterio"):  # --geotiff needs only the latter.
+        require_code(source, name)
+        return bool(extra("rasterio", "geotiff", "").crs.CRS.from_string(name).is_geographic)
+    return bool(_system(source, name).is_geographic)
 
 
 def reprojected(source: object, places: Array, old: str | None, new: str | None) -> Array:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from bigcsn import whole
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.files.cells import to_numbers
@@ -34,7 +35,9 @@ class Table:
     column, which cell first failed to be a number. A fault matters only if its column is read.
     `words` has the cells of those columns. `remarks` are what the header says besides, by plain
     name, and `notes` what the reader has dropped. `cells` has a short table's rows as they were
-    written, by line. `categories` are the columns that a data frame declares to be such.
+    written, by line. `categories` are the columns that a data frame declares to be such. `unit_doubts`
+    say where the file contradicts a column's unit. `unread` counts lines above the rows that hold
+    numbers, and are no comments.
     """
 
     path: Path
@@ -49,6 +52,8 @@ class Table:
     notes: tuple[str, ...] = ()
     cells: Mapping[int, Sequence[str]] = field(default_factory=dict)
     categories: Collection[int] = ()
+    unit_doubts: Mapping[int, str] = field(default_factory=dict)
+    unread: int = 0
 
     @classmethod
     def of_columns(cls, name: str, columns: Mapping[str, Any]) -> "Table":
@@ -104,6 +109,11 @@ class Table:
     def numeric(self) -> list[int]:
         """The columns that hold any number: not labels, and not empty."""
         return np.flatnonzero(np.isfinite(self.values).any(axis=0)).tolist()
+
+    @property
+    def has_row_names(self) -> bool:
+        """Whether the first column only numbers or names the rows, as those of R and pandas do."""
+        return len(self.names) > 2 and self.names[0] in ("", "Unnamed: 0") and all(self.names[1:])
 
     def text(self, index: int) -> list[str]:
         """Give a column's cells as they were written, so that 007 is not 7."""
@@ -190,7 +200,10 @@ def _is_plain(column: Iterable[Any]) -> bool:
 
 def write_csv(path: Path, columns: Mapping[str, Iterable[Any]]) -> None:
     """Named columns of numbers or text, in UTF-8. NaN becomes an empty cell."""
-    with path.open("w", encoding="utf-8", newline="") as file:
+    with (
+        whole.replacing(path) as unfinished,
+        unfinished.open("w", encoding="utf-8", newline="") as file,
+    ):
         writer = csv.writer(file)
         writer.writerow(map(_as_cell, columns))
         if all(map(_is_plain, columns.values())):  # A map's millions, in half the time.

@@ -21,6 +21,7 @@ from bigcsn.files.samples import (
     read_points,
     system_of,
 )
+from bigcsn.files.strays import far_targets
 from bigcsn.files.table import Table, plain_name
 
 
@@ -56,6 +57,13 @@ class Targets:
             [np.zeros(len(self.points)), *(~np.isnan(one[:, 0]) for one in self.others.values())],
             axis=0,
         )
+
+
+def doubts_of(targets: Targets, samples: Samples) -> list[str]:
+    """Say which targets lie far from all the samples."""
+    if len(plane := samples.plane) < 2 or not len(samples.points):
+        return []
+    return far_targets(samples.points[:, plane], targets.points[:, plane], samples.in_degrees)
 
 
 def targets_of(source: Table | Features, samples: Samples) -> Targets:
@@ -123,7 +131,11 @@ def _unnamed(
 
 def _known_as(table: Table, name: str) -> str:
     """The table's own name for a longitude or a latitude."""
-    for names in (LONGITUDES, LATITUDES):
-        if plain_name(name) in names and not table.find([name]) and (found := table.find(names)):
+    for names, plain in ((LONGITUDES, "x"), (LATITUDES, "y")):
+        if (
+            plain_name(name) in names
+            and not table.find([name])
+            and (found := table.find((*names, plain)))
+        ):
             return table.names[found[0]]
     return name

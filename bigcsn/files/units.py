@@ -57,3 +57,32 @@ def datum_of(unit: str) -> str | None:
 
 def is_unit(text: str) -> bool:
     return standard_unit(text) in METRES | MILLISECONDS | VELOCITY | SLOWNESS | DENSITY | DEGREES
+
+
+def unit_in(description: str) -> str:
+    """Find the one unit that a description names, as "Depth in feet" or "Sonic (us/m)" does."""
+    words = re.findall(
+        r"(?:\bin |[(\[,]|\d(?![\d.]))\s*([^\s()\[\],;]+)(?=\s*[)\]]|\s|$)|\b(\S+/\S+|feet|met(?:re|er)s)\b",
+        description[:200].lower(),
+    )
+    units = {standard_unit(one or other) for one, other in words} - {"s", "deg", "rad"}
+    units = set(filter(is_unit, units))
+    return units.pop() if len(units) == 1 else ""
+
+
+def datum_in(description: str) -> str | None:
+    """Give "tvdss" or "tvd", if a depth's description says that it is vertical."""
+    text = description.lower()
+    if re.search(r"\bmd\b|measured", text):
+        return None
+    if re.search(r"tvd ?ss|sub ?-?sea", text):
+        return "tvdss"
+    return "tvd" if re.search(r"\btvd|true vertical", text) else None
+
+
+def weighed(claims: dict[str, str]) -> tuple[str, str]:
+    """Choose among the units that parts of a file give one thing: the first. Say so if they disagree."""
+    stated = {source: unit for source, unit in claims.items() if unit}
+    known = {source: standard_unit(unit) for source, unit in stated.items() if is_unit(unit)}
+    doubt = ", ".join(f"{unit} by {source}" for source, unit in known.items())
+    return next(iter(stated.values()), ""), doubt * (len(set(known.values())) > 1)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from bigcsn import whole
 from bigcsn.errors import InputError
 from bigcsn.fields.field import SkewField
 
@@ -119,9 +120,7 @@ class Fit:
     def save(self, path: str | Path) -> None:
         """Write it as JSON, replacing any file of that name."""
         later = "terms" in (self.mapping or ())  # Which is what format 3 adds.
-        Path(path).write_text(
-            fit_file_text(vars(self), 1 + bool(self.mapping) + later), encoding="utf-8"
-        )
+        whole.write(path, fit_file_text(vars(self), 1 + bool(self.mapping) + later))
 
     @classmethod
     def load(cls, path: str | Path) -> "Fit":

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bigcsn import parallel
+from bigcsn import parallel, whole
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.files.las import write_las
@@ -104,7 +104,7 @@ def write_survey(folder: Path, traces: int = 88) -> Path:
         crossline=crosslines[well],
         gamma=SLEIPNER.gamma.tolist(),
     )
-    (folder / "project.toml").write_text(text, encoding="utf-8")
+    whole.write(folder / "project.toml", text)
     return folder / "project.toml"
 
 

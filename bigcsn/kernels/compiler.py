@@ -1,6 +1,8 @@
 """How kernels are compiled."""
 
+import hashlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -14,6 +16,9 @@ intrinsic: Callable[..., Any] = numba.extending.intrinsic
 
 # Fused multiply-adds, but no reassociation: the range reductions rely on the order of operations.
 _FAST = {"contract", "nnan", "ninf", "nsz"}
+_SOURCES = hashlib.sha256(
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+).hexdigest()[:8]
 
 
 class _Announcer(event.Listener):
@@ -32,6 +37,8 @@ event.register("numba:compile", _Announcer())
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
     # NumPy's error model drops the zero-division branch, which would block vectorisation.
     options |= {"nogil": True, "error_model": "numpy"}
+    # Numba's cache watches only a kernel's own file, and not those that it inlines. It goes by this name.
+    function.__qualname__ += f"_{_SOURCES}"
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # A read-only install with no writable cache folder.

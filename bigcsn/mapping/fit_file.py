@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bigcsn import whole
 from bigcsn.errors import InputError
 from bigcsn.fields.gridding import Grid
 from bigcsn.files.samples import Columns
@@ -47,7 +48,7 @@ class FitFile:
         return str(self.skew or self.choice)
 
     def save(self, path: str | Path) -> None:
-        Path(path).write_text(self.text(), encoding="utf-8")
+        whole.write(path, self.text())
 
     def text(self) -> str:
         keys = self.keys | {"mapping": self.choice and self.choice.as_dict()}

@@ -16,7 +16,7 @@ from bigcsn.deferred import extra
 from bigcsn.errors import InputError
 from bigcsn.files.dates import as_dates
 from bigcsn.files.features import is_geographic_frame
-from bigcsn.files.targets import Targets
+from bigcsn.files.targets import Targets, doubts_of
 from bigcsn.mapping.areas import Areas
 from bigcsn.mapping.fit_file import FitFile
 from bigcsn.mapping.frames import Given, samples_from, targets_from
@@ -82,6 +82,7 @@ def fit_points(
         model, tied=bool(tied), noise=noise, seed=seed, cell=size, bounds=ends, mask=mask
     )
     samples = samples_from(data, Given(value, coordinates, covariates, lower, upper, others))
+    _warn(samples.warnings)
     return PointFit(
         fit_samples(lay_out(samples, options), options, parallel.Execution(client, progress))
     )
@@ -120,6 +121,7 @@ class PointFit:
         samples = samples_from(
             data, Given(value, coordinates, covariates, lower, upper, others), file
         )
+        _warn(samples.warnings)
         return cls(
             apply_fit(samples, file, FitOptions(seed=seed, mask=mask), None, parallel.THREADS)
         )
@@ -273,7 +275,7 @@ class PointFit:
         data = self._mapper.data
         targets = targets_from(at, data.samples)
         data.projection.require_latitudes(targets.points, "at")
-        _warn(data.trend.new_levels(targets.covariates))
+        _warn([*doubts_of(targets, data.samples), *data.trend.new_levels(targets.covariates)])
         return targets
 
     def _knowing(self, at: Any, client: Any) -> tuple[Mapper, SiteMaker, parallel.Execution]:

@@ -12,7 +12,7 @@ from bigcsn.deferred import shapely
 from bigcsn.errors import InputError
 from bigcsn.fields.gridding import Grid
 from bigcsn.files import dates
-from bigcsn.files.rasters import checked_crs, write_geotiff
+from bigcsn.files.rasters.geotiff import checked_crs, write_geotiff
 from bigcsn.files.samples import Samples
 from bigcsn.files.table import write_csv
 from bigcsn.files.targets import Targets
@@ -125,7 +125,9 @@ def write_maps(
     for name, own in zip(tables, rows, strict=True):
         _write_table(name, outputs, data.samples, tables[name].points, values[:, own])
 
+    said = mapper.choice.notes if mapper.choice else ()
     notes = [
+        *(note for note in data.samples.notes if note not in said),
         *data.notes,
         *(note for one in targets for note in data.trend.new_levels(one.covariates)),
     ]

@@ -19,6 +19,7 @@ from bigcsn.errors import Interruption
 from bigcsn.parallel import progress
 from bigcsn.parallel.execution import THREADS, Execution
 from bigcsn.parallel.threads import one_thread
+from bigcsn.parallel.workers import attended
 
 Task = Any  # A dask.delayed.Delayed, whose operators are not annotated.
 
@@ -103,11 +104,12 @@ def _run_on_cluster(
             # Operators ride in the graph on purpose: unlike scattered data they outlive a worker.
             warnings.filterwarnings("ignore", "Sending large graph")
             futures = client.compute(list(tasks), optimize_graph=False)
-        for future in distributed.as_completed(futures, loop=client.loop):
-            if future.status != "finished":
-                future.result()
-            tick()
-        return client.gather(futures)
+        with attended(client, futures):
+            for future in distributed.as_completed(futures, loop=client.loop):
+                if future.status != "finished":
+                    future.result()
+                tick()
+            return client.gather(futures)
     except distributed.KilledWorker:
         raise Interruption(
             "workers kept dying, most likely for lack of memory; use fewer workers or a smaller grid"

@@ -3,6 +3,10 @@
 import importlib.metadata
 import logging
 import os
+import sys
+import threading
+import time
+import weakref
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -13,9 +17,14 @@ from typing import Any
 import psutil
 
 from bigcsn import memory
-from bigcsn.errors import InputError
+from bigcsn.errors import InputError, Interruption
 
 _CONNECT_SECONDS = 5
+_LOOK_SECONDS, _PATIENCE_SECONDS = (
+    5.0,
+    600.0,
+)  # Between looks at the workers; and for any to come back.
+_HAD_WORKERS: "weakref.WeakSet[Any]" = weakref.WeakSet()
 _USABLE_SHARE = 0.8  # Of its memory limit, at which a Dask worker pauses.
 # Ctrl-C reaches every process of the terminal. The main one closes the workers, with no tracebacks.
 _IGNORE_INTERRUPTS = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
@@ -53,6 +62,46 @@ def _all_workers(client: Any) -> dict[str, Any]:
         return client.scheduler_info(n_workers=-1)["workers"]
     except TypeError:  # Older releases list them all unasked.
         return client.scheduler_info()["workers"]
+
+
+@contextmanager
+def attended(client: Any, futures: list[Any]) -> Iterator[None]:
+    """Say so if every worker leaves, and give these futures up if none comes back.
+
+    A cluster that has had no worker yet may be waiting in a queue, and is waited for.
+    """
+    done, abandoned = threading.Event(), threading.Event()
+
+    def watch() -> None:
+        alone_since = None
+        with suppress(Exception):  # A lost scheduler is reported by whatever waits for the futures.
+            while not done.wait(_LOOK_SECONDS):
+                if client.nthreads() or client not in _HAD_WORKERS:
+                    alone_since = None
+                elif alone_since is None:
+                    alone_since = time.monotonic()
+                    print(
+                        f"\nEvery Dask worker has left. Waiting {_PATIENCE_SECONDS / 60:g} minutes for one.",
+                        file=sys.stderr,
+                    )
+                elif time.monotonic() - alone_since > _PATIENCE_SECONDS:
+                    abandoned.set()
+                    client.cancel(futures)
+
+    if client not in _HAD_WORKERS and client.nthreads():
+        _HAD_WORKERS.add(client)
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+        _HAD_WORKERS.add(client)
+    except Exception:
+        if abandoned.is_set():
+            raise Interruption(
+                "every Dask worker has left, and none came back; start some again"
+            ) from None
+        raise
+    finally:
+        done.set()
 
 
 def require_shared(client: Any, path: Path) -> None:

@@ -9,6 +9,7 @@ from jinja2.utils import htmlsafe_json_dumps
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
+from bigcsn import whole
 from bigcsn.report.labels import rounded
 from bigcsn.report.viewer import Cube
 
@@ -50,4 +51,4 @@ def render(path: Path, template: str, cube: Cube, **values: Any) -> None:
         plotly=Markup(get_plotlyjs()), source=source, **values
     )
     data = _json(cube.packed(max(MOST_BYTES - len(page.encode()), 1)))
-    path.write_text(page.replace(_DATA, str(data), 1), encoding="utf-8")
+    whole.write(path, page.replace(_DATA, str(data), 1))

@@ -1,6 +1,5 @@
 """Checkpoint files: named arrays, versioned, and replaced whole or not at all."""
 
-import uuid
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bigcsn import whole
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 
@@ -15,13 +15,8 @@ FORMAT_VERSION = 4  # A chain's file is alike in all. docs/clusters.md says how 
 
 
 def save(path: Path, arrays: Mapping[str, Any]) -> None:
-    partial = path.with_suffix(f".{uuid.uuid4().hex}.partial")
-    try:
-        with partial.open("wb") as file:
-            np.savez(file, format_version=FORMAT_VERSION, **arrays)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    with whole.replacing(path) as unfinished, unfinished.open("wb") as file:
+        np.savez(file, format_version=FORMAT_VERSION, **arrays)
 
 
 def load(path: Path, *names: str, remedy: str) -> dict[str, Array]:

@@ -31,7 +31,7 @@ def test_a_project_saved_on_windows(tmp_path, encoding):
         tmp_path, TEXT.replace("\n", "\r\n").replace("angle = ", "Angle =\xa0"), encoding
     )
     assert project == read(tmp_path, TEXT)
-    assert (project.wells[0].name, project.wells[0].logs) == ("Ærø", tmp_path / "logs" / "a.las")
+    assert (project.wells[0].name, project.wells[0].logs) == ("Ærø", [tmp_path / "logs" / "a.las"])
 
 
 @pytest.mark.parametrize(

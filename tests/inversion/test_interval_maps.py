@@ -9,7 +9,8 @@ import pytest
 import bigcsn
 from bigcsn import InputError, volumes
 from bigcsn.cli import main
-from bigcsn.files.rasters import read_raster, write_irap
+from bigcsn.files.rasters import read_raster
+from bigcsn.files.rasters.irap import write_irap
 from example_run import NAMES
 from results import group, variables
 

@@ -8,7 +8,7 @@ import pytest
 
 import bigcsn
 from bigcsn.errors import InputError
-from bigcsn.files.rasters import write_geotiff
+from bigcsn.files.rasters.geotiff import write_geotiff
 from point_files import columns, normal_field, run
 
 pytestmark = pytest.mark.usefixtures("short_chains")

@@ -1,7 +1,7 @@
 """Which words hold x and y, and as what type. They are held against the line numbers."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from segyio import TraceField
@@ -20,26 +20,32 @@ _ANGULAR_UNITS = (2, 3, 4)
 
 @dataclass(frozen=True)
 class Coordinates:
-    """`kind` is "integer", "ieee" or "ibm". Floats are often written without regard to the scalar."""
+    """`kind` is "integer", "ieee" or "ibm". Floats are often written without regard to the scalar.
+
+    A `scalar` here takes the place of the headers' own.
+    """
 
     bytes: tuple[int, int]
     kind: str = "integer"
     scaled: bool = True
+    scalar: int | None = None
 
     @classmethod
     def find(
         cls, headers: TraceHeaders, numbers: Array, given: HeaderBytes, taken: Collection[int]
     ) -> "Coordinates | None":
         """`taken` are the bytes of the line `numbers`."""
-        if headers.word(TraceField.CoordinateUnits)[0] in _ANGULAR_UNITS:
-            return None
         stated = bool(given.x or given.y)
+        if headers.word(TraceField.CoordinateUnits)[0] in _ANGULAR_UNITS and not stated:
+            return None
         pairs = (
             [(given.x or 181, given.y or 185)]
             if stated
             else [pair for pair in _STANDARD if not set(pair) & set(taken)]
         )
         usual = [one for pair in pairs for one in _readings(headers, pair, given.coordinates)]
+        if given.scalar is not None:
+            usual = [replace(one, scaled=True, scalar=given.scalar) for one in usual]
         if found := next((one for one in usual if _fits(one.points(headers), numbers)), None):
             return found
         for first in () if stated else range(1, TRACE_HEADER_BYTES - 4, 4):
@@ -56,6 +62,12 @@ class Coordinates:
                     and _fits(points, numbers)
                 ):
                     return one
+        # A scalar that is missing, or has the wrong sign, puts the survey beyond any map.
+        for one in usual if given.scalar is None else ():
+            if one.kind == "integer" and np.abs(one.points(headers)).max() > _ON_A_MAP[1]:
+                trials = (replace(one, scalar=-(10**power)) for power in range(5))
+                if found := next((one for one in trials if is_map(headers, one, numbers)), None):
+                    return found
         return min(
             usual,
             key=lambda one: (
@@ -71,16 +83,25 @@ class Coordinates:
             values = np.column_stack([headers.word(byte, 4) for byte in self.bytes])
         else:
             values = np.column_stack([headers.real(byte, BY_KEY[self.kind]) for byte in self.bytes])
+        if self.scalar is not None:
+            return values * max(self.scalar, 1) / max(-self.scalar, 1)
         multiplier, divisor = headers.scale(TraceField.SourceGroupScalar)
         return values * multiplier[:, None] / divisor[:, None] if self.scaled else values
 
     @property
+    def is_plain(self) -> bool:
+        """Whether they are integers under the headers' scalar."""
+        return self.kind == "integer" and self.scalar is None
+
+    @property
     def is_standard(self) -> bool:
-        return self.bytes in _STANDARD and self.kind == "integer"
+        return self.bytes in _STANDARD and self.is_plain
 
     def __str__(self) -> str:
         kind = "" if self.kind == "integer" else f", as {BY_KEY[self.kind].title}s"
-        return f"bytes {self.bytes[0]} and {self.bytes[1]}{kind}"
+        return f"bytes {self.bytes[0]} and {self.bytes[1]}{kind}" + (
+            "" if self.scalar is None else f", with the scalar {self.scalar}"
+        )
 
 
 def _readings(
@@ -126,24 +147,38 @@ def _spacings(found: Array, numbers: Array) -> Array:
     return np.linalg.norm(found[:2], axis=1) * np.gcd.reduce(numbers - numbers.min(axis=0), axis=0)
 
 
-def _fits(points: Array, numbers: Array) -> bool:
-    """Whether these could be the places of traces with those numbers."""
+def _distinct(points: Array, numbers: Array) -> tuple[Array, Array]:
     placed = np.any(points != 0, axis=1)
     numbers, first = np.unique(numbers[placed], axis=0, return_index=True)
-    points = points[placed][first]
-    if len(points) < 3 or np.abs(points).max() > _ON_A_MAP[1]:
-        return False
+    return points[placed][first], numbers
+
+
+def _bins(points: Array, numbers: Array) -> Array:
+    """Give the traces' spacing along each axis that has several; none if they lie on no lattice."""
+    if len(points) < 3:
+        return np.zeros(0)
     if not np.ptp(numbers, axis=0).all():
         steps = np.abs(np.diff(numbers.sum(axis=1)))
-        spacings = np.median(
-            np.linalg.norm(np.diff(points, axis=0), axis=1) * np.gcd.reduce(steps) / steps,
-            keepdims=True,
-        )
-    elif (found := lattice(points, numbers)) is not None and misfit(points, numbers) < 0.5:
-        spacings = _spacings(found, numbers)
-    else:
+        apart = np.linalg.norm(np.diff(points, axis=0), axis=1)
+        return np.median(apart * np.gcd.reduce(steps) / steps, keepdims=True)
+    if (found := lattice(points, numbers)) is not None and misfit(points, numbers) < 0.5:
+        return _spacings(found, numbers)
+    return np.zeros(0)
+
+
+def bins(headers: TraceHeaders, found: Coordinates | None, numbers: Array) -> Array:
+    """Give the sides of a bin, in the map's unit, as far as they are known."""
+    sides = np.zeros(0) if found is None else _bins(*_distinct(found.points(headers), numbers))
+    return sides[sides > 0]
+
+
+def _fits(points: Array, numbers: Array) -> bool:
+    """Whether these could be the places of traces with those numbers."""
+    points, numbers = _distinct(points, numbers)
+    if len(points) < 3 or np.abs(points).max() > _ON_A_MAP[1]:
         return False
-    return bool(spacings.min() >= _SPACING[0] and spacings.max() <= _SPACING[1])
+    sides = _bins(points, numbers)
+    return bool(len(sides) and sides.min() >= _SPACING[0] and sides.max() <= _SPACING[1])
 
 
 def is_map(headers: TraceHeaders, found: Coordinates | None, numbers: Array) -> bool:

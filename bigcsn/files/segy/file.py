@@ -13,13 +13,14 @@ from bigcsn.files.grid import Grid
 from bigcsn.files.project import HeaderBytes, Overrides
 from bigcsn.files.segy import coordinates
 from bigcsn.files.segy.located import Located
+from bigcsn.files.segy.map_unit import map_unit
 from bigcsn.files.segy.numbering import MOST_REPEATED, Numbering, distinct
-from bigcsn.files.segy.text_header import sign_of_depth
+from bigcsn.files.segy.text_header import sign_of_depth, text_header
 from bigcsn.files.segy.traces import Traces
 from bigcsn.files.segy.words import SPARSEST
-from bigcsn.files.units import FOOT
+from bigcsn.files.units import METRES
 
-_FEET = 2  # The binary header's measurement system.
+_DEPTH_TRACE = 25  # Revision 2's identification code.
 _SEARCHED_TRACES = 20_000
 
 
@@ -42,7 +43,6 @@ class SegyFile:
         self.stored = stored = Traces(path, overrides or Overrides())
         self.words, self.interval_ms, self.notes = stored.headers, stored.interval_ms, stored.notes
         self.warnings: list[str] = []
-        self._unit_m = FOOT if stored.binary.word(3255) == _FEET else 1.0
         self.live = stored.live(volume)
         searched = self.words.of(_middle(np.flatnonzero(self.live)))
         self.numbering = Numbering.find(path, searched, self._where)
@@ -51,16 +51,18 @@ class SegyFile:
             searched, self.numbering.numbers(searched), self._where, self.numbering.bytes
         )
         self.placed = self._placed()
+        unit: str | None = overrides.coordinate_unit if overrides else None
+        if not unit:
+            bins = coordinates.bins(searched, self._map, self.numbering.numbers(searched))
+            unit, doubts = map_unit(stored.binary.word(3255), text_header(path), bins)
+            self.warnings += [f"In {path.name}, {one}" for one in doubts if self._map]
+        self._unit_m, self._misplaced = METRES[unit], False
         if self.numbering.found:
             self.notes.append(
                 f"its traces are numbered in {self.numbering}, by the way those vary; "
                 "seismic.bytes overrules that"
             )
-        if (
-            self._map
-            and not self._map.is_standard
-            and not (self._where.x and self._map.kind == "integer")
-        ):
+        if self._map and not self._map.is_standard and not (self._where.x and self._map.is_plain):
             self.notes.append(f"x and y are in {self._map}; seismic.bytes overrules that")
 
     def _placed(self) -> Array:
@@ -99,8 +101,16 @@ class SegyFile:
         values, alive = self.stored.read(traces, 0, self.stored.layout.counts[traces].min(), True)
         return values[alive]
 
+    @property
+    def sign_of_depth(self) -> str | None:
+        """Why the vertical axis looks like depth, if it does."""
+        codes = self.words.word(TraceField.TraceIdentificationCode)[self.live]
+        if self.stored.binary.second_revision and np.mean(codes == _DEPTH_TRACE) > 0.5:
+            return f"its traces have the code {_DEPTH_TRACE} in byte 29"
+        return sign_of_depth(self.path, self.interval_ms)
+
     def require_time_domain(self) -> None:
-        if cause := sign_of_depth(self.path, self.interval_ms):
+        if cause := self.sign_of_depth:
             raise InputError(
                 f"{self.path}: this looks like depth, not time: {cause}; convert it to two-way time, "
                 "or if it is, set seismic.domain = 'time' or the true seismic.interval_ms"
@@ -147,7 +157,8 @@ class SegyFile:
         if np.ptp(numbers, axis=0).all():
             if (lattice := coordinates.lattice(points, numbers)) is None:
                 return unknown
-            if (apart := coordinates.misfit(points, numbers)) > 1 and not self.warnings:
+            if (apart := coordinates.misfit(points, numbers)) > 1 and not self._misplaced:
+                self._misplaced = True
                 self.warnings.append(
                     f"In {self.path.name}, x and y ({self._map}) are some {apart:.0f} traces from where the "
                     f"line numbers ({self.numbering}) put them. Check seismic.bytes before placing "

@@ -93,12 +93,12 @@ class Located:
         column[TraceField.TraceWeightingFactor][:] *= not self.stored.format.whole  # It is applied.
         # The standard's bytes get the geometry too, so that any reader finds it.
         if found is not None and grid.has_coordinates:
-            if found.kind != "integer":
+            if not found.is_plain:
                 scalar[:] = -100
                 for byte in (73, 77, 81, 85):  # The same scalar would make nonsense of them.
                     column[byte][:] = 0
             scale = np.maximum(-scalar, 1) / np.maximum(scalar, 1)
-            unset = (column[181] == 0) | (found.bytes != (181, 185) or found.kind != "integer")
+            unset = (column[181] == 0) | (found.bytes != (181, 185) or not found.is_plain)
             points = grid.coordinates.reshape(-1, 2)[cells]
             for byte, values in zip((181, 185), points.T, strict=True):
                 column[byte][unset] = np.rint(values * scale)[unset]

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import segyio._segyio  # `tools.native` calls it, but segyio loads it only on opening a file.
 
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
@@ -28,13 +27,19 @@ class Format:
     def decode(self, raw: Array, order: str) -> Array:
         """(trace, byte) to (trace, sample)."""
         if self.kind == "ibm":
-            words = raw.view(order + "u4").astype(">u4").view(np.float32)
-            return segyio.tools.native(words, copy=False)
+            return _from_ibm(raw.view(order + "i4").astype(np.int32))
         if self.size == 3:
             parts = raw.reshape(len(raw), -1, 3)[..., :: 1 if order == "<" else -1]
             values = parts.astype(np.int32) @ np.array([1, 2**8, 2**16], np.int32)
             return values - 2**24 * ((values >= 2**23) & (self.kind == "i"))
         return raw.view(f"{order}{self.kind}{self.size}")
+
+
+def _from_ibm(words: Array) -> Array:
+    """A sign, a power of 16 in excess of 64, and 24 bits of a fraction that need not be normalised."""
+    fractions = np.copysign((words & 0xFFFFFF).astype(np.float32), words.view(np.float32))
+    with np.errstate(over="ignore"):
+        return np.ldexp(fractions, (words >> 22 & 0x1FC) - 280)
 
 
 FORMATS = {

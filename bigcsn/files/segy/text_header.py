@@ -5,7 +5,8 @@ from pathlib import Path
 
 TEXT_BYTES = 3200
 _DEPTH_DOMAIN = re.compile(
-    r"depth[ -]domain|domain\W+depth|depth min\b|\b(z|vertical)[ -]units?\W+(m|ft|met|feet)(re|er|\b)"
+    r"depth[ -]domain|domain\W+depth|(?:^C ?\d*|\s\s|[,;:])\s*depth min\b"
+    r"|\b(z|vertical)[ -]units?\W+(m|ft|met|feet)(re|er|\b)"
     r"|sampl\w+ (interval|rate)\W+[\d.]+ ?(m|ft|metres|meters|feet)\b",
     re.IGNORECASE,
 )
@@ -30,9 +31,12 @@ def text_header(path: Path) -> list[str]:
 
 
 def sign_of_depth(path: Path, interval_ms: float) -> str | None:
-    """Why the vertical axis looks like depth, if it does. The standard has no flag for it."""
-    if found := _DEPTH_DOMAIN.search("\n".join(text_header(path))):
-        return f"its text header says {found[0]!r}"
+    """Why the vertical axis looks like depth, if it does, though no trace is flagged so."""
+    for line in text_header(path):
+        if found := _DEPTH_DOMAIN.search(line):
+            return (
+                f"its text header says {line[max(found.start(), 3) : found.end()].strip(' ,;:')!r}"
+            )
     return None if 0.1 <= interval_ms < 10 else f"its samples would be {interval_ms:g} ms apart"
 
 

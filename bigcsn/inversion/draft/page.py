@@ -60,7 +60,7 @@ class Section:
             if value != OPEN:
                 table, _, name = key.rpartition(".")
                 inner = nested.setdefault(table, {}) if table else nested
-                inner[name] = str(value) if isinstance(value, Path) else value
+                inner[name] = _plain(value)
         return nested
 
     def text(self, folder: Path) -> str:
@@ -72,6 +72,12 @@ class Section:
             row = f"{'' if line.active else '# '}{key} = {_toml(line.value, folder)}"
             rows.append(f"{row}  {comment(line.remark)}" if line.remark else row)
         return "\n".join(rows)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, list):
+        return list(map(_plain, value))
+    return str(value) if isinstance(value, Path) else value
 
 
 def comment(text: str) -> str:

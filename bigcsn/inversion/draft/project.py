@@ -4,16 +4,18 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from bigcsn import whole
 from bigcsn.errors import InputError
 from bigcsn.files import limits
 from bigcsn.files.horizon import read_horizon
 from bigcsn.files.project import OPEN
 from bigcsn.files.rock_curves import USUAL_NAMES, read_fractions
 from bigcsn.inversion.draft.page import Section, comment
-from bigcsn.inversion.draft.sorting import Sorted
+from bigcsn.inversion.draft.sorting import FACIES_NAMES, Sorted
 from bigcsn.inversion.draft.stacks import Seismic, draft_seismic
 from bigcsn.inversion.draft.wells import draft_wells
 from bigcsn.seismic.layers.horizons import Horizon, require_in_order
@@ -21,8 +23,6 @@ from bigcsn.seismic.layers.horizons import Horizon, require_in_order
 _PREFACE = f"""\
 # From `bigcsn init`. Check each GUESS, and fill in each "{OPEN}".
 # Paths are relative to this file. What is left out is estimated."""
-
-_FACIES_NAMES = ("facies", "lithofacies", "lithology", "lith", "litho", "lfc")
 
 
 def write_project(folder: Path) -> Iterator[str]:
@@ -51,8 +51,7 @@ def write_project(folder: Path) -> Iterator[str]:
     ]
     parts = [_PREFACE, *(section.text(folder) for section in sections)]
     parts += ["\n".join(map(comment, ["Not used:", *unused]))] * bool(unused)
-    with path.open("x", encoding="utf-8") as file:
-        file.write("\n\n".join(parts) + "\n")
+    whole.write(path, "\n\n".join(parts) + "\n")
 
     stacks = len(seismic.sections) - 1
     count = sum("logs" in well.lines and well.lines["logs"].value != OPEN for well in wells)
@@ -110,7 +109,11 @@ def _horizons(found: Sorted, seismic: Seismic) -> list[Section]:
 
 def _facies(found: Sorted) -> list[Section]:
     """Draft a facies table as comments, since only the user knows what the codes stand for."""
-    curves = [(table, index) for table in found.logs for index in table.find(_FACIES_NAMES)[:1]]
+    curves = [
+        (table, index)
+        for table in found.logs + found.curves
+        for index in table.find(FACIES_NAMES)[:1]
+    ]
     values = [table.column(index) for table, index in curves if index not in table.faults]
     codes = sorted({int(code) for log in values for code in np.unique(log[log == np.rint(log)])})
     if not 2 <= len(codes) <= limits.FACIES:
@@ -125,11 +128,19 @@ def _facies(found: Sorted) -> list[Section]:
 
 def _rock(found: Sorted, wells: list[Section]) -> list[Section]:
     """Draft the curves of porosity and saturation. A well that calls one otherwise says so itself."""
-    section, tables = Section("[rock]", "the rock"), {table.path: table for table in found.logs}
-    logs = [(well, tables[path]) for well in wells if (path := well.lines["logs"].value) in tables]
+    section, tables = (
+        Section("[rock]", "the rock"),
+        {one.path: one for one in found.logs + found.curves},
+    )
+    logs = [
+        (index, tables[path])
+        for index, well in enumerate(wells)
+        for path in _items(well.lines["logs"].value)
+        if path in tables
+    ]
     for kind, usual in USUAL_NAMES.items():
         names: dict[int, str] = {}
-        for index, (_, table) in enumerate(logs):
+        for index, table in logs:
             for column in table.find(usual):
                 with suppress(InputError):
                     if column in table.numeric and read_fractions(table, column, kind):
@@ -138,18 +149,22 @@ def _rock(found: Sorted, wells: list[Section]) -> list[Section]:
             commonest = Counter(names.values()).most_common(1)[0][0]
             section.guess(kind, commonest, "by its name; remove it if the curve is another")
             for index in (index for index, name in names.items() if name != commonest):
-                logs[index][0].guess(f"curves.{kind}", names[index], "by its name")
+                wells[index].guess(f"curves.{kind}", names[index], "by its name")
     return [section] * bool(section.lines)
+
+
+def _items(value: object) -> list[Any]:
+    return value if isinstance(value, list) else [value]
 
 
 def _unused(found: Sorted, sections: list[Section]) -> dict[Path, str]:
     values = [line.value for section in sections for line in section.lines.values()]
-    named = [item for value in values for item in (value if isinstance(value, list) else [value])]
+    named = [item for value in values for item in _items(value)]
     reasons = dict.fromkeys(found.wavelets, "a wavelet that suits no stack by its name")
     for kind, tables in (
         ("path", found.paths),
         ("times", found.times),
-        ("logs", found.logs),
+        ("logs", found.logs + found.curves),
         ("tops", found.tops),
     ):
         reasons |= {one.path: f"{kind} of no well here, or of one that has other" for one in tables}

@@ -12,8 +12,9 @@ from bigcsn.errors import InputError
 from bigcsn.files import checkshots, limits, units
 from bigcsn.files.deviation import X_NAMES, Y_NAMES, is_path
 from bigcsn.files.las import read_curves
-from bigcsn.files.logs import MEASURED_DEPTH, usual_curves
-from bigcsn.files.rasters import is_geotiff, read_raster
+from bigcsn.files.logs import MEASURED_DEPTH, PHYSICAL, usual_curves
+from bigcsn.files.rasters import is_binary_raster, read_raster
+from bigcsn.files.rock_curves import USUAL_NAMES
 from bigcsn.files.segy.layout import is_segy
 from bigcsn.files.table import Table
 from bigcsn.files.tops import tops_columns
@@ -23,15 +24,20 @@ from bigcsn.inversion.checkpoint.folder import STORE
 _DEEPEST = 3  # Folders within folders.
 _NEVER_DATA = frozenset((".toml", ".md", ".pdf", ".png", ".jpg", ".html", ".json", ".py", ".npz"))
 _ROWS_OF_A_LOG = 20  # A table with fewer is of checkshots or of wellheads.
+FACIES_NAMES = ("facies", "lithofacies", "lithology", "lith", "litho", "lfc")
 HEAD_NAMES = ("name", "well", "well name", "wellbore", "uwi")
 
 
 @dataclass
 class Sorted:
-    """A table may serve twice, as logs with a time curve do. `unused` has the reasons."""
+    """A table may serve twice, as logs with a time curve do. `unused` has the reasons.
+
+    `logs` have a sonic, and `curves` are further logs with none.
+    """
 
     seismic: list[Path] = field(default_factory=list)
     logs: list[Table] = field(default_factory=list)
+    curves: list[Table] = field(default_factory=list)
     times: list[Table] = field(default_factory=list)
     paths: list[Table] = field(default_factory=list)
     heads: list[Table] = field(default_factory=list)
@@ -58,7 +64,7 @@ class Sorted:
     def _add(self, path: Path, name: str) -> None:
         if re.search(r"[\\\0-\x1f\ud800-\udfff]", name):
             self.unused[path] = "a project file cannot hold its name; rename it"
-        elif not is_geotiff(path) and is_segy(path):
+        elif not is_binary_raster(path) and is_segy(path):
             self.seismic.append(path)
         elif read_raster(path):
             self.surfaces.append(path)
@@ -73,6 +79,9 @@ class Sorted:
             self.heads.append(table)
         elif _is_log(table):
             self.logs.append(table)
+            self.times += [table] * bool(checkshots.time_columns(table))
+        elif _has_curves(table):
+            self.curves.append(table)
             self.times += [table] * bool(checkshots.time_columns(table))
         elif tops_columns(table):
             self.tops.append(table)
@@ -118,6 +127,19 @@ def _is_log(table: Table) -> bool:
     steps = np.abs(np.diff(depths[np.isfinite(depths)]))
     dense = bool(len(steps) and np.median(steps) < 4)
     return dense or bool(usual_curves(table, "density")) or not checkshots.time_columns(table)
+
+
+def useful_curves(table: Table) -> set[str]:
+    """Name the kinds of log that a table has."""
+    kinds = {kind: usual_curves(table, kind) for kind in PHYSICAL}
+    kinds |= {kind: table.find(names) for kind, names in USUAL_NAMES.items()}
+    kinds["facies"] = table.find(FACIES_NAMES)
+    return {kind for kind, columns in kinds.items() if set(columns) & set(table.numeric)}
+
+
+def _has_curves(table: Table) -> bool:
+    long = table.find(MEASURED_DEPTH) and len(table.values) >= _ROWS_OF_A_LOG
+    return bool(long and useful_curves(table) - {"vp"} and not tops_columns(table))
 
 
 def _has_depth(table: Table) -> bool:

@@ -13,12 +13,13 @@ from bigcsn.files import checkshots
 from bigcsn.files import project as schema
 from bigcsn.files.deviation import read_deviation
 from bigcsn.files.grid import Grid
-from bigcsn.files.logs import PHYSICAL, usual_curves
+from bigcsn.files.logs import MEASURED_DEPTH, PHYSICAL, usual_curves
 from bigcsn.files.table import Table
+from bigcsn.files.units import METRES, standard_unit
 from bigcsn.files.well_rows import rows_of, same_well, well_names
 from bigcsn.inversion.draft import names, positions
 from bigcsn.inversion.draft.page import Section
-from bigcsn.inversion.draft.sorting import Sorted
+from bigcsn.inversion.draft.sorting import Sorted, useful_curves
 from bigcsn.inversion.read.wells import WellFiles, grid_indices, read_well_files
 
 _NEARLY_VERTICAL = 0.02  # Its reach over its depth.
@@ -36,6 +37,7 @@ class _Well:
     times: list[Table] = field(default_factory=list)
     paths: list[Table] = field(default_factory=list)
     tops: list[Table] = field(default_factory=list)
+    curves: list[Table] = field(default_factory=list)
 
 
 def draft_wells(found: Sorted, folder: Path, grid: Grid) -> list[Section]:
@@ -43,6 +45,7 @@ def draft_wells(found: Sorted, folder: Path, grid: Grid) -> list[Section]:
     for well in wells:
         well.times = _own(well, wells, found.times, folder)
         well.paths = _own(well, wells, found.paths, folder)
+        well.curves = _own(well, wells, found.curves, folder)
         well.tops = _own(well, wells, found.tops, folder)
     spare = [one for one in found.times if not any(one in well.times for well in wells)]
     sections = []
@@ -114,7 +117,10 @@ def _section(well: _Well, heads: list[Table], spare: list[Table], grid: Grid) ->
     name = well.labels[0]
     section = Section("[[wells]]", f"well {name}")
     section.put("name", name)
-    _put_file(section, "logs", well.logs)
+    if len(parts := _parts(well)) > 1:
+        section.guess("logs", [one.path for one in parts], "all seem to be of this well")
+    else:
+        _put_file(section, "logs", well.logs)
     if well.times:
         _put_file(section, "time_depth.file", well.times)
     else:
@@ -137,6 +143,24 @@ def _section(well: _Well, heads: list[Table], spare: list[Table], grid: Grid) ->
         offered += chain(*map(positions.first_row, own))
     _place(section, offered, read, grid, vertical=reach < _NEARLY_VERTICAL)
     return section
+
+
+def _parts(well: _Well) -> list[Table]:
+    """Give the best logs, and each further file that adds a kind of curve, or a run at other depths."""
+
+    def span(table: Table) -> tuple[float, float]:
+        index = next(iter(table.find(MEASURED_DEPTH)), 0)
+        depths = table.values[:, index] * METRES.get(standard_unit(table.units[index]), 1)
+        return np.fmin.reduce(depths), np.fmax.reduce(depths)
+
+    parts = well.logs[:1]
+    for table in (*well.logs[1:], *well.curves):
+        (top, base), (tops, bases) = span(table), np.transpose(list(map(span, parts)))
+        further = min(base, bases.max()) - max(top, tops.min()) < (base - top) / 2
+        kinds = useful_curves(table) - set().union(*map(useful_curves, parts))
+        if (further or kinds) and all(one.find(MEASURED_DEPTH) for one in (parts[0], table)):
+            parts.append(table)
+    return parts
 
 
 def _put_file(section: Section, key: str, tables: list[Table]) -> None:

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bigcsn import whole
 from bigcsn.arrays import Array
-from bigcsn.files.rasters import write_irap
+from bigcsn.files.rasters.irap import write_irap
 from bigcsn.files.table import write_csv
 from bigcsn.inversion.export.results import Results
 from bigcsn.sampling.summary import QUANTILES
@@ -24,7 +25,7 @@ def write_warnings(path: Path, said: Sequence[str]) -> list[Path]:
     note = path.with_name(f"{path.stem}.WARNING.txt")
     note.unlink(missing_ok=True)
     if said:
-        note.write_text("".join(f"{line}\n" for line in said), encoding="utf-8")
+        whole.write(note, "".join(f"{line}\n" for line in said))
     return [note] if said else []
 
 

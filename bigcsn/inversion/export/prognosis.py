@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from bigcsn import checks, parallel, volumes
+from bigcsn import checks, parallel, volumes, whole
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.files.las import write_las
@@ -312,5 +312,6 @@ def _write(found: xr.Dataset, folder: Path, name: str, run: Results) -> list[Pat
         write_csv(
             path, table | ({"share_of_earths": found["top_met"].values} if axis == "top" else {})
         )
-    well_plan.figure(found, f"{name}: {origin}").savefig(paths[4], dpi=110)
+    with whole.replacing(paths[4]) as unfinished:
+        well_plan.figure(found, f"{name}: {origin}").savefig(unfinished, format="png", dpi=110)
     return paths + write_warnings(folder / f"{name}.txt", found.attrs["warnings"])

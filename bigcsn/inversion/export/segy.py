@@ -1,13 +1,14 @@
 """Volumes of results as SEG-Y, a block of traces at a time."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
+from bigcsn import whole
 from bigcsn.arrays import Array
 from bigcsn.files.segy.writer import SegyWriter
 from bigcsn.inversion.export.results import Results
@@ -63,14 +64,11 @@ def segy_files(run: Results, notes: Mapping[Path, list[str]]) -> Iterator[SegyFi
         f"{layout}, X: 181, Y: 185",
     ]
     feet = geometry.attrs["coordinate_unit"] == "ft"
-    unfinished = {path: path.with_name(f"{path.name}.partial") for path in notes}
-    try:
+    with ExitStack() as stack:
         writers = [
-            SegyWriter.create(unfinished[p], true_ms, notes[p] + last, feet=feet) for p in notes
+            SegyWriter.create(
+                stack.enter_context(whole.replacing(path)), true_ms, own + last, feet=feet
+            )
+            for path, own in notes.items()
         ]
         yield SegyFiles(geometry, delays - delays.min(), len(true_ms), writers)
-        for path, whole in unfinished.items():
-            whole.replace(path)
-    finally:
-        for path in unfinished.values():
-            path.unlink(missing_ok=True)

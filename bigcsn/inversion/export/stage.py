@@ -2,6 +2,7 @@
 
 import json
 
+from bigcsn import whole
 from bigcsn.inversion.assess.summary import Summary
 from bigcsn.inversion.checkpoint.folder import SUMMARY
 from bigcsn.inversion.export.report import report_of
@@ -11,7 +12,7 @@ from bigcsn.inversion.plan.job import Job
 def export(job: Job, summary: Summary) -> None:
     folder = job.folder
     text = json.dumps(summary.as_dict(), indent=2, allow_nan=False)
-    (folder.path / SUMMARY).write_text(text + "\n", encoding="utf-8")
+    whole.write(folder.path / SUMMARY, text + "\n")
     attributes: dict[str, object] = {"seed": summary.settings.seed, "synthetic": summary.synthetic}
     if (diagnostics := summary.diagnostics).sweeps:
         attributes |= {

@@ -9,6 +9,7 @@ import time
 import numpy as np
 
 from bigcsn import parallel
+from bigcsn.checks import size_text
 from bigcsn.inversion.plan.budget import Budget
 from bigcsn.sampling.resumable import PARTING_DRAWS
 from bigcsn.sampling.warmup import WARM_UP_DRAWS
@@ -43,8 +44,8 @@ def describe(budget: Budget, plan: Plan) -> str:
     memory = budget.main_bytes + count * each
     return (
         f"The input is sound. With {count} worker{'s' * (count > 1)} like this machine's cores, "
-        f"expect roughly {memory / 1e9:,.1f} GB of memory ({each / 1e9:,.1f} GB a worker), up to "
-        f"{budget.disk_bytes(plan) / 1e9:,.2f} GB of disk and {seconds / size:,.0f} {unit}."
+        f"expect roughly {size_text(memory)} of memory ({size_text(each)} a worker), up to "
+        f"{size_text(budget.disk_bytes(plan))} of disk and {seconds / size:,.0f} {unit}."
     )
 
 

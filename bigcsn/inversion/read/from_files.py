@@ -120,7 +120,7 @@ def read_files(
         choices=choices,
         notes=[*(note for well in placed for note in well.notes), *monitor_notes],
         warnings=[
-            *files.files[0].warnings,
+            *files.warnings,
             *dead,
             *(f"At well {w.given.name!r} {warning}" for w in placed for warning in w.warnings),
             *(facies_doubts(facies, placed[own], wells[own], rock) if facies else ()),

@@ -97,7 +97,7 @@ def _teacher(well: schema.LoggedWell, project: schema.Project, choices: list[str
     times_ms = sonic_times_ms(np.maximum.accumulate(vertical_m), logs.values[:, VP])
     rows = np.flatnonzero(np.append(True, np.diff(times_ms) > 0))
     if len(rows) < 3:
-        raise InputError(f"{well.logs}: it has under 3 rows at different depths; give a longer log")
+        raise InputError(f"{logs.path}: it has under 3 rows at different depths; give a longer log")
     choices += [f"Well {well.name!r}: {choice}" for choice in logs.choices]
     if elevation_m is None:
         choices.append(

@@ -2,6 +2,7 @@
 
 import math
 from functools import cache
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -46,6 +47,19 @@ class StackFiles:
             for note in file.notes:
                 names.setdefault(note, []).append(file.path.name)
         return [f"{', '.join(files)}: {note}" for note, files in names.items()]
+
+    @property
+    def warnings(self) -> list[str]:
+        """What does not add up in the first file, whose grid counts; and stacks that are one and the same."""
+        said, samples = [*self.files[0].warnings], [file.sample() for file in self.files]
+        for one, other in combinations(range(len(self.files)), 2):
+            alike = self._given.stacks[one].angles == self._given.stacks[other].angles
+            if alike and samples[one].any() and np.array_equal(samples[one], samples[other]):
+                said.append(
+                    f"{self.names[one]} and {self.names[other]} hold the same traces, which tell nothing of "
+                    "AVO and would count twice. Give each angle its own stack."
+                )
+        return said
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -125,7 +139,8 @@ class StackFiles:
 
     def other(self, path: Path) -> Located:
         """Open a property's volume with the stacks' geometry."""
-        file = self._open(path, schema.Overrides(interval_ms=self._given.interval_ms), True)
+        keys = self._given.model_dump(include={"interval_ms", "coordinate_unit"})
+        file = self._open(path, schema.Overrides(**keys), True)
         self._require_same_geometry(file)
         return file.locate(self.grid)
 

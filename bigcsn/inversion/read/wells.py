@@ -69,13 +69,13 @@ def read_well_files(
     well: schema.Well, project: schema.Project | None = None, *, clean: bool = True
 ) -> WellFiles:
     name, logs = well.alias or well.name, logs_of(well, project, clean=clean)
-    given = well.time_depth or schema.TimeDepth.model_construct(file=well.logs)
+    given = well.time_depth or schema.TimeDepth.model_construct(file=logs.path)
     shots = read_checkshots(given, logs, name, vertical=well.deviation is None)
     choices, offsets_m, vertical_m, path = [*logs.choices], None, logs.depths_m, None
     if well.deviation is not None:
         if logs.datum in ("tvd", "tvdss"):
             raise InputError(
-                f"{well.logs}: its depths are vertical, and a path needs measured ones; give "
+                f"{logs.path}: its depths are vertical, and a path needs measured ones; give "
                 "those, or leave deviation out"
             )
         path = read_deviation(well.deviation, logs.depth_unit, name, well.elevation_m)
@@ -199,19 +199,24 @@ def grid_indices(well: schema.Well, read: WellFiles, grid: Grid) -> Array:
     return grid.indices(("x", "y"), head + read.offsets_m / grid.unit_m)
 
 
-def _doubts(well: schema.Well, path: WellPath | None, grid: Grid) -> list[str]:
-    """List the path's own, and one if it does not start where the well is said to be."""
-    if path is None:
-        return []
-    if path.origin is None or path.tied_to_map or well.x is None:
-        return path.warnings
-    apart_m = grid.unit_m * float(np.hypot(*(path.origin - [well.x, well.y])))
-    if apart_m <= max(2 * grid.spacing_m, _NEAR_M):
-        return path.warnings
-    return [
-        *path.warnings,
-        f"the path's coordinates start {apart_m:,.0f} m from x and y, which are used. Check both.",
-    ]
+def _doubts(well: schema.Well, read: WellFiles, grid: Grid) -> list[str]:
+    """List those of the logs and the path; and where the path disagrees with the well or the seismic."""
+    if (path := read.path) is None:
+        return [*read.logged.warnings]
+    doubts = [*read.logged.warnings, *path.warnings]
+    if path.map_unit_m and grid.has_coordinates and path.map_unit_m != grid.unit_m:
+        own, other = ("metres" if size == 1 else "feet" for size in (path.map_unit_m, grid.unit_m))
+        doubts.append(
+            f"the path's x and y are in {own}, and the seismic's are taken as {other}. If they are on one "
+            "map, set seismic.coordinate_unit."
+        )
+    if path.origin is not None and not path.tied_to_map and well.x is not None:
+        apart_m = grid.unit_m * float(np.hypot(*(path.origin - [well.x, well.y])))
+        if apart_m > max(2 * grid.spacing_m, _NEAR_M):
+            doubts.append(
+                f"the path's coordinates start {apart_m:,.0f} m from x and y, which are used. Check both."
+            )
+    return doubts
 
 
 @dataclass(frozen=True, eq=False)
@@ -280,7 +285,7 @@ class PlacedWell:
             f"the position of well {well.name!r}": checksum(where),
             f"a log or the tie of well {well.name!r}": checksum([read.checksum, shift]),
         }
-        return cls(well, borehole, codes, checksums, choices, _doubts(well, read.path, grid), read)
+        return cls(well, borehole, codes, checksums, choices, _doubts(well, read, grid), read)
 
     @property
     def notes(self) -> list[str]:

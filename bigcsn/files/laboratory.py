@@ -1,0 +1,152 @@
+"""Results as laboratories write them: with qualifiers, with units, and several analytes in one table."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bigcsn.arrays import Array
+from bigcsn.errors import InputError
+from bigcsn.files.cells import is_null
+from bigcsn.files.table import Table, plain_name
+
+_NUMBER = r"[-+]?(?:\d[\d.,]{0,30}|[.,]\d{1,30})(?:e[-+]?\d{1,3})?"
+_RESULT = re.compile(rf"(\D{{0,40}}?)({_NUMBER})\s*(|[^\d.,\s].{{0,30}})")
+_BELOW = re.compile(
+    r"(nd|u|uj|ju|lt|lessthan|below|bd|bdl|bql|blq|nondetect(ed)?|notdetected|undetected|left)?"
+    r"(at)?(lod|loq|lor|[mr]?dl|m?rl|pql|(the)?(detection|reporting|quantitation)?limit)?"
+)
+_ABOVE = frozenset({"gt", "above", "greaterthan", "right"})
+_MEASURED = frozenset({"", "j", "b", "jb", "bj", "d", "e", "detect", "detected", "measured"})
+# Each unit's kind, and its size among those of that kind.
+_UNITS = {
+    name: (kind, 1000.0**power * 10 ** (name == "%"))
+    for kind, steps in {
+        "in a volume": ("pg/l ng/m3", "ng/l ug/m3", "ug/l mg/m3 ng/ml", "mg/l g/m3 ug/ml", "g/l"),
+        "in a mass": ("ng/kg pg/g", "ug/kg ng/g ppb", "mg/kg ug/g g/t ppm", "g/kg mg/g %"),
+        "length": ("mm", "m", "km"),
+    }.items()
+    for power, names in enumerate(steps)
+    for name in names.split()
+} | {"cm": ("length", 10.0), "ft": ("length", 304.8), "in": ("length", 25.4)}
+_ANALYTES = (
+    *("analyte", "parameter", "element", "chemical", "chemical name", "characteristic name"),
+    *("determinand", "substance", "compound", "constituent", "pollutant", "variable"),
+)
+_RESULTS = ("result", "value", "result value", "concentration", "conc", "result measure value")
+
+
+def side_of(qualifier: str) -> float:
+    """Read a qualifier: -1 for below a limit, 1 for above, 0 for measured, and NaN for an unknown one."""
+    word = plain_name(qualifier)
+    if word in _ABOVE or (not word and re.search("[>\u2265]", qualifier)):
+        return 1.0
+    if _BELOW.fullmatch(word) and (word or re.search("[<\u2264]", qualifier)):
+        return -1.0
+    return 0.0 if word in _MEASURED or is_null(qualifier) else np.nan
+
+
+def _unit(text: str) -> str:
+    return "".join(text.lower().split()).replace("\u00b5", "u").replace("\u03bc", "u")
+
+
+@dataclass(frozen=True)
+class Result:
+    """A cell such as `ND<2.5`, `2.5 U`, `1.2 J` or `<5 ug/L`, taken apart. `number` is text, or empty."""
+
+    number: str
+    side: float = 0.0
+    unit: str = ""
+
+    @classmethod
+    def of(cls, cell: str) -> "Result":
+        """What is no such cell stays whole, as the number."""
+        if side_of(cell) == -1:
+            return cls("", -1.0)
+        if found := _RESULT.fullmatch(cell.strip().lower()):
+            words = found[3].replace(")", " ").replace("(", " ").split()
+            units = [word for word in words if _unit(word) in _UNITS]
+            rest = " ".join(word for word in words if word not in units)
+            sides = side_of(found[1]), side_of(rest)
+            marks = re.sub(r"[\w\s<>=\u2264\u2265().:@*+-]", "", found[1] + rest)
+            if not (np.isnan(sides).any() or marks) and len(units) < 2:
+                return cls(found[2], sides[0] or sides[1], "".join(units))
+        return cls(cell)
+
+
+def companions(table: Table, value: int, names: Sequence[str]) -> list[int]:
+    """Find the columns that describe a value's: as `Cd flag` does `Cd`, or else by a name alone."""
+    own = table.names[value]
+    joined = [one for name in names for one in (f"{own}{name}", f"{name}{own}")] * bool(own)
+    general = [f"{start}{name}" for name in names for start in ("", "result", "lab")]
+    return [index for index in table.find(joined) or table.find(general) if index != value]
+
+
+def unit_factors(table: Table, value: int, own: Sequence[str], given: Array) -> tuple[Array, str]:
+    """Give what brings each `given` row to the commonest unit, and a note if any is not in it.
+
+    A row's unit is its cell's `own`, else that of a column of units, else the header's.
+    """
+    columns = companions(table, value, ("unit", "units", "uom"))
+    # A column called "unit" may as well be of rocks.
+    columns = [
+        index
+        for index in columns
+        if any(_unit(cell) in _UNITS for cell in set(table.words.get(index, ())))
+    ]
+    factors = np.ones(len(given))
+    if not columns and not any(own):
+        return factors, ""
+    listed = table.text(columns[0]) if columns else [""] * len(given)
+    written = [
+        mine or ("" if is_null(theirs) else theirs) or table.units[value]
+        for mine, theirs in zip(own or [""] * len(given), listed, strict=True)
+    ]
+    units, spelled = np.array(list(map(_unit, written))), {_unit(one): one for one in written}
+    counts = Counter(units[given & (units != "")].tolist())
+    if len(counts) < 2:
+        return factors, ""
+    usual, name = counts.most_common(1)[0][0], table.label(value)
+    kind, size = _UNITS.get(usual, (None, 1))
+    for unit in sorted(set(units[given].tolist()) - {usual}):
+        rows = given & (units == unit)
+        if kind is None or _UNITS.get(unit, (None,))[0] != kind:
+            raise InputError(
+                f"{table.place(rows)}: {name} is in {spelled[unit] or 'no unit'!r:.30} here and in "
+                f"{spelled[usual]!r:.30} elsewhere; give it in one unit"
+            )
+        factors[rows] = _UNITS[unit][1] / size
+    others = ", ".join(f"{count:,} in {spelled[one]}" for one, count in counts.most_common()[1:])
+    return factors, f"{name} is mapped in {spelled[usual]}; values were converted: {others}."
+
+
+def _analytes(table: Table) -> int | None:
+    """Find the column in which each row names what its result is of."""
+    named = (index for index in table.find(_ANALYTES) if index not in table.numeric)
+    return next(named, None) if table.find(_RESULTS) else None
+
+
+def of_one_analyte(table: Table, values: Sequence[str]) -> Table:
+    """If the one of `values` names an analyte and no column, keep its rows, with their results so named."""
+    if (column := _analytes(table)) is None or len(values) != 1 or table.find(values):
+        return table
+    rows, result = (
+        np.array(list(map(plain_name, table.text(column)))) == plain_name(values[0]),
+        table.find(_RESULTS)[0],
+    )
+    names = tuple(values[0] if index == result else one for index, one in enumerate(table.names))
+    return replace(table.rows(rows), names=names) if rows.any() else table
+
+
+def require_one_analyte(table: Table, points: Array, covariates: Sequence[int]) -> None:
+    """Refuse to pool the results of several analytes, which show by sharing their places."""
+    if (column := _analytes(table)) is None or column in covariates:
+        return
+    names, kinds = np.unique(table.text(column), return_inverse=True)
+    if len(np.unique(np.c_[points, kinds], axis=0)) > len(np.unique(points, axis=0)):
+        raise InputError(
+            f"{table.path}: its column {table.label(column)} names several things, which must not be "
+            f"pooled; choose one with --value, from {', '.join(names):.200}"
+        )
