@@ -1,7 +1,9 @@
 """The store's groups beside the draws and their summary: what went in, the prior, and the residual."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,15 +15,19 @@ from bigcsn.inversion.conditioned_group import create_conditioning, write_shifts
 from bigcsn.inversion.plan.job import Job
 from bigcsn.inversion.read.inputs import Inputs
 from bigcsn.sampling.summary import QUANTILES
+from bigcsn.seismic.blind_test import Prediction
 from bigcsn.seismic.missing_samples import MISSING
 from bigcsn.seismic.posterior import Posterior
 from bigcsn.seismic.prior.moments import DENSITY_POINTS
 from bigcsn.seismic.problem import Problem
+from bigcsn.seismic.solve import solve
+from bigcsn.seismic.stored import SUMMARISED
 from bigcsn.seismic.tiles import Tiling
 from bigcsn.seismic.variables import VARIABLES
 from bigcsn.store import Store
 from bigcsn.volumes import Block, BlockCache
 
+_MOST_EXACT_CELLS = 5e6  # A larger survey has too few draws to hide the cost of its exact sd.
 _FAR_OFF = 2.0  # Of a trace's residuals, over their expected rms.
 
 
@@ -59,6 +65,7 @@ def write_groups(job: Job, problem: Problem, posterior: Posterior) -> Totals:
             array[block] = words.reshape(*volumes.extent(block), -1)
 
     done.here.each("headers", write_headers, volumes.blocks(lateral))
+    _write_exact_sd(job, problem, done)
     return Totals(
         doubt / math.prod(problem.geometry.grid),
         (data, residuals, expected),
@@ -66,6 +73,55 @@ def write_groups(job: Job, problem: Problem, posterior: Posterior) -> Totals:
         noise * (count + added) / math.sqrt(expected * (variance * count + noise * added + known)),
         far_off / problem.stacks.live.sum(),
     )
+
+
+def write_left_out(job: Job, blind: Sequence[Prediction | None], names: Sequence[str]) -> None:
+    """Store the blind test's bands and background at the wells of these names."""
+    if not any(blind):
+        return
+    labels = {
+        "statistic": np.array([*QUANTILES, "background"], dtype=object),
+        "well": np.array(names, dtype=object),
+        "time": job.inputs.axes.layout.coordinates["time"],
+    }
+    values = np.full(
+        (len(QUANTILES) + 1, len(blind), len(job.inputs.axes.times_ms), len(VARIABLES)), np.nan
+    )
+    for index, one in enumerate(blind):
+        if one:
+            values[:, index] = [*one.bands[..., : len(VARIABLES)], one.background]
+    arrays = {
+        name: (tuple(labels), one) for name, one in _by_variable(values.astype(np.float32)).items()
+    }
+    job.folder.store.add_group("left_out", arrays, labels)
+
+
+def _write_exact_sd(job: Job, problem: Problem, done: BlockCache) -> None:
+    """The summary of a number of draws has their scatter. Under a Gaussian prior the sd is known without."""
+    if (
+        job.plan.by_moments
+        or problem.prior.is_skew
+        or math.prod(problem.geometry.grid) > _MOST_EXACT_CELLS
+    ):
+        return
+    store, layout, lateral = job.folder.store, job.inputs.axes.layout, problem.geometry.lateral
+
+    def create() -> None:
+        store.add_group("exact_sd", {}, layout.coordinates)
+        chunk = (*volumes.block_shape(lateral), layout.shape[-1])
+        for name in SUMMARISED:
+            store.add_array(
+                "exact_sd", f"log_{name}", layout.sizes, chunk, "float32", layout.scalars
+            )
+
+    done.once("exact arrays", create)
+    done.each("exact", partial(_exact_sd, store, solve(problem.portable)), volumes.blocks(lateral))
+
+
+def _exact_sd(store: Store, posterior: Posterior, block: Block) -> None:
+    law = posterior.moments(block)
+    for name in SUMMARISED:
+        store.put("exact_sd", f"log_{name}", block, law.log_sd(name))
 
 
 def prior_bands(problem: Problem, tiling: Tiling, block: Block) -> Array:

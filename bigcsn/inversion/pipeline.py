@@ -13,7 +13,7 @@ from bigcsn.inversion.change import write_change
 from bigcsn.inversion.checkpoint.folder import Folder
 from bigcsn.inversion.earth import write_earth
 from bigcsn.inversion.export.stage import export
-from bigcsn.inversion.groups import write_groups
+from bigcsn.inversion.groups import write_groups, write_left_out
 from bigcsn.inversion.options import RunOptions
 from bigcsn.inversion.plan.job import Job, plan
 from bigcsn.inversion.posing import pose
@@ -81,6 +81,7 @@ def complete(planned: Job) -> Summary:
         blind = blind_test(
             problem, scored_properties(problem.survey), job.inputs.rock, job.execution
         )
+        write_left_out(job, blind, [well.name for well in problem.survey.all_wells])
         earth = write_earth(job, problem, blind)
         change = write_change(job, problem)
         summary = assess(job, problem, posterior, blind, earth, change, totals)

@@ -208,7 +208,10 @@ def _write_report(
         *([] if data.outline is None else [data.outline]),
         *(areas.polygons.shapes if areas else ()),
     ]
-    marks = spatial.Marks(points, parts["next"] and parts["next"].points, _outlines(data, shapes))
+    limits = np.hstack([samples.lower[:, :1], samples.upper[:, :1]])[~samples.empty]
+    marks = spatial.Marks(
+        points, limits, parts["next"] and parts["next"].points, _outlines(data, shapes)
+    )
     names = samples.axis_names, samples.value_names, outputs.names
     render(
         outputs.folder / REPORT,

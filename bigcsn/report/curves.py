@@ -71,6 +71,21 @@ def well_trace(groups: Groups, well: int) -> list[Chart]:
     return charts
 
 
+def left_out(groups: Groups, well: int) -> list[Chart]:
+    """Chart the logs against their prediction without this well. Older stores do not have that."""
+    times, charts = groups["summary"]["time"].values, []
+    for name, label in LABELS.items() if "left_out" in groups else ():
+        low, median, high, background = np.exp(groups["left_out"][name].values[:, well])
+        traces = [
+            band(times, low, high, "80% band", upright=True),
+            line(median, times, "Blind median"),
+            line(background, times, "Background", GREY, dash="dot"),
+            line(np.exp(groups["wells"][name].values[well]), times, "Log", BLACK),
+        ]
+        charts.append(_in_time(groups, traces, label, label))
+    return charts
+
+
 def wavelets(groups: Groups) -> list[Chart]:
     lags, shapes, spectra = groups["wavelets"]["lag"].values, [], []
     interval_ms = float(np.diff(groups["summary"]["time"].values[:2])[0])
@@ -139,7 +154,7 @@ def rock_at_well(groups: Groups, well: int) -> list[Chart]:
             traces = [band(times, low, high, "p10 to p90", upright=True)]
             traces.append(line(median, times, "Median, with this well left out"))
             traces.append(line(rock[f"{name}_log"].values[well], times, "Log", BLACK))
-            charts.append(_in_time(groups, traces, label))
+            charts.append(_in_time(groups, traces, label, label))
     return charts
 
 

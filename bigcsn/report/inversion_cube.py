@@ -30,15 +30,14 @@ def _layers(groups: Groups) -> Iterator[tuple[Layer, Source]]:
                     Layer(label, key, label, logarithm=True, relative=True),
                     (group, name, {"statistic": key}),
                 )
-            yield (
-                Layer(label, "sd of the logarithm", colours="spread"),
-                (group, name, {"statistic": "sd"}),
-            )
+            drawn: Source = group, name, {"statistic": "sd"}
+            source = ("exact_sd", name, {}) if "exact_sd" in groups else drawn
+            yield Layer(label, "sd of the logarithm", colours="spread"), source
             if name in LABELS:
                 yield Layer(label, "background", label, logarithm=True), ("background", name, {})
             if name in groups.get("background_error", ()):
                 yield (
-                    Layer(label, "background's sd", colours="spread"),
+                    Layer(label, "sd of the background alone", colours="spread"),
                     ("background_error", name, {}),
                 )
     if "facies" in groups:
@@ -84,7 +83,7 @@ def cube_of(groups: Groups, execution: parallel.Execution) -> Cube:
         arrays = {source[:2]: _shown(groups[source[0]][source[1]]) for source in sources}
         shared, cut = parallel.shared(choices), [*lateral, "time"]
         tasks = [
-            parallel.task(_parts, parallel.shared(one), cut, shared) for one in arrays.values()
+            parallel.task(parts_of, parallel.shared(one), cut, shared) for one in arrays.values()
         ]
         steps = len(tasks) * len(blocks(geometry["live"].shape))
         found = dict(zip(arrays, parallel.run(tasks, execution, "Report", steps), strict=True))
@@ -125,7 +124,7 @@ def _shown(array: xr.DataArray) -> xr.DataArray:
     )
 
 
-def _parts(array: xr.DataArray, axes: list[str], choices: list[Indices]) -> list[Array]:
+def parts_of(array: xr.DataArray, axes: list[str], choices: list[Indices]) -> list[Array]:
     """Take each outer product of indices from an array, in one pass over its blocks."""
     first, choices = array.dims.index(axes[0]), [indices[-len(axes) :] for indices in choices]
     leading, last = array.shape[:first], array.shape[first + len(axes) :]

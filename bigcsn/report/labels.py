@@ -35,3 +35,10 @@ def rounded(value: float) -> str:
     """Write four significant digits; for an area or a total, in full with thousands marks."""
     text = f"{value:.4g}"
     return f"{float(text):,.0f}" if 1e4 <= abs(float(text)) < 1e13 else text
+
+
+def with_symbols(text: str) -> str:
+    """Write the variables' names in a sentence as a geophysicist would."""
+    for name, symbol in SCORED.items():
+        text = text.replace(name, symbol)
+    return text

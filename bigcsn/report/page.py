@@ -1,6 +1,8 @@
 """report.html: one file that needs nothing else to open, and stays small enough to send."""
 
-from collections.abc import Sequence
+import re
+from functools import cache
+from importlib import resources
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +12,17 @@ from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from bigcsn import whole
-from bigcsn.report.labels import rounded
-from bigcsn.report.viewer import Cube
+from bigcsn.report.labels import rounded, with_symbols
+from bigcsn.report.meanings import meaning
+from bigcsn.report.viewer import Cube, deflated
 
-MOST_BYTES = 23_000_000
+# A report of up to so many cells can be mailed. Each limit leaves room for what is added later.
+SMALL_CELLS, SMALL_BYTES, MOST_BYTES = 3_000_000, 8_700_000, 23_000_000
 _LONGEST_TEXT = 100_000
 _DATA = "<!-- The viewer's data -->"  # Users' text is escaped, so it cannot pass for this.
+_MODULES = (
+    "page saving charts cube controls marks beside section pointer viewer"  # In order of need.
+)
 
 
 def _plain(value: Any) -> str:
@@ -33,22 +40,30 @@ def _json(value: Any) -> Markup:
     return htmlsafe_json_dumps(value, separators=(",", ":"), allow_nan=False)
 
 
-def render(path: Path, template: str, cube: Cube, **values: Any) -> None:
-    """Fill a template. Everything is escaped, so users' text stays text.
+@cache
+def _scripts() -> dict[str, Markup]:
+    """Give Plotly, and our modules joined into one. A page that is one file cannot import them."""
+    folder = resources.files("bigcsn.report") / "scripts"
+    text = "\n".join((folder / f"{name}.js").read_text("utf-8") for name in _MODULES.split())
+    joined = re.sub(r"(?m)^import [^;]*;\n|^export ", "", text)
+    return {"plotly": Markup(deflated(get_plotlyjs().encode())), "script": Markup(joined)}
 
-    The viewer gets the room that the rest leaves.
-    """
-    loader = jinja2.PackageLoader("bigcsn.report")
+
+def filled(template: str, **values: Any) -> Markup:
+    """Fill a template. Everything is escaped, so users' text stays text."""
     environment = jinja2.Environment(
-        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, finalize=_clipped
+        loader=jinja2.PackageLoader("bigcsn.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=_clipped,
     )
-    environment.filters |= {"plain": _plain, "json": _json}
+    environment.filters |= {"plain": _plain, "json": _json, "symbols": with_symbols}
+    return Markup(environment.get_template(template).render(meaning=meaning, **values))
 
-    def source(names: Sequence[str]) -> Markup:
-        return Markup("\n".join(loader.get_source(environment, name)[0] for name in names))
 
-    page = environment.get_template(template).render(
-        plotly=Markup(get_plotlyjs()), source=source, **values
-    )
-    data = _json(cube.packed(max(MOST_BYTES - len(page.encode()), 1)))
-    whole.write(path, page.replace(_DATA, str(data), 1))
+def render(path: Path, template: str, cube: Cube, **values: Any) -> None:
+    """Write a report. The viewer gets the room that the rest leaves."""
+    page = str(filled(template, **_scripts(), **values))
+    most = min(SMALL_BYTES, MOST_BYTES) if cube.cells <= SMALL_CELLS else MOST_BYTES
+    room = most - len(page.encode()) + len(values.get("decisions", ""))
+    whole.write(path, page.replace(_DATA, str(_json(cube.packed(max(room, 1)))), 1))

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -24,9 +25,13 @@ _REPLICATES, _MOST_REPLICATED_VALUES = (20, 100), 2e7
 
 @dataclass(frozen=True, eq=False)
 class Marks:
-    """What is drawn over a map, as (point, axis): the samples, the next ones, and polygons' outlines."""
+    """What is drawn over a map, as (point, axis): the samples, the next ones, and polygons' outlines.
+
+    `limits` are the samples' (point, lower | upper).
+    """
 
     samples: Array | None = None
+    limits: Array | None = None
     proposed: Array | None = None
     outlines: Array | None = None
 
@@ -41,7 +46,7 @@ def cube_of(
     first_date: object = None,
 ) -> Cube:
     """Arrange (statistic, cell, variable) `values` for the viewer. Of four axes it shows the middle layer."""
-    axes, points = dict(zip(axis_names, grid.axes, strict=True)), marks.samples
+    axes = dict(zip(axis_names, grid.axes, strict=True))
     if first_date is not None:
         axes[f"Days from {first_date}"] = axes.pop(axis_names[-1]) - grid.origin[-1]
     if len(axes) > 3:
@@ -59,9 +64,8 @@ def cube_of(
 
     def layer(quantity: str, name: str) -> Layer:
         if name.startswith("above"):
-            return Layer(
-                quantity, f"probability {name.replace('_', ' ')}", colours="probability", kind="f4"
-            )
+            words, limit = f"probability {name.replace('_', ' ')}", float(name.partition("_")[2])
+            return Layer(quantity, words, colours="probability", kind="f4", threshold=limit)
         return Layer(
             quantity, name, *(("", "spread") if name == "sd" else (quantity, "value")), kind="f4"
         )
@@ -72,15 +76,41 @@ def cube_of(
         ]
         return list(np.moveaxis(cells, -1, 0).reshape(-1, *cells.shape[1:-1]))
 
-    few = points is not None and len(points) < min(_MOST_MARKERS, np.prod(shape) / 2)
-    drawn = vars(marks) | {"samples": points if few else None}
-    flat = len(grid.shape) == 2 and first_date is None
-    extras = {
-        name: None if one is None or not flat else list(map(numbers, one.T))
-        for name, one in drawn.items()
-    }
+    extras: dict[str, Any] = {}
+    if marks.outlines is not None:
+        extras["outlines"] = list(map(numbers, marks.outlines.T))
+    if marks.proposed is not None and not deep and first_date is None:
+        extras["proposed"] = list(map(numbers, marks.proposed.T))
+    if marks.samples is not None and len(grid.shape) in (2, 3) and len(value_names) == 1:
+        extras |= _samples(marks, grid, dated=first_date is not None)
     layers = [layer(quantity, name) for quantity in value_names for name in statistics]
     return Cube(axes, views, layers, lambda choices: list(map(read, choices)), extras=extras)
+
+
+def _samples(marks: Marks, grid: Grid, *, dated: bool) -> dict[str, Any]:
+    """Give the samples with their values for the viewer, unless they would hide the map."""
+    assert marks.samples is not None
+    assert marks.limits is not None
+    slices = min(grid.shape[2], 10) if len(grid.shape) == 3 else 1
+    if len(marks.samples) > min(_MOST_MARKERS * slices, np.prod(grid.shape) / 2):
+        return {}
+    places = marks.samples - np.eye(len(grid.shape))[-1] * grid.origin[-1] * dated
+
+    def label(low: float, high: float) -> str:
+        if np.isinf([low, high]).any():
+            return f"below {high:.6g}" if np.isinf(low) else f"above {low:.6g}"
+        return f"{low:.6g}" if low == high else f"{low:.6g} to {high:.6g}"
+
+    lower, upper = marks.limits.T
+    values = np.where(np.isinf(lower), upper, lower)
+    labels = list(map(label, lower, upper))
+    return {
+        "samples": {
+            "places": list(map(numbers, places.T)),
+            "values": values.tolist(),
+            "labels": labels,
+        }
+    }
 
 
 def variogram(fields: Array, axis: int) -> tuple[Array, Array]:

@@ -6,10 +6,12 @@ import numpy as np
 import xarray as xr
 
 from bigcsn.arrays import Array
-from bigcsn.report.charts import Chart, chart, dots, line, numbers, text
+from bigcsn.report.charts import Chart, band, chart, dots, line, numbers, text
+from bigcsn.report.inversion_cube import parts_of
 from bigcsn.report.labels import AXES, Groups
 
 _LONGEST_SIDE, _LONGEST_LINE = 120, 1200
+_MOST_FACIES = 8
 _FAULTS = {"spikes": "Spikes", "clipped": "Clipped samples", "muted": "Muted samples"}
 
 
@@ -34,13 +36,20 @@ def _colours(shown: Array, middle: float | None) -> Chart:
     return {"colorscale": scale, "zmin": low, "zmax": high}
 
 
+def _decimals(shown: Array) -> int:
+    """Count the decimals that tell some hundreds of colours apart."""
+    known = shown[np.isfinite(shown)]
+    return int(np.clip(3 - np.log10(np.ptp(known)), 0, 9)) if len(known) and np.ptp(known) else 2
+
+
 def _wells(groups: Groups) -> Chart:
     geometry, wells = groups["geometry"], groups["wells"]
     middles = wells.isel(time=wells.sizes["time"] // 2)
     y, x = (
         geometry[axis].values[middles[f"{axis}_index"].values] for axis in geometry["live"].dims
     )
-    return dots(x, y) | {"text": [text(name) for name in wells["well"].values]}
+    marker = {"color": "black", "line": {"color": "white", "width": 1}}
+    return dots(x, y) | {"text": [text(name) for name in wells["well"].values], "marker": marker}
 
 
 def _chart(
@@ -53,11 +62,63 @@ def _chart(
         "type": "heatmap",
         "x": lines[1].tolist(),
         "y": lines[0].tolist(),
-        "z": [numbers(row) for row in shown.round(2)],
+        "z": [numbers(row) for row in shown.round(_decimals(shown))],
         "colorbar": {"title": {"text": text(label), "side": "right"}, "thickness": 10},
     }
     traces = [image | _colours(shown, middle), *([_wells(groups)] if "wells" in groups else ())]
-    return chart(traces, names[1], names[0], title)
+    # Or a well near an edge would widen the axes.
+    edges = (
+        numbers(one[[0, -1]] + np.ptp(one) / max(len(one) - 1, 1) * np.array([-0.5, 0.5]))
+        for one in lines
+    )
+    return chart(
+        traces,
+        names[1],
+        names[0],
+        title,
+        **{key: {"range": one} for key, one in zip(("yaxis", "xaxis"), edges, strict=True)},
+    )
+
+
+def banded(groups: Groups, values: xr.DataArray, unit: str) -> list[Chart]:
+    """Chart p10, median and p90, which are the first axis: as three maps in one scale, or as one band."""
+    if values.ndim == 2:
+        along, rows = _thinned(values[0])[0][0], [_thinned(one)[1] for one in values]
+        traces = [band(along, rows[0], rows[2], "p10 to p90"), line(along, rows[1], "Median")]
+        return [chart(traces, AXES[str(values.dims[1])], unit)]
+    charts = [
+        _chart(groups, one, title, unit)
+        for one, title in zip(values, ("p10", "Median", "p90"), strict=True)
+    ]
+    if len(known := values.values[np.isfinite(values.values)]):
+        for one in charts:
+            one["data"][0] |= dict(
+                zip(("zmin", "zmax"), numbers([known.min(), known.max()]), strict=True)
+            )
+    return charts
+
+
+def expected_nets(groups: Groups) -> list[Chart]:
+    """Chart each facies' probability times its cells' thickness, summed down some of the traces."""
+    if "facies" not in groups:
+        return []
+    live, times = groups["geometry"]["live"], groups["summary"]["time"].values
+    lines = _thinned(live)[0]
+    kept = tuple(
+        live[axis].values.searchsorted(own) for axis, own in zip(live.dims, lines, strict=True)
+    )
+    cut = [*map(str, live.dims), "time"], [(*kept, np.arange(len(times)))]
+    vp = groups["summary"]["log_vp"].isel(statistic=slice(1))  # Its mean.
+    thickness_m = np.exp(parts_of(vp, *cut)[0][0]) * (times[1] - times[0]) / 2000
+    nets = np.sum(parts_of(groups["facies"]["probability"], *cut)[0] * thickness_m, axis=-1)
+    names, places = (
+        groups["facies"]["facies"].values.tolist(),
+        list(zip(live.dims, lines, strict=True)),
+    )
+    return [
+        _chart(groups, xr.DataArray(net, places), name, "m")
+        for name, net in zip(names[:_MOST_FACIES], nets, strict=False)
+    ]
 
 
 def residual_size(groups: Groups) -> list[Chart]:

@@ -15,7 +15,11 @@ from bigcsn.arrays import Array
 from bigcsn.report.charts import numbers
 
 _LONGEST_SIDE = 400  # A screen shows no more of a thinned plane.
-_LIKELY_BYTES = {"u1": 0.6, "u2": 1.8, "f4": 4.6}  # For a value, compressed and as text.
+# The steps over a layer's range, and the bytes that a value then takes, compressed and as text. A grid
+# that would not fit with the fine ones gets the coarse, which the eye cannot tell from them.
+_FINE, _COARSE = {"u1": 254, "u2": 65_534}, {"u1": 64, "u2": 1000}
+_FINE_BYTES, _COARSE_BYTES = {"u1": 0.8, "u2": 2.2, "f4": 4.6}, {"u1": 0.2, "u2": 0.9, "f4": 4.0}
+_DIFFERENCES = (2,), (1, 2), (0, 1), (0, 2)  # The sets of axes along which they are tried.
 Indices = tuple[Array, ...]
 
 
@@ -24,6 +28,7 @@ class Layer:
     """One statistic of one quantity. Layers with the same `scale` share their colours.
 
     It is kept as `kind`: bytes, two bytes or floats; and less the quantity's median, if `relative`.
+    A probability of exceeding has its `threshold`.
     """
 
     quantity: str
@@ -34,6 +39,7 @@ class Layer:
     logarithm: bool = False
     relative: bool = False
     classes: tuple[str, ...] = ()
+    threshold: float | None = None
 
 
 @dataclass(frozen=True)
@@ -51,17 +57,28 @@ class Cube:
     wanted: Sequence[Sequence[int]] = ((), (), ())
     extras: Mapping[str, Any] = field(default_factory=dict)
 
+    @property
+    def cells(self) -> int:
+        return math.prod(map(len, self.axes.values()))
+
     def packed(self, room_bytes: float) -> dict[str, Any]:
-        cells = room_bytes / sum(_LIKELY_BYTES[layer.kind] for layer in self.layers)
+        fine, cells = (
+            room_bytes / sum(sizes[layer.kind] for layer in self.layers)
+            for sizes in (_FINE_BYTES, _COARSE_BYTES)
+        )
+        steps = _FINE if self.cells <= fine else _COARSE
         held = choices = self._choose(cells)
         values = layers = self.read(held)
         while True:
-            parts = list(map(self._part, choices, layers))
+            parts = [self._part(*pair, steps) for pair in zip(choices, layers, strict=True)]
             packed = self._described(choices, parts)
             if (size := len(htmlsafe_json_dumps(packed))) <= room_bytes or cells < 1:
                 return packed
+            if steps is _FINE:
+                steps = _COARSE
+                continue
             # Less is shown, of what has been read: another pass over a large store would take long.
-            cells *= 0.9 * room_bytes / size
+            cells = min(cells, self.cells) * 0.9 * room_bytes / size
             sources = itertools.cycle(zip(held, values, strict=True))
             fewer = [_nearest(wanted, *next(sources)) for wanted in self._choose(cells)]
             choices, layers = [one[0] for one in fewer], [one[1] for one in fewer]
@@ -133,7 +150,9 @@ class Cube:
             words.append(planes + (f" at {size} of {full} cells" if size != full else ""))
         return f"To stay small, this file shows {'; '.join(words)}. The store has every cell."
 
-    def _part(self, indices: Indices, layers: Sequence[Array]) -> dict[str, Any]:
+    def _part(
+        self, indices: Indices, layers: Sequence[Array], steps: Mapping[str, int]
+    ) -> dict[str, Any]:
         packed = []
         medians: dict[str, Array] = {}
         for layer, values in zip(self.layers, layers, strict=True):
@@ -141,7 +160,8 @@ class Cube:
                 values = values - medians[layer.quantity]
             elif layer.statistic == "median":
                 medians[layer.quantity] = values
-            packed.append(_encoded(values.reshape(-1), layer.kind, whole=bool(layer.classes)))
+            levels = None if layer.classes else steps.get(layer.kind)
+            packed.append(_encoded(values.reshape(*map(len, indices)), layer.kind, levels))
         return {"indices": [one.tolist() for one in indices], "layers": packed}
 
 
@@ -157,17 +177,39 @@ def _nearest(
     return kept, [one.reshape(*map(len, held))[np.ix_(*rows)] for one in layers]
 
 
-def _encoded(values: Array, kind: str, *, whole: bool) -> dict[str, Any]:
-    """Integers count steps from `low`, with the largest for a gap. Their differences compress best."""
-    low, step, known = 0.0, 1.0, np.isfinite(values)
+def _encoded(values: Array, kind: str, steps: int | None) -> dict[str, Any]:
+    """Pack floats; or integers that count so many `steps` from `low`, with the largest for a gap.
+
+    Those are kept as differences along the `axes` that leave the smallest, since these compress best.
+    """
+    low, step, known, axes = 0.0, 1.0, np.isfinite(values), tuple[int, ...]()
     if kind == "f4":
         raw = values.astype("<f4")
     else:
-        gap = np.iinfo(kind).max
-        if known.any() and not whole:
+        if known.any() and steps:
             low = float(values[known].min())
-            step = (float(values[known].max()) - low) / (gap - 1) or 1.0
-        codes = np.where(known, np.rint((values - low) / step), gap).astype(f"<{kind}")
-        raw = np.diff(codes, prepend=codes.dtype.type(0))
-    text = base64.b64encode(zlib.compress(raw.tobytes(), 1)).decode()
-    return {"low": low, "step": step, "bytes": text}
+            step = (float(values[known].max()) - low) / steps or 1.0
+        codes = np.where(known, np.rint((values - low) / step), np.iinfo(kind).max).astype(
+            f"<{kind}"
+        )
+        trials = {own: _differences(codes, own) for own in _DIFFERENCES}
+        axes = min(
+            trials, key=lambda own: np.abs(trials[own].view(f"<i{kind[1]}")).clip(0, 16).sum()
+        )
+        raw = trials[axes] + np.uint8(
+            128
+        )  # So that a small one of either sign has a high byte of 0.
+    by_byte = np.ascontiguousarray(raw).view(np.uint8).reshape(raw.size, -1).T
+    return {"low": low, "step": step, "axes": axes, "bytes": deflated(by_byte.tobytes(), runs=True)}
+
+
+def _differences(codes: Array, axes: Sequence[int]) -> Array:
+    for axis in axes:
+        codes = np.diff(codes, axis=axis, prepend=codes.dtype.type(0))
+    return codes
+
+
+def deflated(content: bytes, *, runs: bool = False) -> str:
+    """Compress for the page's script. Numbers repeat only in `runs`, which are far quicker to find."""
+    packer = zlib.compressobj(1, strategy=zlib.Z_RLE if runs else zlib.Z_DEFAULT_STRATEGY)
+    return base64.b64encode(packer.compress(content) + packer.flush()).decode()

@@ -12,6 +12,7 @@ import xarray as xr
 from bigcsn import checks, parallel
 from bigcsn.errors import ConvergenceWarning, InputError
 from bigcsn.inversion.export import in_place as tables
+from bigcsn.inversion.export.decisions import add_to_report
 from bigcsn.inversion.export.interval import Interval, Level, Limit, areas_of
 from bigcsn.inversion.export.map_files import write_maps
 from bigcsn.inversion.export.mapper import Mapper
@@ -25,6 +26,7 @@ from bigcsn.inversion.export.results import Results
 from bigcsn.inversion.export.stored_change import StoredChange
 from bigcsn.inversion.export.stored_earth import StoredEarth
 from bigcsn.inversion.export.sums import NET_CHANGE, Sums
+from bigcsn.report import decisions
 from bigcsn.seismic.cell_laws import Limits
 from bigcsn.seismic.variables import CHANGE
 
@@ -45,6 +47,8 @@ def map_interval(
     progress: bool = False,
 ) -> xr.Dataset:
     """Map an interval of an inversion, write the maps as CSV and Irap grids, and return them.
+
+    They are added to the report too.
 
     Each map has p10, median and p90 over realizations, under a name such as `mean_vp`, `net_sand_m`,
     `net_sand_ms` or `depth_top`. `NAME_over_area` has its mean over the area in each realization, and for a
@@ -106,7 +110,18 @@ def map_interval(
         )
     maps.attrs["warnings"] = said
     maps.attrs["files"] = [str(path) for path in write_maps(folder, maps, run, volume_factor)]
+    add_to_report(run.folder, decisions.of_maps(run.groups, maps, _described(top, base, area)))
     return maps
+
+
+def _described(top: Limit, base: Limit, area: str | Path | None) -> str:
+    def named(limit: Limit, edge: str) -> str:
+        if isinstance(limit, str | Path):
+            return Path(limit).name if Path(limit).exists() else str(limit)
+        return f"the window's {edge}" if limit is None else f"{limit:g} ms"
+
+    within = "" if area is None else f", with totals inside {Path(area).name}"
+    return f"From {named(top, 'top')} to {named(base, 'base')}{within}."
 
 
 def _wanted(

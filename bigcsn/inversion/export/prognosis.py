@@ -14,11 +14,13 @@ from bigcsn.errors import InputError
 from bigcsn.files.las import write_las
 from bigcsn.files.planned_path import STEP_M, PlannedPath, read_planned_path
 from bigcsn.files.table import write_csv
+from bigcsn.inversion.export.decisions import add_to_report
 from bigcsn.inversion.export.map_files import band, write_warnings
 from bigcsn.inversion.export.properties import file_stems, parse_condition
 from bigcsn.inversion.export.results import Results
 from bigcsn.inversion.export.stored_earth import StoredEarth, realization_numbers
 from bigcsn.inversion.export.sums import depth_at
+from bigcsn.report import decisions
 from bigcsn.sampling.summary import QUANTILES
 from bigcsn.seismic.earth.earths import Earths
 from bigcsn.seismic.layers import traces as on
@@ -101,6 +103,7 @@ def prognosis(
         warnings.warn(warning, stacklevel=2)
     found.attrs["warnings"] = said
     found.attrs["files"] = [str(one) for one in _write(found, folder, Path(path).stem, run)]
+    add_to_report(run.folder, [decisions.of_prognosis(found, Path(path).stem)])
     return found
 
 

@@ -6,13 +6,15 @@ from typing import Any
 from bigcsn import checks, parallel
 from bigcsn.errors import InputError
 from bigcsn.inversion.checkpoint.folder import REPORT
+from bigcsn.inversion.export.decisions import section_of
 from bigcsn.inversion.export.results import Results
-from bigcsn.report import curves, trace_maps
+from bigcsn.report import curves, heading, trace_maps
 from bigcsn.report.inversion_cube import cube_of
 from bigcsn.report.labels import SCORED
-from bigcsn.report.page import render
+from bigcsn.report.page import SMALL_CELLS, render
 
-_WELL_VALUES = 600_000  # In the charts of all wells, which take some 8 bytes each.
+# In the charts of all wells, of a small survey and of a large one. They take some 8 bytes each.
+_WELL_VALUES = 350_000, 900_000
 
 
 def write_report(results: str | Path) -> Path:
@@ -26,7 +28,7 @@ def report_of(results: str | Path, execution: parallel.Execution) -> Path:
     groups, sizes = run.groups, run.groups["observed_data"].sizes
     curves_a_well = (
         4 * sizes["angle"]
-        + 42
+        + 72
         + 16 * ("rock" in groups)
         + 6 * len(run.summary.facies.names if run.summary.facies else ())
     )
@@ -36,9 +38,15 @@ def report_of(results: str | Path, execution: parallel.Execution) -> Path:
         "curves": curves,
         "maps": trace_maps,
         "scored": SCORED,
+        "title": heading.title_of(run.summary),
+        "extent": heading.extent_of(groups),
+        "overall": heading.Overall.of(run.summary.verdict),
+        "decisions": section_of(run.folder),
+        "nets": trace_maps.expected_nets(groups),
     }
-    drawn_wells = _WELL_VALUES // (curves_a_well * sizes["time"])
-    render(path, "inversion.html", cube_of(groups, execution), drawn_wells=drawn_wells, **values)
+    cube = cube_of(groups, execution)
+    drawn_wells = _WELL_VALUES[cube.cells > SMALL_CELLS] // (curves_a_well * sizes["time"])
+    render(path, "inversion.html", cube, drawn_wells=drawn_wells, **values)
     return path
 
 

@@ -1,0 +1,27 @@
+// A chart's buttons, and its picture: one that says what it is, at the size of a slide.
+
+import { asText } from "./page.js";
+
+const SLIDE = { width: 1600, height: 900 };
+
+function save(chart) {
+  const { caption } = chart.dataset;
+  const layout = structuredClone(chart.layout);
+  const heading = asText(document.querySelector("h1").textContent);
+  layout.title = { text: `<b>${asText(caption)}</b><br><sup>${heading}</sup>`, font: { size: 28 }, y: 0.95 };
+  Object.assign(layout, { font: { ...layout.font, size: 20 }, margin: { l: 30, r: 30, t: 150, b: 30 } });
+  const filename = caption
+    .replace(/[^\p{L}\p{N}]+/gu, "-")
+    .replace(/^-|-$/g, "")
+    .slice(0, 80);
+  const data = chart.data.filter((trace) => trace.name !== "pin");
+  return Plotly.downloadImage({ data, layout }, { format: "png", filename, ...SLIDE });
+}
+
+// A chart's element names its picture, in `data-caption`.
+export const CONFIG = {
+  responsive: true,
+  displaylogo: false,
+  doubleClick: "reset",
+  modeBarButtons: [[{ name: "Save as a picture", icon: Plotly.Icons.camera, click: save }, "resetScale2d"]],
+};
