@@ -14,9 +14,12 @@ nav:
       - A first inversion: tutorials/1-first-inversion.md
       - Can I trust it?: tutorials/2-trust.md
       - Facies: tutorials/3-facies.md
-      - A map from censored samples: tutorials/4-censored-map.md
-      - A large survey: tutorials/5-large-survey.md
-      - Skew-Gaussian fields: tutorials/6-skew-fields.md
+      - Volumes and a well plan: tutorials/4-volumes.md
+      - Time-lapse: tutorials/5-time-lapse.md
+      - A map from censored samples: tutorials/6-censored-map.md
+      - A decision on plots: tutorials/7-plots.md
+      - A large survey: tutorials/8-large-survey.md
+      - Skew-Gaussian fields: tutorials/9-skew-fields.md
   - Reference:
       [inverting.md, formats.md, project-file.md, outputs.md, conditioning.md, time-lapse.md, facies.md, volumes.md, clusters.md, maps.md, several-variables.md, decisions.md, fields.md, fitting.md, api.md]
   - Background: [seismic-model.md, methods.md, paper.md, benchmarks.md, architecture.md, glossary.md, bibliography.md]

@@ -32,6 +32,9 @@ def add_commands(commands: Any) -> None:
         metavar="N",
         help="inlines and crosslines (default: 30 40)",
     )
+    example.add_argument(
+        "--reservoir", action="store_true", help="with oil, rock curves and a monitor"
+    )
     example.set_defaults(command=_example)
     init = commands.add_parser("init", help="write a project file from the files in a folder")
     init.add_argument("folder", type=Path, metavar="FOLDER")
@@ -120,7 +123,8 @@ def _draws(text: str) -> int | str:
 def _example(options: argparse.Namespace) -> None:
     from bigcsn.inversion.example import write_example
 
-    write_example(options.out, *options.lines)
+    if oil_m3 := write_example(options.out, *options.lines, reservoir=options.reservoir):
+        print(f"The true volume of oil in place is {oil_m3:,.0f} m3.")
     print(f"Wrote a synthetic survey. Then: bigcsn init {options.out}")
 
 

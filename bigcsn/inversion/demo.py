@@ -1,5 +1,6 @@
 """A synthetic survey of the paper's size, written as a user's files would be."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from bigcsn.seismic.prior.moments import PriorMoments
 from bigcsn.seismic.prior.parameters import Prior
 from bigcsn.seismic.synthetic import draw_earth, draw_noise, ricker
 
+TOP_M = 2000  # The depth at which a well's logs begin.
 _NOTE = "SYNTHETIC data from `bigcsn demo`. Not a real survey."
 _INTERVAL_MS = 4.0
 _WINDOW_MS = (2000, 2496)
@@ -135,19 +137,19 @@ def write_well(
     times_ms: Array,
     trace: Array,
     name: str = "Demo-1 (synthetic)",
-    facies: Array | None = None,
+    more: Mapping[str, Array] | None = None,
 ) -> None:
-    """Write a LAS file of blocky logs in depth, whose averages in time are the trace."""
+    """Write a LAS file of blocky logs in depth, whose averages in time are the trace and `more` curves."""
     vp, vs, density = np.repeat(np.exp(trace), _LOG_SAMPLES_PER_INTERVAL, axis=0).T
     step_ms = _INTERVAL_MS / _LOG_SAMPLES_PER_INTERVAL
     fine_ms = times_ms[0] - _INTERVAL_MS / 2 + step_ms * (np.arange(len(vp)) + 0.5)
     curves = {
-        "DEPT": ("m", 2000 + np.cumsum(vp * step_ms / 2000)),
+        "DEPT": ("m", TOP_M + np.cumsum(vp * step_ms / 2000)),
         "TWT": ("ms", fine_ms),
         "DT": ("us/ft", 304_800 / vp),
         "DTS": ("us/ft", 304_800 / vs),
         "RHOB": ("g/cm3", density),
     }
-    if facies is not None:
-        curves["FACIES"] = "", np.repeat(facies, _LOG_SAMPLES_PER_INTERVAL)
+    for mnemonic, values in (more or {}).items():
+        curves[mnemonic] = "", np.repeat(values, _LOG_SAMPLES_PER_INTERVAL)
     write_las(path, name, curves, _NOTE)

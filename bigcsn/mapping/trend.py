@@ -225,7 +225,7 @@ def _weighed(term: Term, evidence: Callable[[Term], float]) -> tuple[float, Term
 
 def _note(term: Term, options: list[Term]) -> str | None:
     if term.form in _FORM_NAMES:
-        return f"{term.name} enters by its {_FORM_NAMES[term.form]}, which predicts better."
+        return f"{term.name} enters by its {_FORM_NAMES[term.form]}, which suits the samples best."
     if term.form == "plain" and options[-1].levels:
         about = f"{term.name} has {len(options[-1].levels)} whole numbers, which may be codes."
         if term.levels:

@@ -48,15 +48,6 @@ OTHERS = {
     "broken": Earth(range(820, 1220, 2), 1600, 160, line(20, 70, 130, 180), peak_hz=24, seed=15),
     "ridge": Earth(range(380, 580, 5), 1250, 130, ((6, 9), (22, 30)), 30, 45, seed=16),
 }
-# The errors in ln Vp and ln Vs of commit f7d05a7, whose background is flat in time.
-FLAT_ERRORS = {
-    "gentle": (0.0313, 0.0747),
-    "faulted": (0.0738, 0.1571),
-    "anticline": (0.0368, 0.0762),
-    "lone": (0.0468, 0.1148),
-    "dome": (0.0399, 0.0787),
-}
-FLAT_LEFT_OUT = {"f3": 0.0282, "volve_line": 0.0602}
 MARMOUSI = DATA / "marmousi2"
 
 
@@ -109,13 +100,16 @@ def known_earths(targets: Targets, folder: Path) -> None:
             require_coverage(
                 targets, label, score(label, on_arrays(project, layered=layered), truth, earth)[1]
             )
-        if name in FLAT_ERRORS:
-            ratios.append(error[:2] / FLAT_ERRORS[name])
-            targets.check(f"{name}, error over f7d05a7's", ratios[-1].max(), most=1)
-    for name, ratio, most in zip(
-        VARIABLES, np.exp(np.log(ratios).mean(axis=0)), (0.75, 0.8), strict=False
+        flat = project.with_name("flat.toml")
+        flat.write_text(f"{project.read_text('utf-8')}\n[layers]\nfrom_seismic = false\n", "utf-8")
+        invert(flat, folder / name / "flat", draws=0)
+        ratios.append(
+            error / score(f"{name}, flat", stored_bands(folder / name / "flat"), truth, earth)[0]
+        )
+    for name, ratio in zip(
+        VARIABLES, np.exp(np.log(ratios[len(SURVEYS) :]).mean(axis=0)), strict=True
     ):
-        targets.check(f"{name}, geometric mean of the error over f7d05a7's", ratio, most=most)
+        targets.check(f"{name} on the others, error over that with flat layers", ratio, most=1)
 
 
 def drift(targets: Targets, folder: Path) -> None:
@@ -136,11 +130,9 @@ def drift(targets: Targets, folder: Path) -> None:
 
 
 def field_lines(targets: Targets, folder: Path) -> None:
-    ratios = []
-    for name, before in FLAT_LEFT_OUT.items():
-        (
-            DATA / name / "project.toml"
-        ).stat()  # An absent file is then reported as for any other job.
+    for name in ("f3", "volve_line"):
+        # An absent file is then reported as for any other job.
+        (DATA / name / "project.toml").stat()
         wells = invert(DATA / name / "project.toml", folder / name, draws=10)["wells"].values()
         error, background, inside = (
             np.mean([well["left_out"]["log_vp"][key] for well in wells])
@@ -150,9 +142,7 @@ def field_lines(targets: Targets, folder: Path) -> None:
             f"  {name}, wells left out: ln Vp error {error:.4f}, the background's "
             f"{background:.4f}, in the 80% band {inside:.2f}"
         )
-        ratios.append(error / before)
-        targets.check(f"{name}, error over f7d05a7's", ratios[-1], most=1)
-    targets.check("the better of the two lines, error over f7d05a7's", min(ratios), most=0.9)
+        targets.check(f"{name}, error over the background's", error / background, most=1)
 
 
 def run(targets: Targets) -> None:

@@ -6,8 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from bigcsn.files.table import write_csv
-from common.measuring import Targets, peak_memory_gb, timed
-from common.released import CURRENT
+from common.measuring import BIGCSN, Targets, peak_memory_gb, timed
 from common.studies import DATA
 
 POINTS, _WAVES = 10_000, 300
@@ -17,7 +16,7 @@ def cost(folder: Path, *words: object, repeats: int = 2) -> tuple[float, float]:
     """Give the least seconds of a `bigcsn predict`, and its GB."""
     runs = []
     for _ in range(repeats):
-        command = [*CURRENT, "predict", *words, "--out", tempfile.mkdtemp(dir=folder)]
+        command = [*BIGCSN, "predict", *words, "--out", tempfile.mkdtemp(dir=folder)]
         (memory, _), seconds = timed(lambda command=command: peak_memory_gb(command, quiet=True))
         runs.append((seconds, memory))
     print(

@@ -10,8 +10,7 @@ from bigcsn.files.segy.writer import write_segy
 from bigcsn.inversion.demo import SLEIPNER, demo_trend, write_well
 from bigcsn.seismic.prior.parameters import Prior
 from bigcsn.seismic.synthetic import draw_earth
-from common.measuring import Targets, peak_memory_gb, timed
-from common.released import CURRENT
+from common.measuring import BIGCSN, Targets, peak_memory_gb, timed
 from common.surveys import ANGLES, INTERVAL_MS, MARGIN, NOISE, record
 
 _TRACES, _SAMPLES, _WELLS = 60, 100, 3
@@ -56,7 +55,7 @@ def write_points(folder: Path, count: int) -> Path:
 
 def cost(name: str, *words: object) -> np.ndarray:
     with tempfile.TemporaryDirectory() as out:
-        command = [*CURRENT, *words, "--out", out]
+        command = [*BIGCSN, *words, "--out", out]
         (memory_gb, _), seconds = timed(lambda: peak_memory_gb(command, quiet=True))
     print(f"  {name}: {seconds:.1f} s, {memory_gb:.2f} GB", flush=True)
     return np.array([seconds, memory_gb])

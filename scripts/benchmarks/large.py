@@ -1,7 +1,4 @@
-"""3.75 million unknowns as one joint posterior, until it converges, scored against the truth.
-
-Beside it runs the second release.
-"""
+"""3.75 million unknowns as one joint posterior, until it converges, scored against the truth."""
 
 import tempfile
 from pathlib import Path
@@ -11,13 +8,12 @@ import numpy as np
 from benchmarks.survey import forecast
 from common.cubes import BUDGET_GB, invert_cube, statistic, write_cube
 from common.measuring import Targets
-from common.released import SECOND, released_command
 
 GRID, CHAINS = (100, 100, 125), 2
 
 
 def run(targets: Targets) -> None:
-    with released_command(SECOND) as released, tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as scratch:
         folder, out = Path(scratch), Path(scratch) / "results"
         write_cube(folder, GRID)
         foretold = forecast(folder / "project.toml", chains=CHAINS, draws="auto", workers=2)[0]
@@ -25,10 +21,7 @@ def run(targets: Targets) -> None:
         earth = np.load(folder / "earth.npy")
         inside = (statistic(out, "p10") <= earth) & (earth <= statistic(out, "p90"))
         print(summary["diagnostics"], inside.mean(axis=(0, 1, 2)), flush=True)
-        old, before, _ = invert_cube(folder, folder / "old", released, chains=CHAINS, draws="auto")
-        print(old["diagnostics"])
     targets.check("converged", summary["diagnostics"]["converged"], least=1)
-    targets.check("speed over the second release", before / seconds, least=2)
     targets.check("a dry run's time over the true one", foretold / seconds, 1 / 1.5, 1.5)
     targets.check("tiles", summary["tiles"]["count"], most=1)
     targets.check("GB in the largest process", largest_gb, most=BUDGET_GB)

@@ -10,8 +10,7 @@ import gstools  # noqa: F401 (an absent peer is then reported as for any other j
 import pylops  # noqa: F401
 
 from common import peers
-from common.measuring import Targets, fastest
-from common.released import CURRENT
+from common.measuring import BIGCSN, Targets, fastest
 from common.studies import DATA
 from common.wide_survey import write_survey
 
@@ -39,14 +38,14 @@ def run(targets: Targets) -> None:
     for name in ("meuse_zinc", "jura_cd", "walker_v"):
         samples, at = (DATA / "maps" / f"{name}.{part}.csv" for part in ("train", "test"))
         samples.stat()
-        ours = seconds([*CURRENT, "predict", samples, "--value=v", "--at", at, "--out", "OUT"])
+        ours = seconds([*BIGCSN, "predict", samples, "--value=v", "--at", at, "--out", "OUT"])
         show(name, "GSTools", ours, seconds([*PEER, "krige", samples, at, "OUT"]))
     for lines in ((8, 10), (150, 150)):
         with tempfile.TemporaryDirectory() as folder:
             project = write_survey(Path(folder), *lines)
             ours = seconds(
-                [*CURRENT, "invert", project, "--prior=gaussian", "--draws=0", "--out", "OUT"],
-                [*CURRENT, "export", "OUT", "--format=segy", "--statistic=median"],
+                [*BIGCSN, "invert", project, "--prior=gaussian", "--draws=0", "--out", "OUT"],
+                [*BIGCSN, "export", "OUT", "--format=segy", "--statistic=median"],
             )
             theirs = seconds([*PEER, "invert", folder, "OUT"])
         show("{} x {} traces".format(*lines), "pylops", ours, theirs)

@@ -5,8 +5,7 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
-from common.measuring import Targets, peak_memory_gb, timed
-from common.released import CURRENT
+from common.measuring import BIGCSN, Targets, peak_memory_gb, timed
 from common.reservoir import Reservoir, write_survey
 
 SMALL = Reservoir(
@@ -23,7 +22,7 @@ def cost(folder: Path, project: str, *asked: object) -> tuple[float, float]:
         ["map", out, "--top", folder / "top.csv", "--base", folder / "base.csv", *asked],
     )
     runs = [
-        timed(lambda words=words: peak_memory_gb([*CURRENT, *words], quiet=True))
+        timed(lambda words=words: peak_memory_gb([*BIGCSN, *words], quiet=True))
         for words in commands
     ]
     print(

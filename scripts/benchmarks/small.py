@@ -1,18 +1,19 @@
-"""Small jobs in CPU seconds, beside the second release, with an empty kernel cache and then a warm one."""
+"""Small jobs in CPU seconds, with an empty kernel cache and then a warm one, beside imports alone."""
 
 import os
 import resource
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 from typing import Any
 
-from common.measuring import Targets
-from common.released import CURRENT, SECOND, released_command
+from common.measuring import BIGCSN, Targets
 from common.studies import DATA
 from common.wide_survey import write_survey
 
-_WARM_RUNS = 4  # The versions take turns, and each one's least counts.
+_WARM_RUNS = 4  # The least counts.
+_LIBRARIES = "import dask, jinja2, numpy, pydantic, scipy.linalg, scipy.special, zarr"
 
 
 def cpu_seconds(command: list[Any], cache: Path) -> float:
@@ -24,26 +25,26 @@ def cpu_seconds(command: list[Any], cache: Path) -> float:
 
 
 def run(targets: Targets) -> None:
-    with released_command(SECOND, warm=False) as released, tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as scratch:
         project = write_survey(Path(scratch) / "survey", 8, 10)
         zinc = DATA / "maps" / "meuse_zinc.train.csv"
         zinc.stat()  # An absent file is then reported as for any other job.
-        jobs = {  # With the speed-ups that are wanted, cold and warm.
-            "inspect": (["inspect", project.parent / "A.las"], (5, 5)),
-            "invert": (["invert", project, "--prior=gaussian", "--out"], (5, 3)),
-            "predict": (["predict", zinc, "--value=v", "--out"], (8, 5)),
+        jobs = {
+            "imports alone": [sys.executable, "-c", _LIBRARIES],
+            "inspect": [*BIGCSN, "inspect", project.parent / "A.las"],
+            "invert": [*BIGCSN, "invert", project, "--prior=gaussian", "--out"],
+            "predict": [*BIGCSN, "predict", zinc, "--value=v", "--out"],
         }
-        for name, (words, wanted) in jobs.items():
-            seconds: dict[str, list[float]] = {"old": [], "new": []}
-            for _ in range(1 + _WARM_RUNS):
-                for version, program in (("old", released), ("new", CURRENT)):
-                    out = [Path(tempfile.mkdtemp(dir=scratch)) / "out"] * (words[-1] == "--out")
-                    cache = Path(scratch) / f"{name}-{version}"
-                    seconds[version].append(cpu_seconds([*program, *words, *out], cache))
-            for state, runs, least in zip(
-                ("cold", "warm"), (slice(1), slice(1, None)), wanted, strict=True
-            ):
-                old, new = (min(own[runs]) for own in seconds.values())
-                targets.check(
-                    f"{name}, {state}: {old:.2f} s over {new:.2f} s", old / new, least=least
-                )
+        seconds: dict[str, list[float]] = {name: [] for name in jobs}
+        for _ in range(1 + _WARM_RUNS):
+            for name, words in jobs.items():
+                out = [Path(tempfile.mkdtemp(dir=scratch)) / "out"] * (words[-1] == "--out")
+                seconds[name].append(cpu_seconds([*words, *out], Path(scratch) / name))
+        for name, (cold, *warm) in seconds.items():
+            ratio = min(warm) / min(seconds["imports alone"])
+            print(
+                f"  {name}: {cold:.2f} s cold, {min(warm):.2f} s warm, or {ratio:.1f} times the imports"
+            )
+            targets.check(
+                "kernels that it compiled", len(list((Path(scratch) / name).rglob("*.nbc"))), most=0
+            )

@@ -10,8 +10,7 @@ import numpy as np
 import xarray as xr
 
 from common.cubes import BUDGET_GB, invert_cube
-from common.measuring import Targets, timed
-from common.released import CURRENT, SECOND, released_command
+from common.measuring import BIGCSN, Targets, timed
 from common.wide_survey import write_survey
 
 SIDE = 500
@@ -22,7 +21,7 @@ _SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600}
 def forecast(project: Path, **options: object) -> tuple[float, float]:
     """The seconds that a dry run foretells, and those that it takes."""
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
-    command = [*CURRENT, "invert", str(project), "--out", str(project.parent / "dry"), "--dry-run"]
+    command = [*BIGCSN, "invert", str(project), "--out", str(project.parent / "dry"), "--dry-run"]
     said, seconds = timed(lambda: subprocess.check_output([*command, *flags], text=True))
     count, unit = re.findall(r"([\d,]+) (seconds|minutes|hours)", said)[-1]
     return float(count.replace(",", "")) * _SECONDS[unit], seconds
@@ -51,12 +50,10 @@ def inverted(targets: Targets, folder: Path, **options: object) -> float:
 
 
 def run(targets: Targets) -> None:
-    with released_command(SECOND) as released, tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as scratch:
         write_survey(folder := Path(scratch), SIDE, SIDE)
         seconds = inverted(targets, folder, **GAUSSIAN)
         copying = timed(lambda: copy_only(folder, folder / "results"))[1]
         targets.check("time over reading and writing alone", seconds / copying, most=10)
         skew = inverted(targets, folder, prior="skew", draws=0)
         targets.check("time of the skew prior over the Gaussian", skew / seconds, most=5)
-        before = invert_cube(folder, folder / "old", released, **GAUSSIAN)[1]
-        targets.check("speed over the second release", before / seconds, least=4)

@@ -13,8 +13,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from common.measuring import Targets
-from common.released import CURRENT
+from common.measuring import BIGCSN, Targets
 from common.studies import DATA
 from common.wide_survey import write_survey
 
@@ -29,7 +28,7 @@ class Terminal:
         self._screen, theirs = pty.openpty()
         termios.tcsetwinsize(theirs, (40, 120))
         self.process = subprocess.Popen(
-            [*CURRENT, *map(str, words)],
+            [*BIGCSN, *map(str, words)],
             stdout=theirs,
             stderr=theirs,
             process_group=0,
@@ -104,7 +103,7 @@ def run(targets: Targets) -> None:
             whole, cut = project.parent / "whole", project.parent / "cut"
             took = {one: interrupt(one, *words, cut) for one in watch(targets, *words, whole)}
             targets.check(f"Ctrl-C in s, at {max(took, key=took.get)}", max(took.values()), most=2)
-            subprocess.run([*CURRENT, *map(str, words), cut], check=True, capture_output=True)
+            subprocess.run([*BIGCSN, *map(str, words), cut], check=True, capture_output=True)
             targets.check("the same bytes after all those stops", same_store(whole, cut), least=1)
         samples, at = (DATA / "maps" / f"walker_v.{part}.csv" for part in ("train", "test"))
         samples.stat()

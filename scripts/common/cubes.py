@@ -17,8 +17,7 @@ from bigcsn.sampling.warmup import warm_up
 from bigcsn.seismic.prior.moments import PriorMoments, reduced_grid
 from bigcsn.seismic.prior.parameters import Prior
 from bigcsn.seismic.variables import VARIABLES
-from common.measuring import peak_memory_gb, timed
-from common.released import CURRENT
+from common.measuring import BIGCSN, peak_memory_gb, timed
 from common.surveys import ANGLES, INTERVAL_MS, MARGIN, NOISE, WAVELETS, record
 
 PRIOR = replace(SLEIPNER, gamma=np.array([0.9, 0.9, -0.8]), range_traces=(6.0, 6.0))
@@ -78,7 +77,7 @@ def _standard_draw(prior: Prior, grid: tuple[int, ...], random: np.random.Genera
 
 
 def invert_cube(
-    folder: Path, out: Path, program: list[str] = CURRENT, **options: Any
+    folder: Path, out: Path, program: list[str] = BIGCSN, **options: Any
 ) -> tuple[dict[str, Any], float, float]:
     """Run the command on two workers: its summary, its seconds, and its largest process in GB."""
     command = [*program, "invert", folder / "project.toml", "--out", out]

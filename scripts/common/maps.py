@@ -9,8 +9,7 @@ import numpy as np
 from bigcsn.arrays import Array
 from bigcsn.mapping.scores import LEVELS, crps
 from common import peers
-from common.measuring import peak_memory_gb, timed
-from common.released import CURRENT
+from common.measuring import BIGCSN, peak_memory_gb, timed
 
 ALL_LEVELS = np.r_[LEVELS, 0.1, 0.9]
 
@@ -38,7 +37,7 @@ def read(path: Path) -> Array:
 
 
 def predict(
-    samples: Path, targets: Path, program: list[str] = CURRENT
+    samples: Path, targets: Path, program: list[str] = BIGCSN
 ) -> tuple[Array, Array, float, float]:
     """With default settings: the means, the quantiles, the seconds, and the peak memory in GB."""
     with tempfile.TemporaryDirectory() as out:

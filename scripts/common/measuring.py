@@ -16,6 +16,8 @@ from scipy import linalg, special
 
 from bigcsn.arrays import Array
 
+BIGCSN = [sys.executable, "-m", "bigcsn"]
+
 
 def timed(call: Callable[[], Any]) -> tuple[Any, float]:
     start = time.perf_counter()

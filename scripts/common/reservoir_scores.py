@@ -51,9 +51,14 @@ def score(folder: Path, results: Path) -> dict[str, float]:
     with warnings.catch_warnings(action="ignore"):
         maps = bigcsn.map_interval(results, nets=nets, depths=[ends["top"]], in_place=True, **ends)
     found = {"skill": facies_skill(results, truth)}
+    # The baselines carry the wells' own values by inverse square distance.
+    apart = np.moveaxis(np.indices(blind.shape), 0, -1)[blind][:, None] - truth["wells"]
+    weights = 1 / np.sum(apart**2, axis=-1)
+    weights /= weights.sum(axis=1, keepdims=True)
     for name, index in NETS.items():
         bands, net_m = maps[f"net_{name}_sand_m"].values, truth["net_m"][..., index]
         found[f"{name} error"] = np.abs(bands[1] - net_m)[blind].mean()
+        found[f"usual {name} error"] = np.abs(weights @ net_m[wells] - net_m[blind]).mean()
         found[f"{name} held"] = held(bands, net_m, _SLACK_M)[blind].mean()
         found[f"{name} band at wells"] = (bands[2] - bands[0])[wells].mean()
     times_ms = Results.open(results).groups["summary"]["time"].values
@@ -76,11 +81,9 @@ def score(folder: Path, results: Path) -> dict[str, float]:
     found["depth held"] = held(bands, top_m, 0)[blind].mean()
     found["depth error"] = np.abs(bands[1] - top_m)[blind].mean()
     found["depth error at wells"] = np.abs(bands[1] - top_m)[wells].max()
-    # The usual way: each well's mean velocity to the horizon, weighted by inverse squared distance.
+    # The usual way: each well's mean velocity to the horizon.
     picks_ms = np.loadtxt(ends["top"], delimiter=",", skiprows=1)[:, 2].reshape(blind.shape)
-    apart = np.moveaxis(np.indices(blind.shape), 0, -1)[blind][:, None] - truth["wells"]
-    weights = 1 / np.sum(apart**2, axis=-1)
-    usual_m = picks_ms[blind] * (weights @ (top_m / picks_ms)[wells]) / weights.sum(axis=1)
+    usual_m = picks_ms[blind] * (weights @ (top_m / picks_ms)[wells])
     found["usual depth error"] = np.abs(usual_m - top_m[blind]).mean()
     levels = (
         np.quantile(maps["in_place_m3"].values, [0.1, 0.5, 0.9], method="weibull") / truth["oil_m3"]

@@ -15,7 +15,12 @@ function save(chart) {
     .replace(/^-|-$/g, "")
     .slice(0, 80);
   const data = chart.data.filter((trace) => trace.name !== "pin");
-  return Plotly.downloadImage({ data, layout }, { format: "png", filename, ...SLIDE });
+  // A map that keeps its shape would leave its colour bar far off.
+  const shape = layout.yaxis.scaleanchor
+    ? Math.max(chart.clientWidth / chart.clientHeight, 1)
+    : Number.POSITIVE_INFINITY;
+  const width = Math.min(SLIDE.width, Math.round(SLIDE.height * shape));
+  return Plotly.downloadImage({ data, layout }, { format: "png", filename, ...SLIDE, width });
 }
 
 // A chart's element names its picture, in `data-caption`.
