@@ -76,11 +76,9 @@ def _standard_draw(prior: Prior, grid: tuple[int, ...], random: np.random.Genera
     return point.deviation.reshape(*grid, -1)
 
 
-def invert_cube(
-    folder: Path, out: Path, program: list[str] = BIGCSN, **options: Any
-) -> tuple[dict[str, Any], float, float]:
+def invert_cube(folder: Path, out: Path, **options: Any) -> tuple[dict[str, Any], float, float]:
     """Run the command on two workers: its summary, its seconds, and its largest process in GB."""
-    command = [*program, "invert", folder / "project.toml", "--out", out]
+    command = [*BIGCSN, "invert", folder / "project.toml", "--out", out]
     for name, value in ({"workers": 2, "memory_gb": BUDGET_GB} | options).items():
         command += [f"--{name.replace('_', '-')}", value]
     (total_gb, largest_gb), seconds = timed(lambda: peak_memory_gb(command))

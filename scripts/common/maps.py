@@ -36,12 +36,10 @@ def read(path: Path) -> Array:
     return np.loadtxt(path, delimiter=",", skiprows=1, usecols=(0, 1, 2))
 
 
-def predict(
-    samples: Path, targets: Path, program: list[str] = BIGCSN
-) -> tuple[Array, Array, float, float]:
+def predict(samples: Path, targets: Path) -> tuple[Array, Array, float, float]:
     """With default settings: the means, the quantiles, the seconds, and the peak memory in GB."""
     with tempfile.TemporaryDirectory() as out:
-        command = [*program, "predict", samples, "--value=v", "--at", targets, "--out", out]
+        command = [*BIGCSN, "predict", samples, "--value=v", "--at", targets, "--out", out]
         (memory, _), seconds = timed(
             lambda: peak_memory_gb([*command, "--quantile", *ALL_LEVELS], quiet=True)
         )

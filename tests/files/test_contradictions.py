@@ -160,10 +160,13 @@ def test_init_gathers_a_wells_files(tmp_path):
         {"DEPT.M :": DEPTHS, "RHOB.G/C3 :": DENSITY, "PHIE. :": 2.5 - DENSITY},
     )
     las(tmp_path / "spare.las", {"DEPT.M :": DEPTHS, "VP.M/S :": VP})
+    (tmp_path / "heads.csv").write_text(
+        "well,x,y,KB (ft)\nK-7,450035,6700005,100\nK-8,450070,6700010,90"
+    )
     assert main(["init", str(tmp_path)]) == 0
     project = tomllib.loads((tmp_path / "project.toml").read_text())
     assert project["wells"][0]["logs"][1:] == ["nuclear.las"]
-    assert project["rock"]["porosity"] == "PHIE"
+    assert (project["rock"]["porosity"], project["wells"][0]["elevation_m"]) == ("PHIE", 30.48)
 
 
 def slanted(path, azimuth, placed=True, unit="m"):

@@ -133,7 +133,12 @@ def _section(well: _Well, heads: list[Table], spare: list[Table], grid: Grid) ->
     if well.tops:
         _put_file(section, "tops", well.tops)
     own = [rows_of(one[0], name) for one in (well.paths, well.logs, well.times) if one]
-    read = _tried(section, positions.elevation_m(well.labels, own, heads)) if well.times else None
+    elevation = positions.elevation_m(well.labels, own, heads)
+    read = _tried(section, elevation) if well.times else None
+    if (
+        read and read.elevation_m is None and elevation
+    ):  # The tie can do without it, but depths cannot.
+        section.guess("elevation_m", *elevation)
     offered = [*positions.positions(well.labels, own, heads)]
     origin, reach = _start_and_reach(well, name)
     if origin is not None:
@@ -220,7 +225,7 @@ def _place(
     if grid.shape == (1, 1):
         return
     what = "the wellhead's" if "deviation" in section.lines else "the well's"
-    by_md = read is not None and not {"time_depth.depth_kind", "elevation_m"} & set(section.lines)
+    by_md = read is not None and "time_depth.depth_kind" not in section.lines
     if vertical and by_md and "(MD, " in " ".join(read.choices if read else ()):
         remark = "nearly vertical; to follow it, give the wellhead's position"
         section.offer("deviation", section.lines["deviation"].value, remark)
