@@ -38,6 +38,7 @@ ON_REQUEST = (
     "small",
     "growth",
     "waiting",
+    "report",
     "propagation",
     "large",
     "tiles",
