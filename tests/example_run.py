@@ -1,5 +1,7 @@
 """A small run on the example survey, with facies."""
 
+import shutil
+
 import bigcsn
 from bigcsn.cli import main
 
@@ -28,3 +30,10 @@ def run_in(folder):
     )
     bigcsn.invert(project, folder / "results", prior="gaussian")
     return folder / "results"
+
+
+def copy_of(results, folder):
+    """Copy a run, without what other tests' maps have added to its report."""
+    copy = shutil.copytree(results, folder / "results", ignore=shutil.ignore_patterns("report*"))
+    bigcsn.write_report(copy)
+    return copy

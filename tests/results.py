@@ -2,7 +2,6 @@
 
 import segyio
 import xarray as xr
-from plotly.offline import get_plotlyjs
 
 import bigcsn
 
@@ -32,7 +31,3 @@ def exported(out, **keys):
         with segyio.open(path, ignore_geometry=True) as file:
             found[path.stem] = file.trace.raw[:]
     return found
-
-
-def without_plotly(page):
-    return page.replace(get_plotlyjs(), "")

@@ -104,6 +104,8 @@ def _write_exact_sd(job: Job, problem: Problem, done: BlockCache) -> None:
         or math.prod(problem.geometry.grid) > _MOST_EXACT_CELLS
     ):
         return
+    if job.execution.store_gb:  # The draws have been given all the room.
+        return
     store, layout, lateral = job.folder.store, job.inputs.axes.layout, problem.geometry.lateral
 
     def create() -> None:

@@ -201,11 +201,13 @@ def _options(term: Term, values: Array) -> list[Term]:
 
 
 def _usual(options: list[Term], values: Array) -> int:
-    """Find the form to keep when the evidence is unclear: for a skewed covariate, the least skewed.
+    """Find the form to keep when the evidence is unclear: for a skewed amount, the least skewed.
 
     Under it a rare large value, which the samples can hardly test, moves the prediction least.
     """
-    if options[-1].levels:
+    if (
+        options[-1].levels or values.min() < 0
+    ):  # With no natural origin, a transform must earn its place.
         return 0
     columns = np.hstack([one.columns(values) for one in options])
     skewness = np.abs(np.mean((columns - columns.mean(0)) ** 3, axis=0)) / columns.std(0) ** 3

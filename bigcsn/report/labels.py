@@ -3,11 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-import xarray as xr
-
 from bigcsn.arrays import Array
+from bigcsn.deferred import xr
 
-Groups = Mapping[str, xr.Dataset]  # The store's.
+Groups = Mapping[str, "xr.Dataset"]  # The store's.
 LABELS = {"log_vp": "Vp (m/s)", "log_vs": "Vs (m/s)", "log_density": "Density (g/cm³)"}
 DERIVED = {"log_p_impedance": "P-impedance (m/s · g/cm³)", "log_vp_vs": "Vp/Vs"}
 ROCK = {"porosity": "Porosity", "water_saturation": "Water saturation"}

@@ -51,7 +51,7 @@ def test_a_dry_run_checks_estimates_and_writes_nothing(tmp_path, capsys):
     assert main(["invert", str(project), "--out", str(tmp_path / "out"), "--dry-run"]) == 0
     said = capsys.readouterr().out
     assert all(
-        text in said for text in ("vp is VP in m/s", "Tie at 'W11'", "of memory", "0.05 GB of disk")
+        text in said for text in ("vp is VP in m/s", "Tie at 'W11'", "of memory", " MB of disk")
     )
     assert not (tmp_path / "out").exists()
 

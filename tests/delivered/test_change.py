@@ -99,6 +99,7 @@ def test_what_cannot_be_asked_of_a_change(swept, call, words):
         call(swept[0])
 
 
+@pytest.mark.slow
 def test_a_run_with_no_monitor_has_no_change(example):
     for call in (
         lambda: bigcsn.export(example, change=True),

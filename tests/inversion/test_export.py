@@ -143,7 +143,7 @@ def test_the_report_stands_alone_and_keeps_names_as_text(run):
     assert not [tag for tag, attributes in tags if attributes.get("src")]
     assert [tag for tag, _ in tags].count("script") == 3 + before.count('<div class="chart">')
     assert NAME in texts
-    assert texts.index("Verdict") < texts.index("Explore") < texts.index("Each well left out")
+    assert texts.index("Verdict") < texts.index("Explore") < texts.index("Blind test")
 
 
 @pytest.mark.parametrize("kind", ["tie", "well", "wavelets", "histograms", "layers", "impedance"])

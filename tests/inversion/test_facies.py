@@ -25,6 +25,7 @@ BLIND = np.abs(np.arange(TRACES)[:, None] - WELLS).min(axis=1) >= 10
 
 
 @pytest.mark.parametrize(("lateral_range", "least_skill"), [(150, 0.45), (1, 0.2)])
+@pytest.mark.slow
 def test_probabilities_are_skilful_and_calibrated_whether_or_not_beds_go_on(
     tmp_path, lateral_range, least_skill
 ):

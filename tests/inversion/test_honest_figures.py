@@ -119,6 +119,7 @@ def test_a_total_over_a_fixed_area_is_as_uncertain_in_any_crop(tmp_path):
     np.testing.assert_allclose(*sds, rtol=3 * np.sqrt(1 / 600))
 
 
+@pytest.mark.slow
 def test_a_left_out_wells_logs_and_facies_do_not_reach_its_facies(tmp_path):
     project, _ = facies_earth.survey_of(tmp_path, 150, (10, 45, 80))
     bigcsn.invert(project, tmp_path / "one", **EXACT)

@@ -81,6 +81,7 @@ def gone(process):
         return True
 
 
+@pytest.mark.slow
 def test_checkpointed_chains_have_the_law_of_the_plain_sampler(project, undisturbed):
     """That one has the long warm-up, and none of the errors that are drawn apart."""
     saved = checkpoints.load(undisturbed / CHECKPOINTS / "inputs.npz", remedy="")

@@ -58,6 +58,7 @@ def project_of(made, **tables):
     ],
 )
 @pytest.mark.usefixtures("threads")
+@pytest.mark.slow
 def test_blocks_give_the_result_of_the_whole(made, tmp_path, request, tables):
     project, whole, parts = project_of(made, **tables), tmp_path / "whole", tmp_path / "parts"
     expected = bigcsn.invert(project, whole, **EXACT)

@@ -14,7 +14,6 @@ from bigcsn.mapping.region import lay_out
 from bigcsn.mapping.skew_model import SkewEstimator, cell_means
 from bigcsn.report.spatial import variogram
 from point_files import columns, run, write_points
-from results import without_plotly
 
 VALUES = np.random.default_rng(0).normal(size=(7, 6)).round(4)
 
@@ -67,11 +66,12 @@ def test_a_stated_field_writes_the_same_maps_to_each_file_and_escapes_names(tmp_
         stored["maps"]["field"].sel(statistic="sd").values.ravel(), maps["sd"], 1e-6
     )
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
-    assert "<b>" not in without_plotly(page)
+    assert "<b>" not in page
     assert page.count('<div class="chart">') >= 3
 
 
 @pytest.mark.usefixtures("short_chains")
+@pytest.mark.slow
 def test_simulate_fit_and_predict_in_turn(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     assert run("simulate", "--shape", 22, 20, "--ranges", 30, "--gamma", 0.97, "--spacing", 10) == 0

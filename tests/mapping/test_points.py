@@ -25,7 +25,6 @@ from bigcsn.mapping.statistics import Statistics
 from bigcsn.parallel import THREADS
 from bigcsn.points import fitting
 from point_files import columns, normal_field, run, samples_at, targets_at, write_points
-from results import without_plotly
 
 pytestmark = pytest.mark.usefixtures("short_chains")
 RANDOM = np.random.default_rng(0)
@@ -112,7 +111,7 @@ def test_skewed_samples_are_mapped_at_cells_points_and_gaps(tmp_path, monkeypatc
         stored["maps"]["field"].sel(statistic="p90").values.ravel(), maps["p90"]
     )
     page = Path("first/report.html").read_text(encoding="utf-8")
-    assert "<b>" not in without_plotly(page)
+    assert "<b>" not in page
     assert "Plain kriging" in page
     assert page.count('<div class="chart">') == 3
 

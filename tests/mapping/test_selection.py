@@ -54,6 +54,7 @@ def test_a_model_that_is_asked_for_is_fitted_alone_and_its_file_describes_it(tmp
     np.testing.assert_allclose(np.log(keys.params["ranges"]), 0, atol=0.7)
 
 
+@pytest.mark.slow
 def test_the_skew_field_is_profiled_only_if_it_maps(tmp_path, monkeypatch):
     random = np.random.default_rng(0)
     places = np.argwhere(np.ones((7, 6)))

@@ -23,6 +23,7 @@ def fitted_law(observed, targets, spec):
 
 
 @pytest.mark.parametrize(("censored", "weighted"), [(False, True), (False, False), (True, False)])
+@pytest.mark.slow
 def test_the_draws_have_the_posterior_of_quadrature(monkeypatch, censored, weighted):
     """Weights that can never be worth enough leave the work to a chain."""
     monkeypatch.setattr(importance, "_EFFECTIVE", 500)
@@ -72,6 +73,7 @@ def test_the_draws_have_the_posterior_of_quadrature(monkeypatch, censored, weigh
     np.testing.assert_allclose(draws.std(axis=0), spread, 0.15)
 
 
+@pytest.mark.slow
 def test_censored_fields_are_covered_and_beat_half_the_limit(monkeypatch):
     monkeypatch.setattr(fitting, "_STEPS_PER_PARAMETER", 20)
     monkeypatch.setattr(fitting, "MEMBERS", 12)

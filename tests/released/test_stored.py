@@ -94,6 +94,7 @@ def test_a_fit_of_format_3_predicts_as_it_did(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_fit_of_format_1_predicts_with_its_own_field(tmp_path):
     fit = bigcsn.Fit.load(STORED / "fit-1.json")
     values = np.full(fit.shape, np.nan)

@@ -13,7 +13,7 @@ from playwright.sync_api import expect, sync_playwright
 import bigcsn
 from bigcsn.cli import main
 from bigcsn.report import page as pages
-from example_run import NAMES
+from example_run import NAMES, copy_of
 from point_files import normal_field, run, write_points
 from results import group
 from synthetic_files import Synthetic, scramble, write_table
@@ -112,8 +112,8 @@ def test_a_slice_is_moved_and_a_value_matches_the_store(browser, example):
 def test_a_thinned_report_keeps_its_size_and_its_values_on_a_phone(
     browser, example, tmp_path, monkeypatch
 ):
-    copy = shutil.copytree(example, tmp_path / "results")
-    page = (example / "report.html").read_text(encoding="utf-8")
+    copy = copy_of(example, tmp_path)
+    page = (copy / "report.html").read_text(encoding="utf-8")
     most = len(page.encode()) - len(re.search(r'id="cube">(.*?)</script>', page)[1]) + 40_000
     monkeypatch.setattr(pages, "MOST_BYTES", most)
     assert bigcsn.write_report(copy).stat().st_size <= most

@@ -2,7 +2,6 @@
 
 import json
 import re
-import shutil
 from types import SimpleNamespace
 
 import numpy as np
@@ -12,7 +11,7 @@ import bigcsn
 from bigcsn.report import page as pages
 from bigcsn.report.heading import Overall
 from bigcsn.report.meanings import meaning
-from example_run import project_in
+from example_run import copy_of, project_in
 from results import group
 
 
@@ -43,7 +42,7 @@ def test_the_expected_nets_add_up_to_the_windows_thickness(example):
 
 
 def test_maps_and_plans_are_added_and_kept(example, tmp_path):
-    copy = shutil.copytree(example, tmp_path / "results")
+    copy = copy_of(example, tmp_path)
     (tmp_path / "<b>.csv").write_text("inline,crossline,TVDSS\n4,4,0\n4,6,4000")
     for _ in range(2):
         maps = bigcsn.map_interval(copy, nets=["shale"], top=2150, realizations=20)

@@ -127,6 +127,7 @@ def test_a_gaussian_field_is_drawn_exactly_with_no_chain():
 
 @pytest.mark.parametrize("method", ["hmc", "mh"])
 @pytest.mark.usefixtures("threads")
+@pytest.mark.slow
 def test_a_seed_gives_the_same_draws_wherever_they_run(client, tmp_path, method):
     values = np.full((12, 10), np.nan)
     values[3, 4] = 2

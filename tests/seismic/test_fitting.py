@@ -135,6 +135,7 @@ def test_a_fit_on_a_trace_or_a_section_is_right_for_the_cube(cube, method, tmp_p
     ("change", "said"),
     [([3, 3, 3], "its sd of log_vp"), ([1, -1, 1], "its correlation of log_vp and log_vs is -0")],
 )
+@pytest.mark.slow
 def test_a_prior_that_contradicts_the_logs_is_warned_of(cube, tmp_path, change, said):
     arrays, earth, truth, _ = cube
     parameters = {"prior": {"cov": np.outer(change, change) * truth.cov}}
@@ -180,6 +181,7 @@ def test_both_samplers_and_all_normalisers_agree_on_a_seismic_posterior():
 
 
 @pytest.mark.filterwarnings("ignore::bigcsn.ConvergenceWarning")
+@pytest.mark.slow
 def test_a_project_posterior_is_a_field_and_runs_under_mh(tmp_path):
     project = write_survey(tmp_path / "survey", traces=3)
     project.write_text(

@@ -121,6 +121,7 @@ def test_tiles_with_an_overlap_of_one_range_give_the_joint_answer(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.slow
 def test_a_run_says_that_it_is_an_approximation_and_whether_it_settled(tmp_path, monkeypatch):
     made = Synthetic.make(tmp_path, (1, 8))
     project = made.project(

@@ -8,7 +8,7 @@ function save(chart) {
   const { caption } = chart.dataset;
   const layout = structuredClone(chart.layout);
   const heading = asText(document.querySelector("h1").textContent);
-  layout.title = { text: `<b>${asText(caption)}</b><br><sup>${heading}</sup>`, font: { size: 28 }, y: 0.95 };
+  layout.title = { text: asText(caption), font: { size: 28, weight: 600 }, subtitle: { text: heading }, y: 0.95 };
   Object.assign(layout, { font: { ...layout.font, size: 20 }, margin: { l: 30, r: 30, t: 150, b: 30 } });
   const filename = caption
     .replace(/[^\p{L}\p{N}]+/gu, "-")
