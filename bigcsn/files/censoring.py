@@ -79,9 +79,8 @@ def holds_values(table: Table, index: int) -> bool:
     )
 
 
-def describing_columns(table: Table) -> list[int]:
-    """Give the columns that describe values, and so are not taken as the value unasked."""
-    return named_flags(table) + table.find(_LIMIT_NAMES)
+def limit_columns(table: Table) -> list[int]:
+    return table.find(_LIMIT_NAMES)
 
 
 def read_values(

@@ -70,8 +70,11 @@ class Result:
             units = [word for word in words if _unit(word) in _UNITS]
             rest = " ".join(word for word in words if word not in units)
             sides = side_of(found[1]), side_of(rest)
-            marks = re.sub(r"[\w\s<>=\u2264\u2265().:@*+-]", "", found[1] + rest)
-            if not (np.isnan(sides).any() or marks) and len(units) < 2:
+            # Anything else, such as the + of 5+ or the B of B12, may change what the number means.
+            strange = re.sub(r"j[+-]|[\w\s<>=\u2264\u2265().:@]", "", found[1] + rest) or (
+                plain_name(found[1]) and not sides[0]
+            )
+            if not (np.isnan(sides).any() or strange) and len(units) < 2:
                 return cls(found[2], sides[0] or sides[1], "".join(units))
         return cls(cell)
 

@@ -20,7 +20,7 @@ from bigcsn.files.cells import is_number, to_numbers
 from bigcsn.files.delimited import parse_table, split
 from bigcsn.files.table import Table, plain_name
 from bigcsn.files.text import read_text
-from bigcsn.files.units import datum_in, datum_of, standard_unit, unit_in, weighed
+from bigcsn.files.units import METRES, datum_in, datum_of, standard_unit, unit_in, weighed
 from bigcsn.files.well_rows import rows_of
 
 _TITLE = re.compile(r"^[ \t]*~(.*)$", re.MULTILINE)
@@ -150,9 +150,14 @@ def _table(path: Path, las: lasio.LASFile, data: _Section, states_start: bool) -
     values, faults = to_numbers(rows, lines, thousands=False)
     if is_number(null := remarks.get("null", "")):
         values[values == to_numbers([[null]], [0], thousands=False)[0].item()] = np.nan
-    units = [curve.unit or unit_in(curve.descr) for curve in las.curves]
+    # A length in the description of any other curve than the depth is that of its tool.
+    described = [unit_in(curve.descr.lstrip("0123456789. ")) for curve in las.curves]
+    units = [
+        one.unit or said * (said not in METRES)
+        for one, said in zip(las.curves, described, strict=True)
+    ]
     index, start_unit = las.curves[0], remarks.get("strtunit", "") * states_start
-    claims = {"its curve": index.unit, "its description": unit_in(index.descr), "STRT": start_unit}
+    claims = {"its curve": index.unit, "its description": described[0], "STRT": start_unit}
     units[0], doubt = weighed(claims)
     if units[0] and (datum := datum_in(index.descr)) and not datum_of(units[0]):
         units[0] = f"{standard_unit(units[0])} {datum}"

@@ -70,10 +70,12 @@ def placed_gslib(table: Table, start: str) -> Table:
     sizes = [float(one) for one in takewhile(_PLAIN_NUMBER.fullmatch, lines[1].split()[1:10])]
     if titled := re.search(r"\((\d{1,9})x(\d{1,9})x(\d{1,9})\)", lines[0]):
         sizes = sizes or list(map(float, titled.groups()))
-    if len(sizes) < 2 or table.find(("x", "y")):
+    if len(sizes) < 2 or min(sizes[:3]) < 1 or table.find(("x", "y")):
         return table
     shape = [int(one) for one in (*sizes, 1)[:3]]
-    if min(shape) < 1 or math.prod(shape) != len(table.values):
+    if math.prod(shape) != len(table.values):
+        if len(table.names) > 2:  # It may have coordinates of its own.
+            return table
         raise InputError(
             f"{table.path}: {len(table.values):,} rows for a grid of {' x '.join(map(str, shape))} cells; "
             "give one realization, whole"

@@ -313,7 +313,7 @@ class _Roles:
             columns.between,
         )
         measured, covariates, others, flags, between = (_chosen(table, keys) for keys in named)
-        aside = censoring.describing_columns(table) + [0] * table.has_row_names
+        aside = censoring.named_flags(table) + [0] * table.has_row_names
         usual = ([i for i in table.find(names) if i not in measured] for names in COORDINATES)
         placed = _chosen(table, columns.coordinates) or max(usual, key=len)
         taken = placed + measured + covariates + others + flags + between + aside
@@ -322,6 +322,7 @@ class _Roles:
             for i in range(len(table.names))
             if i not in taken and censoring.holds_values(table, i)
         ]
+        rest = [index for index in rest if index not in censoring.limit_columns(table)] or rest
         rest = [index for index in rest if index in table.numeric] or rest
         if not measured and not rest:
             if presences := [

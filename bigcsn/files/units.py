@@ -60,9 +60,10 @@ def is_unit(text: str) -> bool:
 
 
 def unit_in(description: str) -> str:
-    """Find the one unit that a description names, as "Depth in feet" or "Sonic (us/m)" does."""
+    """Find the one unit that a description names, as "Depth in feet", "Sonic (us/m)" or "82 ft" does."""
     words = re.findall(
-        r"(?:\bin |[(\[,]|\d(?![\d.]))\s*([^\s()\[\],;]+)(?=\s*[)\]]|\s|$)|\b(\S+/\S+|feet|met(?:re|er)s)\b",
+        r"(?:\bin |[(\[,]|^[\d.]+(?![\d.]))\s*([^\s()\[\],;]+)(?=\s*[)\]]|\s|$)"
+        r"|\b(\S+/\S+|feet|met(?:re|er)s)\b",
         description[:200].lower(),
     )
     units = {standard_unit(one or other) for one, other in words} - {"s", "deg", "rad"}

@@ -1,5 +1,6 @@
 """`FieldRegressor`: the maps' model as an estimator of scikit-learn."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -97,6 +98,8 @@ class FieldRegressor(*_BASES):  # type: ignore[misc]
             fewest_samples=_FEWEST_SAMPLES,
         )
         samples = samples_from(columns, Given(y, coordinates, covariates, others=others))
+        for warning in samples.warnings:
+            warnings.warn(warning, stacklevel=2)
         self.fit_ = PointFit(fit_samples(lay_out(samples, options), options, parallel.THREADS))
         return self
 

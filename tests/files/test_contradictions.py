@@ -117,6 +117,13 @@ def test_a_wells_units_come_from_all_its_header(tmp_path, depth, header, size, e
     assert not logs(path, depth="m").warnings
 
 
+def test_a_tools_length_is_no_unit(tmp_path):
+    curves = {"DEPT.M : 1 Depth at 0.5 ft steps": DEPTHS, "DT. : Sonic (8 feet)": 304_800 / VP}
+    found = logs(las(tmp_path / "a.las", curves))
+    np.testing.assert_allclose(found.values[:, 0], VP)
+    assert not found.warnings
+
+
 def test_a_description_says_that_depth_is_vertical(tmp_path):
     assert (
         logs(

@@ -95,6 +95,20 @@ def test_a_bare_non_detect_has_the_limit_of_its_row(tmp_path, cell):
         read(tmp_path, {"v": cells})
 
 
+@pytest.mark.parametrize("cell", ["5+", "B12", "5 mg", "5*", "1O.5"])
+def test_a_cell_that_may_mean_more_than_its_number_is_refused(tmp_path, cell):
+    with pytest.raises(InputError, match=r"line 2: .* is not a number"):
+        read(tmp_path, {"v": [cell, *VALUES[1:]]})
+
+
+def test_a_column_of_limits_is_the_value_only_if_there_is_no_other(tmp_path):
+    for names in (["RL"], ["v", "RL"]):
+        path = write_points(
+            tmp_path / "a.csv", ["x", "y", *names], np.c_[PLACES, *[VALUES] * len(names)]
+        )
+        assert read_samples(path, Columns()).value_names == (names[0],)
+
+
 def test_a_negated_limit_is_pointed_out(tmp_path):
     assert "write <2.5" in read(tmp_path, {"v": np.where(LOW, -2.5, VALUES)}).notes[0]
     assert not read(tmp_path, {"v": VALUES - 8}).notes
