@@ -9,6 +9,7 @@ import numpy as np
 
 from bigcsn import whole
 from bigcsn.arrays import Array
+from bigcsn.deferred import extra
 from bigcsn.errors import InputError
 
 FORMATS = {".grdecl": "grdecl", ".roff": "roff"}
@@ -20,13 +21,7 @@ def library(path: Path) -> Any:
     """Give xtgeo, or say why this file cannot be written."""
     if path.suffix.lower() not in FORMATS:
         raise InputError(f"{path}: a geomodel's name ends in {' or '.join(FORMATS)}; choose one")
-    try:
-        import xtgeo
-    except ImportError:
-        raise InputError(
-            f"{path}: a geomodel needs xtgeo; run pip install 'bigcsn[geomodel]'"
-        ) from None
-    return xtgeo
+    return extra("xtgeo", "geomodel", f"{path}: a geomodel")
 
 
 def write_grid(

@@ -33,7 +33,7 @@ def _band_of(label: str, draws: Any) -> Row:
 
 def _title(name: str) -> str:
     """Turn a map's name, such as net_oil_sand_m, into words."""
-    kind, _, rest = name.partition("_")
+    kind, _, rest = name.replace("vp_vs", "Vp/Vs").partition("_")
     if kind == "mean":
         return f"Mean {PROPERTIES.get(rest, rest.replace('_', ' ')).partition(' (')[0]}"
     if kind == "net":
