@@ -93,8 +93,9 @@ def test_a_seed_gives_the_same_store_on_any_workers(tmp_path, client):
     xr.testing.assert_identical(one, two)
     assert not one["posterior"].equals(other["posterior"])
     assert one["posterior"]["log_vp"].dims == ("chain", "draw", "inline", "crossline", "time")
-    # With no error of the background, the draws are the chains themselves.
-    project.write_text(project.read_text() + "\nbackground.error_sd = 0")
+    # With no error of the background or of the wavelets, the draws are the chains themselves.
+    keys = {"seismic": {"time_ms": [1880, 2000]}, "prior": SKEW, "background": {"error_sd": 0}}
+    project = made.project(*wells, wavelets=True, **keys)
     summary = bigcsn.invert(project, tmp_path / "plain", draws=20, chains=2)
     plain = xr.open_datatree(tmp_path / "plain" / "posterior.zarr", engine="zarr").load()
     rhat = arviz.rhat(arviz.from_datatree(plain).posterior.astype(float)).to_dataarray().max()

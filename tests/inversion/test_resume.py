@@ -247,7 +247,9 @@ def test_a_run_keeps_its_wells_and_wavelets_when_the_defaults_change(tmp_path, m
     )
     found = bigcsn.invert(project, tmp_path / "parts", resume=True, **QUICK)
     assert found["parameters"] == expected["parameters"]
-    xr.testing.assert_identical(tree(tmp_path / "parts"), tree(tmp_path / "whole"))
+    # The blind test estimates all anew without each well, and so by the new defaults.
+    stores = (tree(tmp_path / name).drop_nodes("left_out") for name in ("parts", "whole"))
+    xr.testing.assert_identical(*stores)
 
 
 def test_lost_chunks_and_damaged_checkpoints_are_named_and_mended(project, tmp_path):
