@@ -51,7 +51,8 @@ def _covariance(rows: list[list[float]]) -> list[list[float]]:
     return rows
 
 
-def _as_list(value: Any) -> Any:
+def as_list(value: object) -> list[Any]:
+    """Return the items of a key that may hold one value or a list of them."""
     return value if isinstance(value, list) else [value]
 
 
@@ -76,7 +77,7 @@ File = Annotated[Path, BeforeValidator(_beside_project)]
 Positive = Annotated[float, Field(gt=0)]
 Range = Annotated[float, Field(ge=0, le=1e5)]
 Gamma = Annotated[float, Field(gt=-1, lt=1)]
-LateralRanges = Annotated[list[Range], BeforeValidator(_as_list), Field(min_length=1, max_length=2)]
+LateralRanges = Annotated[list[Range], BeforeValidator(as_list), Field(min_length=1, max_length=2)]
 Line = Annotated[int, Field(ge=-(2**31), lt=2**31)]
 Time = Annotated[float, Field(ge=-1e5, le=1e5)]
 Lines = Annotated[list[Line], AfterValidator(_ascending)]
@@ -212,7 +213,7 @@ class LoggedWell(Table):
 
     name: Annotated[str, Field(min_length=1)]
     alias: str | None = None
-    logs: Annotated[list[File], BeforeValidator(_as_list), Field(min_length=1)]
+    logs: Annotated[list[File], BeforeValidator(as_list), Field(min_length=1)]
     curves: Curves = Curves()
     units: Units = Units()
     deviation: File | None = None
@@ -229,7 +230,7 @@ class Well(LoggedWell):
     y: float | None = None
     shift_ms: Time | None = None
     condition: bool = False
-    error: Annotated[list[Range], BeforeValidator(_as_list)] | None = None
+    error: Annotated[list[Range], BeforeValidator(as_list)] | None = None
     tie_window_ms: Window | None = None
     gives: Annotated[Literal["both", "wavelet", "background", "neither"], _LOWER] = "both"
 
@@ -293,7 +294,7 @@ class Background(Table):
     model: Annotated[Literal["lowpass", "linear"], _LOWER] = "lowpass"
     high_cut_hz: Annotated[float, Field(ge=0.1)] = 6.0
     range_traces: Positive | None = None
-    error_sd: Annotated[list[Range], BeforeValidator(_as_list)] | None = None
+    error_sd: Annotated[list[Range], BeforeValidator(as_list)] | None = None
     from_wells: bool = True
     vp: Volume | None = None
     vs: Volume | None = None
@@ -318,8 +319,8 @@ class Background(Table):
 
 class Layers(Table):
     from_seismic: bool = True
-    horizons: Annotated[list[File], BeforeValidator(_as_list)] = Field(default_factory=list)
-    tops: Annotated[list[str], BeforeValidator(_as_list)] | None = None
+    horizons: Annotated[list[File], BeforeValidator(as_list)] = Field(default_factory=list)
+    tops: Annotated[list[str], BeforeValidator(as_list)] | None = None
 
 
 class Prior(Table):
@@ -332,7 +333,7 @@ class Prior(Table):
 
 class Noise(Table):
     model: Annotated[Literal["wavelet", "exponential"], _LOWER] = "wavelet"
-    sd: Annotated[list[Positive], BeforeValidator(_as_list)] | None = None
+    sd: Annotated[list[Positive], BeforeValidator(as_list)] | None = None
     range_traces: LateralRanges | None = None
     range_stacks: Range | None = None
     range_ms: Range | None = None
@@ -424,7 +425,7 @@ class Facies(Table):
         return list(dict.fromkeys(self.by_code.values()))
 
 
-Names = Annotated[list[str], BeforeValidator(_as_list)]
+Names = Annotated[list[str], BeforeValidator(as_list)]
 
 
 class Fluid(Table):
@@ -460,7 +461,7 @@ class Rock(Table):
     hydrocarbon: Annotated[Fluid, BeforeValidator(_fluid)] | None = None
     brine: Fluid = Fluid(modulus_gpa=2.7, density=1.03)
     mineral_gpa: Annotated[float, Field(ge=10, le=120)] = 37.0
-    contacts: Annotated[list[Contact], BeforeValidator(_as_list)] = Field(default_factory=list)
+    contacts: Annotated[list[Contact], BeforeValidator(as_list)] = Field(default_factory=list)
     wells: list[LoggedWell] = Field(default_factory=list)
 
 

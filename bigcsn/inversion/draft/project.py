@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from bigcsn import whole
 from bigcsn.errors import InputError
 from bigcsn.files import limits
 from bigcsn.files.horizon import read_horizon
-from bigcsn.files.project import OPEN
+from bigcsn.files.project import OPEN, as_list
 from bigcsn.files.rock_curves import USUAL_NAMES, read_fractions
 from bigcsn.inversion.draft.page import Section, comment
 from bigcsn.inversion.draft.sorting import FACIES_NAMES, Sorted
@@ -135,7 +134,7 @@ def _rock(found: Sorted, wells: list[Section]) -> list[Section]:
     logs = [
         (index, tables[path])
         for index, well in enumerate(wells)
-        for path in _items(well.lines["logs"].value)
+        for path in as_list(well.lines["logs"].value)
         if path in tables
     ]
     for kind, usual in USUAL_NAMES.items():
@@ -153,13 +152,9 @@ def _rock(found: Sorted, wells: list[Section]) -> list[Section]:
     return [section] * bool(section.lines)
 
 
-def _items(value: object) -> list[Any]:
-    return value if isinstance(value, list) else [value]
-
-
 def _unused(found: Sorted, sections: list[Section]) -> dict[Path, str]:
     values = [line.value for section in sections for line in section.lines.values()]
-    named = [item for value in values for item in _items(value)]
+    named = [item for value in values for item in as_list(value)]
     reasons = dict.fromkeys(found.wavelets, "a wavelet that suits no stack by its name")
     for kind, tables in (
         ("path", found.paths),
