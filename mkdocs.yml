@@ -22,4 +22,4 @@ nav:
       - Skew-Gaussian fields: tutorials/9-skew-fields.md
   - Reference:
       [inverting.md, formats.md, project-file.md, outputs.md, conditioning.md, time-lapse.md, facies.md, volumes.md, clusters.md, maps.md, several-variables.md, decisions.md, fields.md, fitting.md, api.md]
-  - Background: [seismic-model.md, methods.md, paper.md, benchmarks.md, architecture.md, glossary.md, bibliography.md]
+  - Background: [seismic-model.md, well-tie.md, background.md, map-methods.md, methods.md, paper.md, benchmarks.md, architecture.md, glossary.md, bibliography.md]

@@ -55,7 +55,7 @@ def test_the_seismic_examples_run_on_a_corner_of_torosa(data, tmp_path, monkeypa
     run_commands(blocks("docs/outputs.md", "sh")[0].replace("DIR", "results"))
     run_commands(blocks("docs/clusters.md", "sh")[0].replace("results", "large"), *quickly)
     names = {}
-    for page in ("docs/inverting.md", "docs/outputs.md"):
+    for page in ("docs/inverting.md", "docs/outputs.md", "docs/seismic-model.md"):
         exec("\n".join(blocks(page, "python")), names)
     assert Path("slice.png").exists()
     assert 2000 < names["vp"].median() < 6000
