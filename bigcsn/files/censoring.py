@@ -8,7 +8,7 @@ import numpy as np
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.files.cells import is_null, is_number, limits_of, to_numbers
-from bigcsn.files.laboratory import Result, companions, side_of, unit_factors
+from bigcsn.files.laboratory import Result, companions, rejected, side_of, unit_factors
 from bigcsn.files.table import Table
 
 _YES = frozenset({"1", "true", "t", "yes", "y", "present", "presence"})
@@ -97,8 +97,17 @@ def read_values(
     """
     lower, upper, sides, units = _cells(table, value)
     found, notes = ([], []) if flags or taken is None else _found_flags(table, value, taken)
+    unusable = np.zeros(len(sides), bool)
+    for index in companions(table, value, _QUALIFIER_NAMES):
+        if taken is not None and index in table.words and index not in taken:
+            unusable |= rejected(table.words[index])
+    if unusable.any():
+        notes.append(
+            f"{table.place(unusable)} is qualified as rejected; such rows, {unusable.sum():,} in all, "
+            "count as having no value."
+        )
     for index in flags[:1] or found:
-        flagged = _flags(table, index)
+        flagged = np.where(unusable, 0, _flags(table, index))
         if flags and np.isnan(flagged).any():
             raise InputError(
                 f"{table.place(np.isnan(flagged))}: {table.label(index)} is not a flag; use 1 or < "
@@ -126,7 +135,8 @@ def read_values(
         bounded = (np.isnan(lower) | np.isnan(upper)) & ~(np.isnan(low) & np.isnan(high))
         lower = np.where(bounded, np.where(np.isnan(low), -np.inf, low), lower)
         upper = np.where(bounded, np.where(np.isnan(high), np.inf, high), upper)
-    if (unlimited := (sides != 0) & ~(np.isfinite(lower) | np.isfinite(upper))).any():
+    lower, upper = np.where(unusable, np.nan, [lower, upper])
+    if (unlimited := (sides != 0) & ~unusable & ~(np.isfinite(lower) | np.isfinite(upper))).any():
         raise InputError(
             f"{table.place(unlimited)}: the value is censored and has no limit; write it as <0.5, or "
             "name a column of limits with --censored FLAGS LIMITS"

@@ -20,6 +20,7 @@ _BELOW = re.compile(
 )
 _ABOVE = frozenset({"gt", "above", "greaterthan", "right"})
 _MEASURED = frozenset({"", "j", "b", "jb", "bj", "d", "e", "detect", "detected", "measured"})
+_REJECTED = frozenset({"r", "ur", "ru", "jr", "rj", "rejected", "reject", "unusable"})
 # Each unit's kind, and its size among those of that kind.
 _UNITS = {
     name: (kind, 1000.0**power * 10 ** (name == "%"))
@@ -46,6 +47,14 @@ def side_of(qualifier: str) -> float:
     if _BELOW.fullmatch(word) and (word or re.search("[<\u2264]", qualifier)):
         return -1.0
     return 0.0 if word in _MEASURED or is_null(qualifier) else np.nan
+
+
+def rejected(qualifiers: Sequence[str]) -> Array:
+    """Tell which results are marked as unusable. Among words that are no qualifiers, R is not one."""
+    marked = {one for one in set(qualifiers) if plain_name(one) in _REJECTED}
+    strange = [one for one in set(qualifiers) - marked if np.isnan(side_of(one))]
+    known = not strange or any(abs(side_of(one)) == 1 for one in set(qualifiers))
+    return np.array([known and one in marked for one in qualifiers], bool)
 
 
 def _unit(text: str) -> str:
