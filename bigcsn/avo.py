@@ -21,6 +21,7 @@ from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.fields.field import SkewField
 from bigcsn.files import project as schema
+from bigcsn.files import project_reader
 from bigcsn.inversion.options import RunOptions
 from bigcsn.inversion.pipeline import complete, with_warnings
 from bigcsn.inversion.plan.job import plan
@@ -79,7 +80,7 @@ class Tie:
 
 def read_seismic(stacks: Sequence[Mapping[str, Any]], **keys: Any) -> xr.DataArray:
     """Stacks such as `{"file": "near.sgy", "angle": 12}`, with any keys of `[seismic]`."""
-    given = schema.validate(
+    given = project_reader.validate(
         schema.Seismic, from_arrays.plain({"stacks": stacks, **keys}), "read_seismic"
     )
     files = StackFiles(given)
@@ -94,7 +95,7 @@ def read_seismic(stacks: Sequence[Mapping[str, Any]], **keys: Any) -> xr.DataArr
 
 def read_well(logs: str | Path, **keys: Any) -> tuple[Array, Array]:
     """The times of a well's log samples, and the logs. `keys` are those of `[[wells]]`."""
-    well = schema.validate(
+    well = project_reader.validate(
         schema.Well, from_arrays.plain({"name": logs, "logs": logs, **keys}), "read_well"
     )
     timed = read_well_files(well).logs
@@ -110,7 +111,7 @@ def tie(
     **keys: Any,
 ) -> Tie:
     """Tie logs of any sampling to one (time, stack) trace. `keys` are those of `[tie]`."""
-    options = schema.validate(schema.TraceTie, from_arrays.plain(keys), "tie")
+    options = project_reader.validate(schema.TraceTie, from_arrays.plain(keys), "tie")
     times, degrees = from_arrays.times_of(times_ms), from_arrays.angles_of(angles)
     trace = from_arrays.shaped("seismic", seismic, (len(times), len(degrees)), lateral=(0,))
     log_times = checks.finite_array("log_times_ms", log_times_ms)
@@ -151,7 +152,7 @@ def background(
     `wells` maps each well's trace, a tuple of indices, to its logs at `times_ms`. With `seismic`
     the logs follow its layers, as in a project. Without it the background is flat in time.
     """
-    given = schema.validate(schema.Background, from_arrays.plain(keys), "background")
+    given = project_reader.validate(schema.Background, from_arrays.plain(keys), "background")
     axes = from_arrays.axes_of(tuple(shape), from_arrays.times_of(times_ms))
     geometry, cut_hz = axes.geometry, given.stated_cut_hz
     if not (placed := from_arrays.wells_of(wells, geometry, cut_hz=cut_hz)) or given.vp is not None:

@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 import shutil
 import warnings
 from collections.abc import Collection, Mapping
@@ -19,6 +18,7 @@ from zarr.storage import LocalStore, MemoryStore
 from bigcsn import checks
 from bigcsn.arrays import Array
 from bigcsn.deferred import xr
+from bigcsn.disk import occupied, require_room
 from bigcsn.errors import InputError
 
 FORMAT_VERSION = 1
@@ -122,7 +122,7 @@ class Store:
 
     @property
     def exists(self) -> bool:
-        return _occupied(self.path)
+        return occupied(self.path)
 
     def add_arrays(
         self, group: str, layout: Layout, leading: Mapping[str, Array], chunks: tuple[int, ...]
@@ -281,49 +281,14 @@ def _array_files(
         )
         array[...] = values.reshape(array.shape)
     found = {key: buffer.to_bytes() for key, buffer in files.items()}
-    return found | {
-        "zarr.json": json.dumps(json.loads(found["zarr.json"])).encode()
-    }  # Not indented.
+    # Not indented.
+    return found | {"zarr.json": json.dumps(json.loads(found["zarr.json"])).encode()}
 
 
 def _write_files(folder: Path, files: Mapping[str, bytes]) -> None:
     for key, content in files.items():
         (folder / key).parent.mkdir(parents=True, exist_ok=True)
         (folder / key).write_bytes(content)
-
-
-def _occupied(path: Path) -> bool:
-    return path.exists() and (not path.is_dir() or any(path.iterdir()))
-
-
-def require_room(path: Path, size_bytes: int) -> None:
-    """Refuse a store that would replace something, or that the disk cannot hold."""
-    if _occupied(path):
-        raise InputError(f"{path} already exists; remove it or choose another place")
-    require_disk(path, size_bytes, "ask for fewer draws or choose another disk")
-
-
-def _nearest_existing(path: Path) -> Path:
-    """The path itself may be where a disk is mounted."""
-    path = path.resolve()
-    return next(one for one in (path, *path.parents) if one.exists())
-
-
-def free_disk_bytes(path: Path) -> int:
-    return shutil.disk_usage(_nearest_existing(path)).free
-
-
-def require_disk(path: Path, size_bytes: int, remedy: str) -> None:
-    """Refuse a place that cannot be written to, or that lacks the room."""
-    if not os.access(place := _nearest_existing(path), os.W_OK):
-        raise InputError(
-            f"{place} cannot be written to; change its permissions, or choose another place"
-        )
-    if size_bytes > (free := free_disk_bytes(path)):
-        raise InputError(
-            f"{path} needs up to {checks.size_text(size_bytes)} and the disk has {checks.size_text(free)} "
-            f"free; {remedy}"
-        )
 
 
 def read_array(

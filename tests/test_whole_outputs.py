@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 import bigcsn
-from bigcsn import parallel, store
+from bigcsn import disk, parallel
 from bigcsn.errors import InputError, Interruption
 from bigcsn.files.table import write_csv
 from point_files import run
@@ -37,9 +37,9 @@ def test_a_disk_that_fills_leaves_the_old_file_and_names_it(tmp_path):
 
 
 def test_a_small_need_is_given_in_a_unit_that_shows_it(tmp_path, monkeypatch):
-    monkeypatch.setattr(store, "free_disk_bytes", lambda _: 40_000)
+    monkeypatch.setattr(disk, "free_disk_bytes", lambda _: 40_000)
     with pytest.raises(InputError, match=r"needs up to 2\.50 MB and the disk has 40 kB"):
-        store.require_room(tmp_path / "a", 2_500_000)
+        disk.require_room(tmp_path / "a", 2_500_000)
 
 
 def test_a_dry_run_refuses_a_folder_that_cannot_be_written(tmp_path, monkeypatch, capsys):

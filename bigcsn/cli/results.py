@@ -129,6 +129,8 @@ def _add_map(commands: Any) -> None:
 
 
 def _map(options: argparse.Namespace) -> None:
+    from bigcsn.sampling.summary import band_of
+
     maps = bigcsn.map_interval(
         options.results,
         options.out,
@@ -146,7 +148,7 @@ def _map(options: argparse.Namespace) -> None:
     print(*maps.attrs["files"], "Over the area: p10, median and p90", sep="\n")
     for name, array in maps.items():
         if array.ndim == 1 and "doubt" not in array.dims and "statistic" not in array.dims:
-            levels = array.quantile([0.1, 0.5, 0.9], method="weibull").values
+            levels = band_of(array.values)
             print(f"  {name!s:<36}", *(f"{value:>10.4g}" for value in levels), array.attrs["unit"])
     if "in_place_doubts" in maps:
         sds = maps["in_place_doubts"]

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from bigcsn import whole
 from bigcsn.cli.seismic import print_warnings
+from bigcsn.cli.spatial_flags import PARAMETERS, add_flags
 from bigcsn.errors import InputError
 
 if TYPE_CHECKING:
@@ -21,188 +22,15 @@ if TYPE_CHECKING:
     from bigcsn.mapping.writer import Outputs
     from bigcsn.parallel import Execution
 
-_PARAMETERS = ("ranges", "gamma", "mu", "cov", "nu")
-
 
 def add_commands(commands: Any) -> None:
     simulate = commands.add_parser("simulate", help="draw realizations of a field")
-    simulate.add_argument("--shape", type=int, nargs="+", metavar="N", help="cells along each axis")
-    simulate.add_argument("--spacing", type=float, nargs="+", metavar="D", help="default: 1")
     simulate.set_defaults(command=_simulate)
     fit = commands.add_parser("fit", help="estimate a field's parameters from points or a grid")
-    fit.add_argument("--out", type=Path, metavar="FILE", help="default: DATA-fit.json, here")
     fit.set_defaults(command=_fit)
     predict = commands.add_parser("predict", help="map a field from points or a grid with gaps")
-    predict.add_argument(
-        "--noise-free", action="store_true", help="map the field itself, not a new sample of it"
-    )
-    predict.add_argument(
-        "--at", type=Path, metavar="POINTS", help="a table of points to predict at, into points.csv"
-    )
-    predict.add_argument(
-        "--areas",
-        type=Path,
-        metavar="POLYGONS",
-        help="give each one's mean and total, in areas.csv",
-    )
-    predict.add_argument("--next", type=int, metavar="N", help="place N more samples, in next.csv")
     predict.set_defaults(command=_predict)
-
-    for command in (fit, predict):
-        add = command.add_argument
-        add(
-            "data",
-            type=Path,
-            metavar="DATA",
-            help="a table of points or a grid, a .npy file, or Zarr",
-        )
-        add(
-            "--value",
-            nargs="+",
-            default=(),
-            metavar="NAME",
-            help="columns or arrays; several are fitted jointly",
-        )
-        add(
-            "--coordinates",
-            nargs="+",
-            default=(),
-            metavar="NAME",
-            help="up to three of space, and one of dates (default: x, y, z or the like)",
-        )
-        add(
-            "--covariate",
-            nargs="+",
-            default=(),
-            metavar="NAME",
-            help="columns of numbers or categories, or raster files, on which the mean depends",
-        )
-        add(
-            "--with",
-            dest="others",
-            nargs="+",
-            default=(),
-            metavar="NAME",
-            help="other variables to co-krige with, known at any samples or targets",
-        )
-        add(
-            "--mask", type=Path, metavar="POLYGON", help="the study area; nothing outside is mapped"
-        )
-        add("--crs", metavar="CODE", help="the data's coordinate system, such as EPSG:32631")
-        add(
-            "--censored",
-            nargs="+",
-            default=(),
-            metavar=("FLAGS", "LIMITS"),
-            help="a column that flags censored values, and one of their limits if the values are not",
-        )
-        add(
-            "--between",
-            nargs=2,
-            default=(),
-            metavar=("LOWER", "UPPER"),
-            help="columns of limits, for the rows without a value",
-        )
-        add(
-            "--model",
-            choices=("auto", "transformed", "matern", "kriging", "skew"),
-            help="default: auto",
-        )
-        add("--grid", action="store_true", help="the table is a grid, with a row for each y")
-        add(
-            "--cell",
-            type=float,
-            nargs="+",
-            metavar="D",
-            help="the cells' size (default: from the points)",
-        )
-        add(
-            "--bounds",
-            type=_number_or_date,
-            nargs="+",
-            metavar="X",
-            help="the least and greatest centre of each axis",
-        )
-        add(
-            "--noise",
-            type=float,
-            nargs="+",
-            metavar="VARIANCE",
-            help="fix the noise (default: estimate it)",
-        )
-        add("--tied", action="store_true", help="estimate one range for all axes")
-        add("--free-nu", action="store_true", help="estimate nu, which is otherwise 0")
-        add(
-            "--method",
-            choices=("smc", "ep", "genz"),
-            help="the skew field's likelihood (default: smc)",
-        )
-    for command in (simulate, fit, predict):
-        add = command.add_argument
-        for name in _PARAMETERS:
-            add(
-                f"--{name}",
-                type=float,
-                nargs="+",
-                metavar="X",
-                help="as for SkewField"
-                if command is simulate
-                else "fit the skew field alone, with this fixed",
-            )
-        add("--seed", type=int, default=0, metavar="N", help="default: %(default)s")
-    for command, out in ((simulate, "simulation"), (predict, "prediction")):
-        add = command.add_argument
-        add(
-            "--fit",
-            type=Path,
-            metavar="FILE",
-            help="take the parameters and the grid from `bigcsn fit`",
-        )
-        add("--out", type=Path, default=out, metavar="DIR", help="default: %(default)s")
-        add(
-            "--quantile",
-            type=float,
-            nargs="+",
-            default=(0.1, 0.9),
-            metavar="P",
-            help="default: 0.1 0.9",
-        )
-        add(
-            "--threshold",
-            type=float,
-            nargs="+",
-            default=(),
-            metavar="X",
-            help="map the probability of exceeding it",
-        )
-        add(
-            "--geotiff",
-            nargs="?",
-            const="",
-            metavar="CRS",
-            help="write maps.tif too, in a system such as EPSG:32631 (default: the data's)",
-        )
-        add("--draws", type=int, default=500, metavar="N", help="per chain (default: %(default)s)")
-        add("--chains", type=int, default=4, metavar="N", help="default: %(default)s")
-        where = command.add_mutually_exclusive_group().add_argument
-        where(
-            "--workers",
-            type=int,
-            metavar="N",
-            help="processes to start (default: threads of this one)",
-        )
-        where("--scheduler", metavar="ADDRESS", help="use this Dask scheduler's workers")
-
-
-def _number_or_date(text: str) -> float:
-    from bigcsn.files.dates import number_or_days
-
-    try:
-        return number_or_days(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(
-            f"{text!r} is no number, nor a date such as 2024-01-31"
-        ) from None
+    add_flags(simulate, fit, predict)
 
 
 def _given(options: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
@@ -221,7 +49,7 @@ def _stored_fit(options: argparse.Namespace, *others: str) -> "FitFile | None":
 
     if options.fit is None:
         return None
-    for name in (*_PARAMETERS, *others):
+    for name in (*PARAMETERS, *others):
         if getattr(options, name):
             flag = "with" if name == "others" else name.replace("_", "-")
             raise InputError(f"--{flag} has no effect with --fit; give one or the other")
@@ -254,7 +82,7 @@ def _execution(options: argparse.Namespace) -> Iterator["Execution"]:
 
 
 def _read(options: argparse.Namespace, file: "FitFile | None" = None) -> "Samples":
-    from bigcsn.files.samples import Columns
+    from bigcsn.files.columns import Columns
     from bigcsn.files.spatial import covariate_rasters, read_samples
     from bigcsn.files.systems import require_code
 
@@ -285,7 +113,7 @@ def _fit_options(options: argparse.Namespace) -> "FitOptions":
         raise InputError(
             "--tied and --free-nu estimate what --ranges and --nu fix; give one or the other"
         )
-    given = _given(options, (*_PARAMETERS, "noise"))
+    given = _given(options, (*PARAMETERS, "noise"))
     shared = {
         "seed": options.seed,
         "cell": options.cell,
@@ -323,7 +151,7 @@ def _simulate(options: argparse.Namespace) -> None:
     if file is not None:
         mapper = simulating_fit(file)
     elif options.shape and options.ranges:
-        field = SkewField(options.shape, **_given(options, (*_PARAMETERS, "spacing")))
+        field = SkewField(options.shape, **_given(options, (*PARAMETERS, "spacing")))
         grid = Grid(field.shape, field._parameters.spacing, np.zeros(len(field.shape)))
         mapper = simulating_field(field, grid)
     else:
@@ -353,7 +181,6 @@ def _fit(options: argparse.Namespace) -> None:
 
 def _predict(options: argparse.Namespace) -> None:
     from bigcsn.files.features import read_places
-    from bigcsn.files.rasters.geotiff import is_geotiff, require_own_system
     from bigcsn.files.targets import doubts_of, targets_of
     from bigcsn.mapping.mapper import apply_fit, fit_samples
     from bigcsn.mapping.projection import Projection
@@ -363,16 +190,7 @@ def _predict(options: argparse.Namespace) -> None:
     outputs, fit_options = _outputs(options, options.noise_free), _fit_options(options)
     file = _stored_fit(options, "noise", "tied", "free_nu", "method", "model", "others")
     samples, at = _read(options, file), None
-    outputs.require_axes(samples.points.shape[1])
-    if options.geotiff and samples.crs:
-        require_own_system(options.geotiff, samples.crs)
-    # A GeoTIFF's maps come back as one.
-    if (
-        samples.crs
-        and not options.geotiff
-        and (options.geotiff == "" or (options.data.is_file() and is_geotiff(options.data)))
-    ):
-        outputs = replace(outputs, geotiff=samples.crs)
+    outputs = outputs.suited_to(samples, options.data)
     if options.at is not None:
         at = targets_of(read_places(options.at), samples)
         Projection.of(samples).require_latitudes(at.points, options.at)

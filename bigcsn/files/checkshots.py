@@ -42,9 +42,8 @@ def read_checkshots(given: TimeDepth, logs: Logs, well: str, *, vertical: bool) 
     depth, time = _columns(table, given)
     by_name = next((k for k in _DEPTHS if depth in table.find(_DEPTHS[k])), None)
     if (datum := known.datum_of(table.units[depth])) in _DEPTHS and by_name in (None, "md"):
-        by_name = (
-            "md" if datum == logs.datum else datum
-        )  # Measured as the logs are, whatever that is.
+        # Measured as the logs are, whatever that is.
+        by_name = "md" if datum == logs.datum else datum
     # In a vertical well MD is TVD. In another, nothing says which an unnamed depth is.
     kind = given.depth_kind or by_name or ("md" if vertical and not table.names[depth] else None)
     if kind is None:

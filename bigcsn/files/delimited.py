@@ -152,9 +152,8 @@ def _carefully(path: Path, text: str) -> tuple[Table, str]:
         above = _with_row_names(above, separator, [cells for _, cells in rows], width)
         names, units = _header(path, above, separator, width, values)
     words = {index: [cells[index] for _, cells in rows] for index in faults}
-    if (
-        len(set(wells.values())) > 1
-    ):  # One well's rows after another's, each under a line that names it.
+    # One well's rows after another's, each under a line that names it.
+    if len(set(wells.values())) > 1:
         owners = np.array(["", *wells.values()])[np.searchsorted(list(wells), numbers)].tolist()
         words[width], faults[width] = owners, f"line {numbers[0]}: a well's name is not a number"
         values, names, units = (
@@ -222,9 +221,8 @@ def _separator(lines: Sequence[str]) -> str:
         text = [np.mean([not (is_measure(c) or is_null(c)) for c in cells]) for cells in parted]
         return float(np.median(text)), len(set(map(len, parted)))
 
-    for separator in _SEPARATORS[
-        :3
-    ]:  # These are never there by chance, though a label may hold spaces.
+    # These are never there by chance, though a label may hold spaces.
+    for separator in _SEPARATORS[:3]:
         rows = [split(line, separator) for line in lines[-20:]]
         texts = [cell for cells in rows for cell in cells if not is_number(cell)]
         joined = any(

@@ -123,9 +123,8 @@ def read_deviation(
         and len(table.numeric) == 4
         and np.nanmin(np.abs(table.values[:, table.numeric[:2]])) > _ON_A_MAP
     ):
-        names = dict(
-            zip(table.numeric, ("X", "Y", "TVDSS", "MD"), strict=True)
-        )  # OpendTect's track.
+        # OpendTect's track.
+        names = dict(zip(table.numeric, ("X", "Y", "TVDSS", "MD"), strict=True))
         table = replace(
             table, names=tuple(names.get(index, "") for index in range(len(table.names)))
         )
@@ -288,9 +287,8 @@ def _surveyed(
     found = WellPath(stations, None, choice, listed.origin, False, listed.elevation_m)
     lateral, down = listed.lateral, listed.down
     doubt_m = _lateral_doubt_m(*stations[0, :2])
-    if (
-        lateral is not None and listed.along[0] > 0
-    ):  # It may have swung out and back to the vertical.
+    # It may have swung out and back to the vertical.
+    if lateral is not None and listed.along[0] > 0:
         doubt_m = max(
             doubt_m,
             float(np.hypot(*lateral[0])) / 2,

@@ -218,9 +218,8 @@ def _cells(line: str, separator: str, width: int, wrapped: bool) -> list[str]:
     if wrapped or len(cells) != width:
         # Fixed-width columns run together where a minus sign fills the gap.
         cells = re.findall(r'"[^"]*"|\S+', re.sub(r"(?<=\d)-(?=\d{1,9}\.)", " -", line))
-    if (
-        not wrapped and len(cells) > width
-    ):  # Words in a row are one cell, as a date and its time are.
+    # Words in a row are one cell, as a date and its time are.
+    if not wrapped and len(cells) > width:
         groups = [(numeric, list(group)) for numeric, group in groupby(cells, is_number)]
         joined = [
             cell for numeric, group in groups for cell in (group if numeric else [" ".join(group)])

@@ -26,16 +26,8 @@ _LABELS = (
     "block",
     "plot",
 )
-_RINGS = (
-    "part",
-    "piece",
-    "ring",
-    "hole",
-    "group",
-    "l1",
-    "l2",
-    "l3",
-)  # As R's tables of corners have.
+# As R's tables of corners have.
+_RINGS = ("part", "piece", "ring", "hole", "group", "l1", "l2", "l3")
 _END = 999  # A row of these ends a polygon in Irap's format.
 _POLYGON = 3  # Shapely's number for that kind of geometry.
 

@@ -1,137 +1,64 @@
-"""The project file. docs/project-file.md describes every key."""
+"""The tables and keys of the project file. docs/project-file.md describes every key."""
 
-import difflib
-import os
 import re
-import tomllib
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
     PlainValidator,
-    ValidationError,
     ValidationInfo,
     model_validator,
 )
 
-from bigcsn import checks
-from bigcsn.errors import InputError
 from bigcsn.files import limits
 from bigcsn.files.conditions import comparisons
-from bigcsn.files.text import read_text
+from bigcsn.files.key_types import (
+    LOWER,
+    THREE,
+    Angle,
+    Byte,
+    Column,
+    File,
+    Gamma,
+    Keys,
+    LateralRanges,
+    Line,
+    Lines,
+    Positive,
+    Range,
+    SampleFormat,
+    ShortByte,
+    Time,
+    Volume,
+    Window,
+    as_file_table,
+    as_list,
+    ascending,
+    beside_project,
+    covariance,
+)
 
-OPEN = "?"  # A value that the user has still to fill in.
 OTHERWISE = "else"  # The cut-off of the facies that takes all other rock.
-_POSITIONS = (("inline", "crossline"), ("cdp",), ("x", "y"))
+POSITIONS = (("inline", "crossline"), ("cdp",), ("x", "y"))
 
 
-def _beside_project(name: Any, info: ValidationInfo) -> Path:
-    if not isinstance(name, str):
-        raise ValueError("give a file name in quotes")
-    if re.search(r"[\0-\x1f]", name):  # "data\near.sgy" holds a line break.
-        raise ValueError("a backslash in double quotes is an escape; write the path with /")
-    # Unlike Path's, this leaves a name that merely starts with a tilde as it is.
-    return Path(info.context or ".") / os.path.expanduser(name.replace("\\", "/"))
-
-
-def _ascending(pair: list[Any]) -> list[Any]:
-    if len(pair) != 2 or pair[0] > pair[1]:
-        raise ValueError("give [first, last], with the smaller first")
-    return pair
-
-
-def _covariance(rows: list[list[float]]) -> list[list[float]]:
-    checks.covariance_matrix("the matrix", rows)
-    return rows
-
-
-def as_list(value: object) -> list[Any]:
-    """Return the items of a key that may hold one value or a list of them."""
-    return value if isinstance(value, list) else [value]
-
-
-def _as_file_table(value: Any) -> Any:
-    return {"file": value} if isinstance(value, str) else value
-
-
-def _file_or_number(value: Any, info: ValidationInfo) -> Path | float:
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return float(value)
-    return _beside_project(value, info)
-
-
-def _column(value: Any) -> str | int:
-    if isinstance(value, bool) or not isinstance(value, str | int):
-        raise ValueError("give a name in quotes, or a column number")
-    return value
-
-
-_LOWER = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
-File = Annotated[Path, BeforeValidator(_beside_project)]
-Positive = Annotated[float, Field(gt=0)]
-Range = Annotated[float, Field(ge=0, le=1e5)]
-Gamma = Annotated[float, Field(gt=-1, lt=1)]
-LateralRanges = Annotated[list[Range], BeforeValidator(as_list), Field(min_length=1, max_length=2)]
-Line = Annotated[int, Field(ge=-(2**31), lt=2**31)]
-Time = Annotated[float, Field(ge=-1e5, le=1e5)]
-Lines = Annotated[list[Line], AfterValidator(_ascending)]
-Window = Annotated[list[Time], AfterValidator(_ascending)]
-SampleFormat = Literal[
-    "ibm", "ieee", "ieee64",
-    "int8", "int16", "int24", "int32", "int64",
-    "uint8", "uint16", "uint24", "uint32", "uint64"
-]  # fmt: skip
-Angle = Annotated[float, Field(ge=0, le=60)]
-Byte = Annotated[int, Field(ge=1, le=237)]
-ShortByte = Annotated[int, Field(ge=1, le=239)]  # Of a word that may have two bytes.
-Column = Annotated[str | int, PlainValidator(_column)]
-Volume = Annotated[Path | float, PlainValidator(_file_or_number)]
-_THREE = Field(min_length=3, max_length=3)
-
-
-class Table(BaseModel):
-    model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _reject_unknown_keys(cls, table: Any) -> Any:
-        known = list(cls.model_fields)
-        if not isinstance(table, dict):
-            return table
-        for key in table:
-            if key.lower() not in known:
-                near = difflib.get_close_matches(key.lower(), known, n=1, cutoff=0.5)
-                remedy = f"did you mean {near[0]!r}?" if near else f"use {', '.join(known)}"
-                raise ValueError(f"unknown key {key!r}; {remedy}")
-        lowered = {key.lower(): value for key, value in table.items()}
-        if len(lowered) < len(table):
-            raise ValueError("a key is given twice, in different letter case; remove one")
-        return lowered
-
-
-AnyTable = TypeVar("AnyTable", bound=Table)
-
-
-class Overrides(Table):
+class Overrides(Keys):
     """What a SEG-Y file's headers misstate or omit."""
 
-    sample_format: Annotated[SampleFormat, _LOWER] | None = None
+    sample_format: Annotated[SampleFormat, LOWER] | None = None
     interval_ms: Annotated[float, Field(ge=0.001, le=1000)] | None = None
     start_ms: Time | None = None
-    coordinate_unit: Annotated[Literal["m", "ft"], _LOWER] | None = None
+    coordinate_unit: Annotated[Literal["m", "ft"], LOWER] | None = None
 
 
 class Stack(Overrides):
     file: File
     monitor: File | None = None
     angle: Angle | None = None
-    angles: Annotated[list[Angle], AfterValidator(_ascending)] | None = None
+    angles: Annotated[list[Angle], AfterValidator(ascending)] | None = None
     wavelet: File | None = None
     scale_wavelet: bool = False
 
@@ -142,14 +69,14 @@ class Stack(Overrides):
         return self
 
 
-class HeaderBytes(Table):
+class HeaderBytes(Keys):
     inline: ShortByte | None = None
     crossline: ShortByte | None = None
     cdp: ShortByte | None = None
     x: Byte | None = None
     y: Byte | None = None
     angle: ShortByte | None = None
-    coordinates: Annotated[Literal["integer", "ieee", "ibm"], _LOWER] | None = None
+    coordinates: Annotated[Literal["integer", "ieee", "ibm"], LOWER] | None = None
     scalar: Annotated[int, Field(ge=-10_000, le=10_000)] | None = None
 
 
@@ -160,16 +87,16 @@ class Seismic(Overrides):
     crosslines: Lines | None = None
     cdps: Lines | None = None
     bytes: HeaderBytes = HeaderBytes()
-    domain: Annotated[Literal["time"], _LOWER] | None = None
+    domain: Annotated[Literal["time"], LOWER] | None = None
 
 
-class Horizon(Table):
+class Horizon(Keys):
     file: File
     time: Column | None = None
     window_ms: Window | None = None
 
 
-class Curves(Table):
+class Curves(Keys):
     depth: Column | None = None
     vp: Column | None = None
     vs: Column | None = None
@@ -179,18 +106,18 @@ class Curves(Table):
     water_saturation: Column | None = None
 
 
-class Units(Table):
+class Units(Keys):
     depth: str | None = None
     vp: str | None = None
     vs: str | None = None
     density: str | None = None
 
 
-class TimeDepth(Table):
+class TimeDepth(Keys):
     file: File
     depth: Column | None = None
     time: Column | None = None
-    depth_kind: Annotated[Literal["md", "tvd", "tvdss"], _LOWER] | None = None
+    depth_kind: Annotated[Literal["md", "tvd", "tvdss"], LOWER] | None = None
     depth_unit: str | None = None
     time_unit: str | None = None
     one_way: bool | None = None
@@ -198,7 +125,7 @@ class TimeDepth(Table):
 
 def _tops(value: Any, info: ValidationInfo) -> Path | dict[str, float]:
     if not isinstance(value, dict):
-        return _beside_project(value, info)
+        return beside_project(value, info)
     if not all(
         type(depth) in (int, float) and abs(depth) < limits.DEPTH_M for depth in value.values()
     ):
@@ -208,7 +135,7 @@ def _tops(value: Any, info: ValidationInfo) -> Path | dict[str, float]:
     return value
 
 
-class LoggedWell(Table):
+class LoggedWell(Keys):
     """A well that need not be on the survey."""
 
     name: Annotated[str, Field(min_length=1)]
@@ -222,7 +149,7 @@ class LoggedWell(Table):
 
 
 class Well(LoggedWell):
-    time_depth: Annotated[TimeDepth, BeforeValidator(_as_file_table)] | None = None
+    time_depth: Annotated[TimeDepth, BeforeValidator(as_file_table)] | None = None
     inline: Line | None = None
     crossline: Line | None = None
     cdp: Line | None = None
@@ -232,7 +159,7 @@ class Well(LoggedWell):
     condition: bool = False
     error: Annotated[list[Range], BeforeValidator(as_list)] | None = None
     tie_window_ms: Window | None = None
-    gives: Annotated[Literal["both", "wavelet", "background", "neither"], _LOWER] = "both"
+    gives: Annotated[Literal["both", "wavelet", "background", "neither"], LOWER] = "both"
 
     @property
     def gives_wavelets(self) -> bool:
@@ -249,7 +176,7 @@ class Well(LoggedWell):
 
     @model_validator(mode="after")
     def _keys_agree(self) -> "Well":
-        if tuple(self.position) not in ((), *_POSITIONS):
+        if tuple(self.position) not in ((), *POSITIONS):
             raise ValueError("give one position: inline and crossline, or cdp, or x and y")
         if self.error is not None and (not self.condition or len(self.error) not in (1, 3)):
             raise ValueError("error needs condition = true, and one number or three")
@@ -260,7 +187,7 @@ class Well(LoggedWell):
         return self
 
 
-class TraceTie(Table):
+class TraceTie(Keys):
     """The keys of `[tie]` that one trace has a use for."""
 
     max_shift_ms: Annotated[float, Field(ge=0, le=500)] = 40.0
@@ -282,7 +209,7 @@ def _attenuation(value: Any) -> float | bool:
     return value if isinstance(value, bool) else float(value)
 
 
-class Conditioning(Table):
+class Conditioning(Keys):
     faults: bool = True
     align: bool | None = None
     balance: bool | None = None
@@ -290,8 +217,8 @@ class Conditioning(Table):
     varying_noise: bool | None = None
 
 
-class Background(Table):
-    model: Annotated[Literal["lowpass", "linear"], _LOWER] = "lowpass"
+class Background(Keys):
+    model: Annotated[Literal["lowpass", "linear"], LOWER] = "lowpass"
     high_cut_hz: Annotated[float, Field(ge=0.1)] = 6.0
     range_traces: Positive | None = None
     error_sd: Annotated[list[Range], BeforeValidator(as_list)] | None = None
@@ -317,22 +244,22 @@ class Background(Table):
         return self.high_cut_hz if "high_cut_hz" in self.model_fields_set else None
 
 
-class Layers(Table):
+class Layers(Keys):
     from_seismic: bool = True
     horizons: Annotated[list[File], BeforeValidator(as_list)] = Field(default_factory=list)
     tops: Annotated[list[str], BeforeValidator(as_list)] | None = None
 
 
-class Prior(Table):
-    gamma: Annotated[list[Gamma], _THREE] | None = None
-    cov: Annotated[list[list[float]], _THREE, AfterValidator(_covariance)] | None = None
-    mu: Annotated[list[float], _THREE] | None = None
+class Prior(Keys):
+    gamma: Annotated[list[Gamma], THREE] | None = None
+    cov: Annotated[list[list[float]], THREE, AfterValidator(covariance)] | None = None
+    mu: Annotated[list[float], THREE] | None = None
     range_traces: LateralRanges | None = None
     range_ms: Range | None = None
 
 
-class Noise(Table):
-    model: Annotated[Literal["wavelet", "exponential"], _LOWER] = "wavelet"
+class Noise(Keys):
+    model: Annotated[Literal["wavelet", "exponential"], LOWER] = "wavelet"
     sd: Annotated[list[Positive], BeforeValidator(as_list)] | None = None
     range_traces: LateralRanges | None = None
     range_stacks: Range | None = None
@@ -349,8 +276,8 @@ class Noise(Table):
         return self
 
 
-class Fit(Table):
-    method: Annotated[Literal["moments", "wells", "joint"], _LOWER] = "moments"
+class Fit(Keys):
+    method: Annotated[Literal["moments", "wells", "joint"], LOWER] = "moments"
     traces: Annotated[int, Field(ge=0)] = 20
 
     @model_validator(mode="after")
@@ -370,7 +297,7 @@ def _draws(value: Any) -> int | str:
     return value
 
 
-class Sampling(Table):
+class Sampling(Keys):
     draws: Annotated[int | str, PlainValidator(_draws)] | None = None
     precision: Annotated[float, Field(ge=0.01, le=0.5)] = 0.1
 
@@ -401,7 +328,7 @@ def _cutoffs(value: Any) -> dict[str, str]:
     return value
 
 
-class Facies(Table):
+class Facies(Keys):
     curve: Column | None = None
     names: Annotated[dict[int, str], PlainValidator(_names_by_code)] | None = None
     cutoffs: Annotated[dict[str, str], PlainValidator(_cutoffs)] | None = None
@@ -428,7 +355,7 @@ class Facies(Table):
 Names = Annotated[list[str], BeforeValidator(as_list)]
 
 
-class Fluid(Table):
+class Fluid(Keys):
     modulus_gpa: Annotated[float, Field(ge=0.001, le=5)]
     density: Annotated[float, Field(ge=0.01, le=1.5)]
 
@@ -442,7 +369,7 @@ def _fluid(value: Any) -> Any:
     return dict(zip(Fluid.model_fields, usual[value.strip().lower()], strict=True))
 
 
-class Contact(Table):
+class Contact(Keys):
     depth_m: float | None = None
     sd_m: Annotated[float, Field(ge=0, le=500)] | None = None
     area: File | None = None
@@ -455,7 +382,7 @@ class Contact(Table):
         return self
 
 
-class Rock(Table):
+class Rock(Keys):
     porosity: Column | None = None
     water_saturation: Column | None = None
     hydrocarbon: Annotated[Fluid, BeforeValidator(_fluid)] | None = None
@@ -465,18 +392,18 @@ class Rock(Table):
     wells: list[LoggedWell] = Field(default_factory=list)
 
 
-class Depth(Table):
+class Depth(Keys):
     velocity_sd_percent: Annotated[float, Field(ge=0, le=20)] | None = None
     range_m: Annotated[float, Field(ge=10, le=1e6)] | None = None
     pick_sd_ms: Annotated[float, Field(ge=0, le=100)] = 1.0
 
 
-class Change(Table):
-    p_impedance: Annotated[Literal["up", "down"], _LOWER] | None = None
+class Change(Keys):
+    p_impedance: Annotated[Literal["up", "down"], LOWER] | None = None
     size: Annotated[float, Field(gt=0, le=1)] = 0.02
 
 
-class Parameters(Table):
+class Parameters(Keys):
     fit: Fit = Fit()
     prior: Prior = Prior()
     noise: Noise = Noise()
@@ -551,69 +478,3 @@ class Project(Parameters):
         return [
             key for key, value in given.items() if value is None
         ] + super().needed_without_wells()
-
-
-def read_project(path: Path) -> Project:
-    # Text pasted from a page brings no-break spaces, which look right and are not TOML.
-    text = re.sub(
-        r"(?m)^[^\"'\n]+",
-        lambda start: start[0].replace("\xa0", " "),
-        read_text(path, limits.PROJECT_BYTES),
-    )
-    try:
-        content = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        remedy = "correct that line"
-        if re.search("[\u201c\u201d\u2018\u2019]", text):
-            remedy += ", and use straight quotes"
-        elif "\\" in text:
-            remedy += ", and write paths with / or in 'single quotes'"
-        raise InputError(f"{path}: not valid TOML: {error}; {remedy}") from None
-    except (ValueError, RecursionError):
-        raise InputError(
-            f"{path}: it holds a number of thousands of digits, or brackets nested hundreds deep; see "
-            "that it is a project file"
-        ) from None
-    if unknown := list(_left_open(path, content)):
-        raise InputError(
-            f'{path}: fill in the values that are still "{OPEN}": {", ".join(unknown)}'
-        )
-    return validate(Project, content, str(path), path.parent)
-
-
-def _left_open(path: Path, value: Any, key: str = "", depth: int = 0) -> Iterator[str]:
-    """The keys that `bigcsn init` could not fill in. A position may be given by other keys than those."""
-    limits.require(
-        path, depth, limits.NESTING, "levels of tables and lists", "see that it is a project file"
-    )
-    if isinstance(value, dict):
-        if any(set(keys) <= {name for name in value if value[name] != OPEN} for keys in _POSITIONS):
-            for name in [name for keys in _POSITIONS for name in keys if value.get(name) == OPEN]:
-                del value[name]
-        for name, entry in value.items():
-            yield from _left_open(path, entry, f"{key}.{name}".lstrip("."), depth + 1)
-    elif isinstance(value, list):
-        for number, entry in enumerate(value, start=1):
-            yield from _left_open(path, entry, f"{key}[{number}]", depth + 1)
-    elif value == OPEN and not key.endswith(("title", "name")):
-        yield key
-
-
-def validate(table: type[AnyTable], content: Any, source: str, folder: Path = Path()) -> AnyTable:
-    """`source` names the file or argument in a complaint, and paths start from `folder`."""
-    try:
-        return table.model_validate(content, context=folder)
-    except ValidationError as error:
-        raise InputError(f"{source}: {_explain(error.errors()[0])}") from None
-
-
-def _explain(problem: Any) -> str:
-    """Pydantic's first complaint as one line, with entries counted from 1."""
-    parts = (f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in problem["loc"])
-    key = "".join(parts).lstrip(".")
-    if problem["type"] == "missing":
-        return f"{key} is missing; add it"
-    if problem["type"] == "value_error":
-        return f"{key}: {problem['ctx']['error']}".removeprefix(": ")
-    wanted = re.sub("^(Input|List|String|Value) ", "", problem["msg"])
-    return f"{key} is {problem['input']!r:.60}; it {wanted}"

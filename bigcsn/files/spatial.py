@@ -11,17 +11,12 @@ import numpy as np
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.files import limits
+from bigcsn.files.columns import DIMENSIONS, Columns
 from bigcsn.files.covariates import Covariates
 from bigcsn.files.features import Features, is_binary_features, read_places
 from bigcsn.files.rasters import Raster, read_raster
-from bigcsn.files.samples import (
-    DIMENSIONS,
-    Columns,
-    Samples,
-    in_own_system,
-    require_mappable,
-    samples_of,
-)
+from bigcsn.files.sample_tables import samples_of
+from bigcsn.files.samples import Samples, in_own_system, require_mappable
 from bigcsn.files.table import plain_name
 from bigcsn.files.text import require_file
 from bigcsn.store import read_array

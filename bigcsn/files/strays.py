@@ -10,9 +10,8 @@ from bigcsn.files.table import NULL_VALUES, Table
 _FEWEST_PLACES, _MOST_SHARE = 8, 0.3  # Fewer have no bulk; and more strays are a second cluster.
 _GAP = 5  # Strays begin where the distance from the middle jumps so many times.
 _NEAR = 1.5  # In the bulk's radii: a mended place must land within this.
-_FOREIGN = (
-    100  # In radii: beyond this, and as far off as the origin is, a place is in another system.
-)
+# In radii: beyond this, and as far off as the origin is, a place is in another system.
+_FOREIGN = 100
 _SLIPS = {
     "x and y swapped": [[0, 1], [1, 0]],
     "the sign of x wrong": [[-1, 0], [0, 1]],
@@ -65,6 +64,14 @@ class Bulk:
         if self.degrees:  # A station across the world may be true, and one beyond a pole not.
             other = (np.abs(places) > [360, 90]).any(axis=1)
         return self.far(places) & (blank.all(axis=1) | (on_a_map & blank.any(axis=1)) | other)
+
+
+def within_degrees(places: Array) -> bool:
+    """Tell whether all the (x, y) places but any strays are small enough to be degrees."""
+    places = places[np.isfinite(places).all(axis=1)]
+    if not (large := (np.abs(places) > 360).any(axis=1)).any():
+        return True
+    return bool(large.mean() <= _MOST_SHARE and Bulk.of(places, False).far(places[large]).all())
 
 
 def _at(places: Array) -> str:

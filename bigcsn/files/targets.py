@@ -10,17 +10,11 @@ import numpy as np
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.files import dates
+from bigcsn.files.columns import LATITUDES, LONGITUDES
 from bigcsn.files.covariates import Covariates, raster_covariate, read_covariate
 from bigcsn.files.features import Features
-from bigcsn.files.samples import (
-    LATITUDES,
-    LONGITUDES,
-    Samples,
-    on_raster,
-    read_other,
-    read_points,
-    system_of,
-)
+from bigcsn.files.sample_tables import read_other, read_points
+from bigcsn.files.samples import Samples, on_raster, system_of
 from bigcsn.files.strays import far_targets
 from bigcsn.files.table import Table, plain_name
 

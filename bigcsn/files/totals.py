@@ -45,9 +45,8 @@ def without_totals(table: Table) -> Table:
     ):
         footer -= 1
     body = values[:footer][~dropped[:footer]]
-    with warnings.catch_warnings(
-        action="ignore", category=RuntimeWarning
-    ):  # Columns of text are empty.
+    # Columns of text are empty.
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         statistics = (
             [f(body, axis=0) for f in (np.nanmean, np.nanmedian, np.nanmin, np.nanmax, np.nanstd)]
             + [np.nanstd(body, axis=0, ddof=1), np.isfinite(body).sum(axis=0)]

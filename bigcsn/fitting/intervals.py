@@ -26,9 +26,8 @@ def doubtful_coordinates(surface: Surface, peak: Peak, reach: float) -> list[int
         peak.point + reach * errors > space.bounds[1]
     )
     doubtful |= errors > _WIDEST_ERROR
-    doubtful[space.places["mu"]] = doubtful[space.places["slants"]] = (
-        False  # They follow the others.
-    )
+    # They follow the others.
+    doubtful[space.places["mu"]] = doubtful[space.places["slants"]] = False
     gamma = space.places["gamma"]
     doubtful[gamma] |= np.abs(peak.point[gamma]) < 2 * reach * errors[gamma]
     if doubtful[gamma].any():  # The variance and ranges are then loose because gamma is.

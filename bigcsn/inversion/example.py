@@ -8,6 +8,7 @@ from scipy import signal
 
 from bigcsn import checks
 from bigcsn.arrays import Array
+from bigcsn.disk import require_disk
 from bigcsn.errors import InputError
 from bigcsn.files.segy.writer import SegyWriter
 from bigcsn.files.table import write_csv
@@ -16,7 +17,6 @@ from bigcsn.seismic.forward import Forward
 from bigcsn.seismic.noise import Noise
 from bigcsn.seismic.prior.parameters import trace_covariance
 from bigcsn.seismic.synthetic import ricker
-from bigcsn.store import require_disk
 
 WINDOW_MS = 2000, 2532  # The logs span it, and the seismic runs beyond.
 _INTERVAL_MS, _MARGIN, _RELIEF = 4.0, 40, 25  # The last two are in samples.
@@ -26,11 +26,8 @@ _HORIZONS = {"top": 100, "base": 160}  # Their beds, counted in samples.
 _BIN_M, _ORIGIN = 25, (400_000, 6_000_000)
 _SAND = np.array([0.02, 0.16, -0.05])  # Less shale, in ln Vp, ln Vs and ln density.
 _OIL, _OIL_SHARE = np.array([-0.08, 0.012, -0.03]), 0.8  # Less brine, likewise; and of the pores.
-_CONTACT_M, _MOST_RISE_M, _ELEVATION_M = (
-    2380,
-    90,
-    25,
-)  # Its depth; the water's rise; the wells' zero.
+# Its depth; the water's rise; the wells' zero.
+_CONTACT_M, _MOST_RISE_M, _ELEVATION_M = (2380, 90, 25)
 _SD = np.array([0.035, 0.06, 0.012])
 _WITHIN = np.outer(_SD, _SD) * [[1, 0.7, 0.4], [0.7, 1, 0.3], [0.4, 0.3, 1]]
 _SAND_ABOVE = 0.55  # A standard normal is above this in about 30% of the beds.

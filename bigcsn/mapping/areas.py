@@ -23,9 +23,8 @@ from bigcsn.mapping.statistics import Statistics
 # A polygon is summed over the map's cells, cut finer until it has the first number of pieces. All
 # together have no more than the second, unless that would leave each under the third.
 _PIECES, _MOST_PIECES, _FEWEST_PIECES = 49, 25_000, 9
-_MOST_BOXES = (
-    50  # For each piece, over a part's bounds: a thin strip on a diagonal fills few of them.
-)
+# For each piece, over a part's bounds: a thin strip on a diagonal fills few of them.
+_MOST_BOXES = 50
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ import numpy as np
 from bigcsn import whole
 from bigcsn.errors import InputError
 from bigcsn.fields.gridding import Grid
-from bigcsn.files.samples import Columns
+from bigcsn.files.columns import Columns
 from bigcsn.fitting.result import Fit, fit_file_text
 from bigcsn.gaussian.correlation import LONGEST_RANGE_STEPS
 from bigcsn.mapping.choice import ModelChoice

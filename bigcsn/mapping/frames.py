@@ -10,8 +10,10 @@ import xarray as xr
 
 from bigcsn import checks
 from bigcsn.errors import InputError
+from bigcsn.files.columns import Columns
 from bigcsn.files.features import Features, is_geographic_frame
-from bigcsn.files.samples import Columns, Samples, samples_of
+from bigcsn.files.sample_tables import samples_of
+from bigcsn.files.samples import Samples
 from bigcsn.files.spatial import covariate_rasters
 from bigcsn.files.table import Table
 from bigcsn.files.targets import Targets, targets_of

@@ -27,9 +27,8 @@ _MOST_SAMPLES = 500
 _KNOTS = 32  # Steps from no correlation to a whole one, over which a cell's loss is tabulated.
 _BLOCK = 64  # Candidates that are weighed at a time, so that they stay in the cache.
 
-Loss = Callable[
-    [Array], Array
-]  # From the (any, cell) shares of variance explained, to their mean loss.
+# From the (any, cell) shares of variance explained, to their mean loss.
+Loss = Callable[[Array], Array]
 
 
 @dataclass(frozen=True, eq=False)

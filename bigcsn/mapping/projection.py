@@ -7,7 +7,8 @@ import numpy as np
 
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
-from bigcsn.files.samples import LATITUDES, LONGITUDES, Samples
+from bigcsn.files.columns import LATITUDES, LONGITUDES
+from bigcsn.files.samples import Samples
 from bigcsn.files.table import plain_name
 
 _EARTH_RADIUS_M = 6_371_009.0  # The mean radius.
@@ -36,7 +37,7 @@ class Projection:
             names.index(name) for kind in (LONGITUDES, LATITUDES) for name in kind if name in names
         ]
         centre = (points.min(axis=0) + points.max(axis=0)) / 2
-        if len(degrees) != 2 or samples.indexed or np.abs(points[:, degrees]).max() > 360:
+        if len(degrees) != 2 or not samples.in_degrees:
             return cls(centre.tolist())
         longitudes = np.unique(points[:, degrees[0]])
         gaps = np.diff(longitudes, append=longitudes[0] + 360)

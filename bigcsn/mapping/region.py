@@ -14,9 +14,10 @@ from bigcsn.deferred import shapely
 from bigcsn.errors import InputError
 from bigcsn.fields.gridding import Grid
 from bigcsn.files import systems
+from bigcsn.files.columns import DIMENSIONS
 from bigcsn.files.features import Features, is_geographic_frame, read_places
 from bigcsn.files.polygons import Polygons, corner_columns
-from bigcsn.files.samples import DIMENSIONS, Samples, on_raster, system_of
+from bigcsn.files.samples import Samples, on_raster, system_of
 from bigcsn.files.table import Table
 from bigcsn.files.targets import Targets
 from bigcsn.mapping.data import MapData

@@ -10,8 +10,8 @@ from bigcsn import checks, parallel
 from bigcsn.arrays import Array
 from bigcsn.deferred import extra
 from bigcsn.errors import InputError
+from bigcsn.files.columns import COORDINATES
 from bigcsn.files.features import is_geographic_frame
-from bigcsn.files.samples import COORDINATES
 from bigcsn.files.table import plain_name
 from bigcsn.mapping.frames import Given, samples_from
 from bigcsn.mapping.interface import PointFit

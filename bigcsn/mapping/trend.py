@@ -205,9 +205,8 @@ def _usual(options: list[Term], values: Array) -> int:
 
     Under it a rare large value, which the samples can hardly test, moves the prediction least.
     """
-    if (
-        options[-1].levels or values.min() < 0
-    ):  # With no natural origin, a transform must earn its place.
+    # With no natural origin, a transform must earn its place.
+    if options[-1].levels or values.min() < 0:
         return 0
     columns = np.hstack([one.columns(values) for one in options])
     skewness = np.abs(np.mean((columns - columns.mean(0)) ** 3, axis=0)) / columns.std(0) ** 3

@@ -1,6 +1,6 @@
 """Write the files of `bigcsn simulate` and `bigcsn predict`, whichever model makes the maps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +9,11 @@ import numpy as np
 from bigcsn import checks
 from bigcsn.arrays import Array
 from bigcsn.deferred import shapely
+from bigcsn.disk import require_room
 from bigcsn.errors import InputError
 from bigcsn.fields.gridding import Grid
 from bigcsn.files import dates
-from bigcsn.files.rasters.geotiff import checked_crs, write_geotiff
+from bigcsn.files.rasters.geotiff import checked_crs, is_geotiff, require_own_system, write_geotiff
 from bigcsn.files.samples import Samples
 from bigcsn.files.table import write_csv
 from bigcsn.files.targets import Targets
@@ -29,7 +30,7 @@ from bigcsn.mapping.validation import validate
 from bigcsn.parallel import Execution
 from bigcsn.report import point_models, spatial
 from bigcsn.report.page import render
-from bigcsn.store import Store, require_room
+from bigcsn.store import Store
 
 STORE, REPORT = "field.zarr", "report.html"
 TABLE, POINTS, GAPS, RASTER = "maps.csv", "points.csv", "gaps.csv", "maps.tif"
@@ -70,6 +71,17 @@ class Outputs:
             raise InputError(
                 f"--geotiff needs a map on two axes, and this has {count}; leave it out"
             )
+
+    def suited_to(self, samples: Samples, source: Path) -> "Outputs":
+        """Give a GeoTIFF the samples' own system. If their `source` is a GeoTIFF, the maps are one too."""
+        self.require_axes(samples.points.shape[1])
+        if not samples.crs:
+            return self
+        if self.geotiff:
+            require_own_system(self.geotiff, samples.crs)
+        elif self.geotiff == "" or (source.is_file() and is_geotiff(source)):
+            return replace(self, geotiff=samples.crs)
+        return self
 
     def prepare(self, data: MapData, tables: dict[str, Targets]) -> Areas | None:
         """Read the areas, and refuse maps for which any model would lack the memory or the disk."""

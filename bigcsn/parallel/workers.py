@@ -20,10 +20,8 @@ from bigcsn import memory
 from bigcsn.errors import InputError, Interruption
 
 _CONNECT_SECONDS = 5
-_LOOK_SECONDS, _PATIENCE_SECONDS = (
-    5.0,
-    600.0,
-)  # Between looks at the workers; and for any to come back.
+# Between looks at the workers; and for any to come back.
+_LOOK_SECONDS, _PATIENCE_SECONDS = (5.0, 600.0)
 _HAD_WORKERS: "weakref.WeakSet[Any]" = weakref.WeakSet()
 _USABLE_SHARE = 0.8  # Of its memory limit, at which a Dask worker pauses.
 # Ctrl-C reaches every process of the terminal. The main one closes the workers, with no tracebacks.

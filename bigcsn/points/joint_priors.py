@@ -11,9 +11,8 @@ from bigcsn.points.coregionalization import Coregionalization
 from bigcsn.points.priors import CorrelationPrior, WarpPrior
 from bigcsn.points.warp import Warps
 
-_SHARE_SD = (
-    1.2  # Of the log of another variable's share in a structure, about the first variable's.
-)
+# Of the log of another variable's share in a structure, about the first variable's.
+_SHARE_SD = 1.2
 _PARTIAL_SD = 0.7  # Of the arctanh of a partial correlation: mostly within 0.9 of 0.
 _ALIKE = 0.6  # The prior correlation of those between structures, so that few samples pool them.
 _LOG_SD_RATIO_SD = 0.7  # Of another variable's latent sd, about its trend, over the first one's.

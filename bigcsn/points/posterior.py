@@ -34,9 +34,8 @@ _FIRST_SWEEPS, _SWEEPS = 100, 20  # Gibbs sweeps to forget the start, and then b
 _TARGETS_PER_TASK = 20_000  # It bounds the memory of a task's neighbours and weights.
 _TARGETS_PER_PRODUCT = 512  # Their correlations with the samples then fit in the cache.
 _COMPILED_PAIRS = 500_000  # Of targets and samples. With more, a kernel repays its loading.
-_SINGLE_PRECISION_PAIRS = (
-    50_000  # With fewer it saves nothing, and rounding would follow their order.
-)
+# With fewer it saves nothing, and rounding would follow their order.
+_SINGLE_PRECISION_PAIRS = 50_000
 _SINGLE_PRECISION_NUGGET = 0.01  # Of the variance. Above it, single precision loses nothing.
 # The members kept for up to so many samples. With more samples each costs more, and they differ less.
 _MEMBERS_UP_TO = {300: 64, MOST_EXACT: 32, 20_000: 16, np.inf: 8}

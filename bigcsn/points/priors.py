@@ -22,9 +22,8 @@ _LONG_STRETCH = 0.5, 1.5  # The log of how much flatter the long structure is, a
 # Sds of half the log ratio of an ellipse's axes: both structures', and the long one's own part.
 _ANISOTROPY_SD, _OWN_ANISOTROPY_SD = 0.25, 0.15
 _LEAST_STRETCH_SD = 0.3  # Of a short axis's log range, so that the data can always move it.
-_LEAST_TIME_SD = (
-    0.5  # Of a log range in time, beyond half the way from one step to the whole period.
-)
+# Of a log range in time, beyond half the way from one step to the whole period.
+_LEAST_TIME_SD = 0.5
 _FIRST_RANGES = (-3, -2, -1, 0, 1)  # In prior sds: a 400th to a third of the data's extent.
 _FIRST_TIMES = (-0.6, 1.0)  # Likewise: a few steps, and the whole period.
 _ELONGATED = 6.0  # An axis so many times shorter than the longest may be in another unit.

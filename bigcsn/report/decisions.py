@@ -9,6 +9,7 @@ import xarray as xr
 from bigcsn.report.charts import SERIES, Chart, band, chart, line, numbers
 from bigcsn.report.labels import PROPERTIES, Groups
 from bigcsn.report.trace_maps import banded
+from bigcsn.sampling.summary import band_of
 
 Row = tuple[str, list[float | None]]  # A label, and its p10, median and p90.
 _MOST_ROWS, _MOST_DEPTHS = 40, 400
@@ -27,8 +28,8 @@ class Entry:
     tall: bool = False
 
 
-def _band_of(label: str, draws: Any) -> Row:
-    return label, numbers(np.quantile(draws, [0.1, 0.5, 0.9], method="weibull"))
+def _row(label: str, draws: Any) -> Row:
+    return label, numbers(band_of(np.asarray(draws)))
 
 
 def _title(name: str) -> str:
@@ -53,17 +54,13 @@ def of_maps(groups: Groups, maps: xr.Dataset, interval: str) -> list[Entry]:
             continue  # A thickness in ms has its twin in m.
         unit = array.attrs["unit"]
         label = f"column ({unit})" if name == "in_place_m" else unit
-        rows = [
-            _band_of(f"Mean over the area ({unit})".replace(" ()", ""), maps[f"{name}_over_area"])
-        ]
+        rows = [_row(f"Mean over the area ({unit})".replace(" ()", ""), maps[f"{name}_over_area"])]
         for volume in (f"{name}3", f"{name[:-1]}sm3"):
             if volume in maps:
-                rows.append(
-                    _band_of(f"Volume ({_UNITS[maps[volume].attrs['unit']]})", maps[volume])
-                )
+                rows.append(_row(f"Volume ({_UNITS[maps[volume].attrs['unit']]})", maps[volume]))
         if name == "in_place_m" and (parts := maps.get("in_place_parts")) is not None:
             rows += [
-                _band_of(f"Zone: {zone}; area: {area} (m\u00b3)", draws)
+                _row(f"Zone: {zone}; area: {area} (m\u00b3)", draws)
                 for zone, own in zip(parts["zone"].values, parts.values, strict=True)
                 for area, draws in zip(parts["area"].values, own, strict=True)
                 if not np.array_equal(draws, parts.values[-1, 0])  # That is the whole.

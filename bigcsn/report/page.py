@@ -20,9 +20,9 @@ from bigcsn.report.viewer import Cube, deflated
 SMALL_CELLS, SMALL_BYTES, MOST_BYTES = 3_000_000, 8_700_000, 23_000_000
 _LONGEST_TEXT = 100_000
 _DATA = "<!-- The viewer's data -->"  # Users' text is escaped, so it cannot pass for this.
-_MODULES = (
-    "page saving charts cube controls marks beside section pointer viewer"  # In order of need.
-)
+_DECISIONS = re.compile(r"(?s)<!-- Decisions -->.*?<!-- End of decisions -->")
+# In order of need.
+_MODULES = "page saving charts cube controls marks beside section pointer viewer"
 
 
 def _plain(value: Any) -> str:
@@ -62,8 +62,15 @@ def filled(template: str, **values: Any) -> Markup:
 
 
 def render(path: Path, template: str, cube: Cube, **values: Any) -> None:
-    """Write a report. The viewer gets the room that the rest leaves."""
+    """Write a report. The viewer gets the room that the rest leaves, however many decisions it has."""
     page = str(filled(template, **_scripts(), **values))
-    most = min(SMALL_BYTES, MOST_BYTES) if cube.cells <= SMALL_CELLS else MOST_BYTES
-    room = most - len(page.encode()) + len(values.get("decisions", ""))
+    most = SMALL_BYTES if cube.cells <= SMALL_CELLS else MOST_BYTES
+    room = most - len(with_decisions(page, "").encode())
     whole.write(path, page.replace(_DATA, str(_json(cube.packed(max(room, 1)))), 1))
+
+
+def with_decisions(page: str, section: str) -> str:
+    """Give a page with its section of decisions replaced, if it has one."""
+    return _DECISIONS.sub(
+        lambda _: f"<!-- Decisions -->{section}<!-- End of decisions -->", page, 1
+    )

@@ -39,9 +39,8 @@ def _variogram(posterior: Posterior) -> Chart:
     rows = np.random.default_rng(0).permutation(len(posterior.observed))[:_MOST_PAIRED]
     places, members = posterior.observed.places[rows], posterior.ensemble.members
     pairs = np.array(np.triu_indices(len(rows), 1))
-    if (
-        posterior.observed.timed
-    ):  # A distance is in space, so only pairs that are near in time count.
+    # A distance is in space, so only pairs that are near in time count.
+    if posterior.observed.timed:
         gaps = np.abs(places[pairs[0], -1] - places[pairs[1], -1])
         pairs = pairs[:, gaps <= np.quantile(gaps, _NEAR_IN_TIME)]
     lags = places[pairs[0]] - places[pairs[1]]

@@ -196,9 +196,8 @@ def _encoded(values: Array, kind: str, steps: int | None) -> dict[str, Any]:
         axes = min(
             trials, key=lambda own: np.abs(trials[own].view(f"<i{kind[1]}")).clip(0, 16).sum()
         )
-        raw = trials[axes] + np.uint8(
-            128
-        )  # So that a small one of either sign has a high byte of 0.
+        # So that a small one of either sign has a high byte of 0.
+        raw = trials[axes] + np.uint8(128)
     by_byte = np.ascontiguousarray(raw).view(np.uint8).reshape(raw.size, -1).T
     return {"low": low, "step": step, "axes": axes, "bytes": deflated(by_byte.tobytes(), runs=True)}
 

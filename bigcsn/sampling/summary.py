@@ -19,6 +19,11 @@ FEWEST_DRAWS = 4  # Per chain, for half-chains to have a variance.
 _BATCH_VALUES = 100_000  # Sorted at a time, so that they stay in cache.
 
 
+def band_of(values: Array) -> Array:
+    """Give p10, median and p90 over the first axis. Weibull's hold their level however few the values are."""
+    return np.quantile(values, list(QUANTILES.values()), axis=0, method="weibull")
+
+
 def summarise_block(draws: Array, *, diagnosed: bool = True) -> Array:
     """(chain, draw, *grid) to (statistic, *grid). Diagnostics are NaN where a cell is constant."""
     chains, length, *grid = draws.shape

@@ -25,9 +25,8 @@ def run(targets: Targets) -> None:
             require_coverage(
                 targets, name, score(name, stored_bands(folder / "out"), truth, earth)[1]
             )
-            if (
-                name == "dome"
-            ):  # The default run has ten times these draws, so its share is less still.
+            # The default run has ten times these draws, so its share is less still.
+            if name == "dome":
                 inputs = read_files(project)
                 with parallel.one_thread():
                     part = timed(lambda inputs=inputs: pose_in_memory(inputs, skew=False))[1]

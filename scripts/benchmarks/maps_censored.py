@@ -6,7 +6,7 @@ import numpy as np
 
 from bigcsn import parallel
 from bigcsn.arrays import Array
-from bigcsn.files.samples import Columns
+from bigcsn.files.columns import Columns
 from bigcsn.files.spatial import read_samples
 from bigcsn.mapping.scores import Scores
 from bigcsn.points.fitting import fit

@@ -11,9 +11,8 @@ from common.studies import DATA
 def run(targets: Targets) -> None:
     files = [DATA / "maps" / f"modis.{part}.csv" for part in ("train", "test")]
     given, held = map(maps.read, files)
-    maps.predict(
-        *(DATA / "maps" / f"walker_v.{part}.csv" for part in ("train", "test"))
-    )  # It compiles.
+    # It compiles.
+    maps.predict(*(DATA / "maps" / f"walker_v.{part}.csv" for part in ("train", "test")))
     mean, quantiles, seconds, memory = maps.predict(*files)
     score = maps.Score.of(mean, quantiles, held[:, 2])
     distances, rows = KDTree(given[:, :2]).query(held[:, :2], 40)

@@ -261,9 +261,8 @@ def _stacks(
 def _write_well(folder: Path, name: str, earth: _Earth, well: tuple[int, int, float]) -> list[str]:
     """Write logs with porosity in percent, checkshots, tops and any path; and give the well's keys."""
     (inline, head, degrees), random = well, np.random.default_rng([*map(int, well)])
-    slope = np.tan(
-        np.radians(degrees)
-    )  # The hole is straight, and leans towards higher crosslines.
+    # The hole is straight, and leans towards higher crosslines.
+    slope = np.tan(np.radians(degrees))
     below_sea_m = np.arange(_FIRST_M, earth.edges_m[..., -1].min(), 0.3)
     columns = np.floor(head + slope * (below_sea_m - _FIRST_M) / BIN_M + 0.5).astype(int)
     beds = np.sum(earth.edges_m[inline, columns] <= below_sea_m[:, None], axis=1) - 1

@@ -11,6 +11,7 @@ import bigcsn
 from bigcsn.arrays import Array
 from bigcsn.inversion.export.results import Results
 from bigcsn.inversion.export.stored_earth import StoredEarth
+from bigcsn.sampling.summary import band_of
 from common.reservoir import FACIES
 
 _BLIND_TRACES = 10
@@ -85,9 +86,7 @@ def score(folder: Path, results: Path) -> dict[str, float]:
     picks_ms = np.loadtxt(ends["top"], delimiter=",", skiprows=1)[:, 2].reshape(blind.shape)
     usual_m = picks_ms[blind] * (weights @ (top_m / picks_ms)[wells])
     found["usual depth error"] = np.abs(usual_m - top_m[blind]).mean()
-    levels = (
-        np.quantile(maps["in_place_m3"].values, [0.1, 0.5, 0.9], method="weibull") / truth["oil_m3"]
-    )
+    levels = band_of(maps["in_place_m3"].values) / truth["oil_m3"]
     found |= dict(zip(("volume p10", "volume", "volume p90"), levels, strict=True))
     return {name: float(value) for name, value in found.items()}
 

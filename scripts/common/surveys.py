@@ -96,9 +96,8 @@ def marmousi_survey(folder: Path, traces: int = 88, samples: int = 125) -> tuple
     times_ms = 1600 + INTERVAL_MS * np.arange(-MARGIN, samples + MARGIN)
     cell_ms = 2000 * 10.0 / vp.astype(float)
     centres_ms = np.cumsum(cell_ms, axis=1) - cell_ms / 2
-    logs = np.log(
-        np.stack([vp, np.maximum(vs, 1), density], axis=1), dtype=float
-    )  # Water has no Vs.
+    # Water has no Vs.
+    logs = np.log(np.stack([vp, np.maximum(vs, 1), density], axis=1), dtype=float)
     earth = np.array(
         [
             TimedLogs(centres, trace.T).sampled(times_ms)

@@ -16,11 +16,11 @@ from bigcsn import InputError
 from bigcsn.cli import main
 from bigcsn.cli.inspection import describe
 from bigcsn.files import limits
+from bigcsn.files.columns import Columns
 from bigcsn.files.deviation import read_deviation
 from bigcsn.files.grid import Grid
 from bigcsn.files.horizon import read_horizon
-from bigcsn.files.project import read_project
-from bigcsn.files.samples import Columns
+from bigcsn.files.project_reader import read_project
 from bigcsn.files.spatial import read_samples
 from raw_segy import Form, geometry, seismic
 from surface_files import GRIDS, TABLES, X, Y

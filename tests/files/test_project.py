@@ -7,6 +7,7 @@ import pytest
 import synthetic_files as surveys
 from bigcsn import InputError
 from bigcsn.files import project as schema
+from bigcsn.files import project_reader
 from bigcsn.inversion.read.from_files import read_files
 from synthetic_files import Synthetic, position, write_table
 
@@ -22,7 +23,7 @@ NOWHERE = {"inline": None, "crossline": None}
 
 def read(folder, text, encoding="utf-8"):
     (folder / "p.toml").write_bytes(text.encode(encoding))
-    return schema.read_project(folder / "p.toml")
+    return project_reader.read_project(folder / "p.toml")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
@@ -57,7 +58,7 @@ def test_faults_name_the_key(tmp_path, text, cause):
 def test_every_key_is_documented():
     page = (Path(__file__).parents[2] / "docs" / "project-file.md").read_text(encoding="utf-8")
     tables = [kind for kind in vars(schema).values() if isinstance(kind, type)]
-    keys = {key for kind in tables if issubclass(kind, schema.Table) for key in kind.model_fields}
+    keys = {key for kind in tables if issubclass(kind, schema.Keys) for key in kind.model_fields}
     assert keys - set(re.findall(r"\w+", " ".join(re.findall("`([^`\n]+)`", page)))) == set()
 
 

@@ -9,10 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bigcsn.errors import InputError
+from bigcsn.files.columns import Columns
 from bigcsn.files.delimited import read_table
 from bigcsn.files.rasters import read_raster
 from bigcsn.files.rasters.geotiff import write_geotiff
-from bigcsn.files.samples import Columns
+from bigcsn.files.samples import system_of
 from bigcsn.files.spatial import read_samples
 from bigcsn.files.targets import doubts_of
 from bigcsn.mapping.projection import Projection
@@ -78,6 +79,22 @@ def test_a_column_of_qualifiers_is_found_and_named(tmp_path, name, below, other)
     samples = read(tmp_path, {"v": np.where(LOW, 2.5, VALUES), name: np.where(LOW, below, other)})
     assert_below_the_limit(samples)
     assert name in samples.notes[0]
+
+
+@pytest.mark.parametrize("mark", ["R", "ur", "Rejected"])
+@pytest.mark.parametrize("below", ["U", "J"])
+def test_a_rejected_result_is_no_value(tmp_path, mark, below):
+    qualifiers = np.where(LOW, below, "").astype(object)
+    qualifiers[[1, 6]] = mark
+    samples = read(tmp_path, {"v": VALUES, "qualifier": qualifiers})
+    assert np.flatnonzero(samples.empty).tolist() == [1, 6]
+    np.testing.assert_equal(samples.censored, LOW & (below == "U"))
+    np.testing.assert_equal(samples.upper[~samples.empty, 0], np.delete(VALUES, [1, 6]))
+    assert "line 3 is qualified as rejected; such rows, 2 in all" in samples.notes[0]
+
+
+def test_the_right_bank_is_not_a_rejection(tmp_path):
+    assert not read(tmp_path, {"v": VALUES, "flag": np.where(LOW, "R", "L")}).empty.any()
 
 
 def test_another_analytes_flags_are_not_taken(tmp_path):
@@ -159,6 +176,14 @@ def test_a_stray_sample_is_mended_or_left_out_by_its_line(tmp_path, names, slip)
     np.testing.assert_equal(samples.points, right if mendable else np.delete(right, [5, 9], 0))
     assert "a.csv, line 7" in samples.warnings[0]
     assert bool(Projection.of(samples).degrees) == (names[0] == "LON_DD")
+
+
+@pytest.mark.parametrize(("side", "degrees"), [(80, True), (500, False), (50_000, False)])
+def test_every_step_agrees_on_whether_long_and_lat_are_degrees(tmp_path, side, degrees):
+    path = write_points(tmp_path / "a.csv", ["long", "lat", "v"], np.c_[side * UNIT, VALUES])
+    samples = read_samples(path, Columns())
+    assert samples.in_degrees == bool(Projection.of(samples).degrees) == degrees
+    assert (system_of(samples) is not None) == degrees
 
 
 @given(st.integers(0, 1000), st.sampled_from([0, 500_000]), st.floats(0.001, 1))

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 from bigcsn import InputError
 from bigcsn.cli import main
+from bigcsn.files.columns import Columns
 from bigcsn.files.grid import Grid
 from bigcsn.files.horizon import read_horizon
-from bigcsn.files.samples import Columns
 from bigcsn.files.spatial import read_samples
 from surface_files import GRIDS, HOLED, TABLES, TIMES, X, Y
 

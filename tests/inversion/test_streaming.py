@@ -143,9 +143,8 @@ def test_a_change_to_one_trace_is_noticed(made, tmp_path, monkeypatch):
     changed.write_stacks()
     with pytest.raises(InputError, match="the seismic has changed"):
         bigcsn.invert(project, tmp_path / "out", resume=True, **EXACT)
-    shutil.rmtree(
-        tmp_path / "out/posterior.zarr"
-    )  # What is left must not pass for the new seismic.
+    # What is left must not pass for the new seismic.
+    shutil.rmtree(tmp_path / "out/posterior.zarr")
     bigcsn.invert(project, tmp_path / "out", **EXACT)
     bigcsn.invert(project, tmp_path / "new", **EXACT)
     xr.testing.assert_identical(tree(tmp_path / "out"), tree(tmp_path / "new"))

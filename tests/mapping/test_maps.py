@@ -7,7 +7,7 @@ import zarr
 
 from bigcsn import Fit, InputError
 from bigcsn.fields.gridding import Grid
-from bigcsn.files.samples import Columns
+from bigcsn.files.columns import Columns
 from bigcsn.files.spatial import read_samples
 from bigcsn.mapping.options import FitOptions
 from bigcsn.mapping.region import lay_out

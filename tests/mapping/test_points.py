@@ -11,8 +11,8 @@ import xarray as xr
 from scipy import special
 
 import bigcsn
+from bigcsn.files.columns import Columns
 from bigcsn.files.covariates import Covariates
-from bigcsn.files.samples import Columns
 from bigcsn.files.spatial import read_samples
 from bigcsn.files.targets import Targets
 from bigcsn.mapping.mapper import fit_samples

@@ -106,9 +106,8 @@ def test_a_rotated_anisotropy_and_a_covariate_are_recovered(monkeypatch):
     monkeypatch.setattr(fitting, "_STEPS_PER_PARAMETER", 30)
     random = np.random.default_rng(0)
     places, covariate = 10 * random.random((330, 2)), random.normal(50, 10, (330, 1))
-    along = places @ np.array(
-        [[0.5, 0.866], [0.866, -0.5]]
-    )  # 30 degrees east of north, and across.
+    # 30 degrees east of north, and across.
+    along = places @ np.array([[0.5, 0.866], [0.866, -0.5]])
     values = 3 * normal_field(along / [4, 1], random, 0.02) - 0.2 * covariate[:, 0]
     observed = Observed(places, values, values, covariate)
     (fitted,) = parallel.run([fitting.fit(observed, Specification(transformed=False), 0)])

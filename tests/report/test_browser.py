@@ -115,7 +115,7 @@ def test_a_thinned_report_keeps_its_size_and_its_values_on_a_phone(
     copy = copy_of(example, tmp_path)
     page = (copy / "report.html").read_text(encoding="utf-8")
     most = len(page.encode()) - len(re.search(r'id="cube">(.*?)</script>', page)[1]) + 40_000
-    monkeypatch.setattr(pages, "MOST_BYTES", most)
+    monkeypatch.setattr(pages, "SMALL_BYTES", most)
     assert bigcsn.write_report(copy).stat().st_size <= most
     with opened(browser, copy / "report.html", width=380) as page:
         assert "To stay small" in page.inner_text("#thinning")

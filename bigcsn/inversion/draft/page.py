@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from bigcsn.errors import OpenChoice
-from bigcsn.files.project import OPEN
+from bigcsn.files.project_reader import OPEN
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,8 @@ from bigcsn import whole
 from bigcsn.errors import InputError
 from bigcsn.files import limits
 from bigcsn.files.horizon import read_horizon
-from bigcsn.files.project import OPEN, as_list
+from bigcsn.files.key_types import as_list
+from bigcsn.files.project_reader import OPEN
 from bigcsn.files.rock_curves import USUAL_NAMES, read_fractions
 from bigcsn.inversion.draft.page import Section, comment
 from bigcsn.inversion.draft.sorting import FACIES_NAMES, Sorted

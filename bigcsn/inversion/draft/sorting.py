@@ -77,14 +77,8 @@ class Sorted:
             self.wavelets.append(table.path)
         elif _is_heads(table):
             self.heads.append(table)
-        elif _is_log(table):
-            self.logs.append(table)
-            self.times += [table] * bool(checkshots.time_columns(table))
-        elif _has_curves(table):
-            self.curves.append(table)
-            self.times += [table] * bool(checkshots.time_columns(table))
-        elif tops_columns(table):
-            self.tops.append(table)
+        elif (kind := self._of_a_well(table)) is not None:
+            kind.append(table)
             self.times += [table] * bool(checkshots.time_columns(table))
         elif checkshots.time_columns(table) and _has_depth(table):
             self.times.append(table)
@@ -98,6 +92,14 @@ class Sorted:
         else:
             return False
         return True
+
+    def _of_a_well(self, table: Table) -> list[Table] | None:
+        """Give the list that a table of logs, of other curves or of tops belongs in."""
+        if _is_log(table):
+            return self.logs
+        if _has_curves(table):
+            return self.curves
+        return self.tops if tops_columns(table) else None
 
 
 def _files(folder: Path) -> Iterator[Path]:

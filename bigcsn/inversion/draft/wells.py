@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from bigcsn.errors import InputError, OpenChoice
-from bigcsn.files import checkshots
+from bigcsn.files import checkshots, project_reader
 from bigcsn.files import project as schema
 from bigcsn.files.deviation import read_deviation
 from bigcsn.files.grid import Grid
@@ -135,9 +135,8 @@ def _section(well: _Well, heads: list[Table], spare: list[Table], grid: Grid) ->
     own = [rows_of(one[0], name) for one in (well.paths, well.logs, well.times) if one]
     elevation = positions.elevation_m(well.labels, own, heads)
     read = _tried(section, elevation) if well.times else None
-    if (
-        read and read.elevation_m is None and elevation
-    ):  # The tie can do without it, but depths cannot.
+    # The tie can do without it, but depths cannot.
+    if read and read.elevation_m is None and elevation:
         section.guess("elevation_m", *elevation)
     offered = [*positions.positions(well.labels, own, heads)]
     origin, reach = _start_and_reach(well, name)
@@ -180,7 +179,9 @@ def _tried(section: Section, elevation: tuple[float, str] | None) -> WellFiles |
     """Try to read a well. What its files leave open is guessed if there is ground, and else asked."""
     while True:
         try:
-            return read_well_files(schema.validate(schema.Well, section.content, section.subject))
+            return read_well_files(
+                project_reader.validate(schema.Well, section.content, section.subject)
+            )
         except OpenChoice as choice:
             key = choice.keys[0]
             if key in section.lines and key not in section.trials:

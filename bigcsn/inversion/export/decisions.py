@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import re
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -12,11 +11,10 @@ from markupsafe import Markup
 from bigcsn import whole
 from bigcsn.inversion.checkpoint.folder import REPORT, SUMMARY
 from bigcsn.report.decisions import Entry
-from bigcsn.report.page import filled
+from bigcsn.report.page import filled, with_decisions
 
 KEPT, FORMAT_VERSION = "report-entries.json", 1
 _MOST_BYTES = 1_100_000  # Of all entries. The oldest give way.
-_SECTION = re.compile(r"(?s)(?<=<!-- Decisions -->).*?(?=<!-- End of decisions -->)")
 
 
 def _run_mark(folder: Path) -> str:
@@ -43,7 +41,7 @@ def add_to_report(folder: Path, new: Sequence[Entry]) -> None:
     """
     taken = {(one.title, one.about) for one in new}
     entries = [*new, *(one for one in _kept(folder) if (one.title, one.about) not in taken)]
-    while len(filled("decisions.html", entries=entries)) > _MOST_BYTES:
+    while len(section := filled("decisions.html", entries=entries)) > _MOST_BYTES:
         entries.pop()
     content = {
         "format_version": FORMAT_VERSION,
@@ -53,4 +51,4 @@ def add_to_report(folder: Path, new: Sequence[Entry]) -> None:
     with suppress(OSError, UnicodeError):
         whole.write(folder / KEPT, json.dumps(content, separators=(",", ":")))
         page = (folder / REPORT).read_text(encoding="utf-8")
-        whole.write(folder / REPORT, _SECTION.sub(lambda _: str(section_of(folder)), page, 1))
+        whole.write(folder / REPORT, with_decisions(page, section))

@@ -17,9 +17,8 @@ from bigcsn.volumes import Block
 
 Limit = float | str | Path | None
 _NEAR_MS = 500  # A horizon's times are told from its other columns by being so near the window.
-_SAME_MS = (
-    8.0  # A file is a horizon of the run if it has its name, and typically its times to this.
-)
+# A file is a horizon of the run if it has its name, and typically its times to this.
+_SAME_MS = 8.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,16 +8,10 @@ import numpy as np
 import xarray as xr
 
 from bigcsn import whole
-from bigcsn.arrays import Array
 from bigcsn.files.rasters.irap import write_irap
 from bigcsn.files.table import write_csv
 from bigcsn.inversion.export.results import Results
-from bigcsn.sampling.summary import QUANTILES
-
-
-def band(values: Array) -> Array:
-    """Give p10, median and p90 over the first axis. Weibull's hold their level however few the values are."""
-    return np.quantile(values, list(QUANTILES.values()), axis=0, method="weibull")
+from bigcsn.sampling.summary import QUANTILES, band_of
 
 
 def write_warnings(path: Path, said: Sequence[str]) -> list[Path]:
@@ -67,7 +61,9 @@ def _table(array: xr.DataArray, volume_factor: float | None) -> dict[str, Any]:
         return {"realization": range(len(array)), str(array.name): array.values.tolist()}
     zones, areas = np.meshgrid(array["zone"].values, array["area"].values, indexing="ij")
     volumes = array.values.reshape(zones.size, -1).T
-    figures = dict(zip([*QUANTILES, "mean"], [*band(volumes), volumes.mean(axis=0)], strict=True))
+    figures = dict(
+        zip([*QUANTILES, "mean"], [*band_of(volumes), volumes.mean(axis=0)], strict=True)
+    )
     table = {"zone": zones.ravel().tolist(), "area": areas.ravel().tolist()}
     for unit, factor in {"m3": 1, "sm3": volume_factor}.items():
         table |= {f"{key}_{unit}": (own / factor).round() for key, own in figures.items() if factor}

@@ -14,7 +14,6 @@ from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.inversion.export import in_place as tables
 from bigcsn.inversion.export.interval import window_ms
-from bigcsn.inversion.export.map_files import band
 from bigcsn.inversion.export.properties import (
     OF_EARTHS,
 )
@@ -22,7 +21,7 @@ from bigcsn.inversion.export.results import Results
 from bigcsn.inversion.export.stored_change import StoredChange
 from bigcsn.inversion.export.stored_earth import StoredEarth, realization_numbers
 from bigcsn.inversion.export.sums import IN_PLACE, ZONE, Sums
-from bigcsn.sampling.summary import QUANTILES
+from bigcsn.sampling.summary import QUANTILES, band_of
 from bigcsn.seismic.variables import CHANGE
 from bigcsn.volumes import Block
 
@@ -47,7 +46,7 @@ class _Source:
 
 
 @dataclass(frozen=True, eq=False)
-class Mapper:
+class IntervalMapper:
     """The first of the `areas` is all of them together."""
 
     run: Results
@@ -191,5 +190,6 @@ class Mapper:
             found = source.sums.of_earths(self.earth(), block, source.numbers)
         areas = np.array([one[block].ravel() for one in self.areas.values()], float)
         return {
-            name: (band(values), areas @ np.nan_to_num(values).T) for name, values in found.items()
+            name: (band_of(values), areas @ np.nan_to_num(values).T)
+            for name, values in found.items()
         }

@@ -15,7 +15,7 @@ from bigcsn.inversion.export import in_place as tables
 from bigcsn.inversion.export.decisions import add_to_report
 from bigcsn.inversion.export.interval import Interval, Level, Limit, areas_of
 from bigcsn.inversion.export.map_files import write_maps
-from bigcsn.inversion.export.mapper import Mapper
+from bigcsn.inversion.export.mapper import IntervalMapper
 from bigcsn.inversion.export.properties import (
     file_stems,
     listed,
@@ -90,7 +90,7 @@ def map_interval(
         [Level.of(run, "depth", one, opened) for one in listed(depths)],
     )
     areas = areas_of(run, area)
-    mapper = Mapper(
+    mapper = IntervalMapper(
         run,
         opened,
         sums,

@@ -15,13 +15,13 @@ from bigcsn.files.las import write_las
 from bigcsn.files.planned_path import STEP_M, PlannedPath, read_planned_path
 from bigcsn.files.table import write_csv
 from bigcsn.inversion.export.decisions import add_to_report
-from bigcsn.inversion.export.map_files import band, write_warnings
+from bigcsn.inversion.export.map_files import write_warnings
 from bigcsn.inversion.export.properties import file_stems, parse_condition
 from bigcsn.inversion.export.results import Results
 from bigcsn.inversion.export.stored_earth import StoredEarth, realization_numbers
 from bigcsn.inversion.export.sums import depth_at
 from bigcsn.report import decisions
-from bigcsn.sampling.summary import QUANTILES
+from bigcsn.sampling.summary import QUANTILES, band_of
 from bigcsn.seismic.earth.earths import Earths
 from bigcsn.seismic.layers import traces as on
 from bigcsn.seismic.rock.study import POROSITY
@@ -236,7 +236,7 @@ class _Drilling:
             ("net_md", STEP_M),
             ("net_tvd", np.abs(np.gradient(path.below_sea_m))),
         ):
-            found[name] = ("statistic", "net"), band(np.nansum(nets * steps_m, axis=-1).T)
+            found[name] = ("statistic", "net"), band_of(np.nansum(nets * steps_m, axis=-1).T)
         crossings = np.array(
             [[self._crossing(path.below_sea_m - own) for own in top] for top in tops]
         ).reshape(-1, len(self.numbers))
@@ -270,7 +270,7 @@ def _band_where_met(values: Array) -> Array:
     counts = np.isfinite(values).sum(axis=0)
     ordered = np.sort(values, axis=0)
     for count in np.unique(counts[counts >= _MET * len(values)]):
-        found[:, counts == count] = band(ordered[:count, counts == count])
+        found[:, counts == count] = band_of(ordered[:count, counts == count])
     return found
 
 

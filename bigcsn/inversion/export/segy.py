@@ -41,10 +41,11 @@ class SegyFiles:
         if "trace_header" in geometry:
             words = geometry["trace_header"].values.reshape(-1, geometry.sizes["byte"])
             return dict(zip(geometry["byte"].values.tolist(), words.T, strict=True))
+        # The run was from plain arrays.
         lines = {
             189: geometry["inline"],
             193: geometry["crossline"],
-        }  # The run was from plain arrays.
+        }
         return {
             byte: line.broadcast_like(geometry["live"]).values.ravel()
             for byte, line in lines.items()

@@ -18,9 +18,8 @@ from bigcsn.seismic.stored import StoredPosterior
 from bigcsn.seismic.variables import CHANGE, DEPTH, ROCK, UNITS, VARIABLES, VP
 from bigcsn.volumes import Block
 
-NET_CHANGE = (
-    "net_change"  # The rock that has changed either way: its limits are a size and minus that.
-)
+# The rock that has changed either way: its limits are a size and minus that.
+NET_CHANGE = "net_change"
 IN_PLACE, ZONE = "in_place_m", "zone "  # The name of that sum, and how those of its zones start.
 
 

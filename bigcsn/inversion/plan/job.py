@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bigcsn import parallel
+from bigcsn.disk import free_disk_bytes, require_disk
 from bigcsn.inversion.checkpoint.fingerprint import Fingerprint, fingerprint
 from bigcsn.inversion.checkpoint.folder import REPORT, SUMMARY, Folder
 from bigcsn.inversion.checkpoint.record import Record
@@ -20,7 +21,6 @@ from bigcsn.inversion.read.validation import (
 )
 from bigcsn.seismic.run import Plan, Run
 from bigcsn.seismic.survey import Survey
-from bigcsn.store import free_disk_bytes, require_disk
 
 
 @dataclass(frozen=True, eq=False)

@@ -42,9 +42,8 @@ class ConditionedFiles:
         if (nodes := nodes_around(files, delays_ms, span_ms)) is None:
             return cls(files, delays_ms, Conditioning())
         keys = project.conditioning.model_dump(exclude={"attenuation"})
-        if (
-            project.noise.sd is not None
-        ):  # A stated level holds everywhere, unless that is overruled.
+        # A stated level holds everywhere, unless that is overruled.
+        if project.noise.sd is not None:
             keys["varying_noise"] = bool(keys["varying_noise"])
         stacks = cls(files, delays_ms, Conditioning()).at_nodes(nodes)
         timed = [stack.wavelet is not None for stack in project.seismic.stacks]

@@ -12,6 +12,7 @@ from bigcsn import checks
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.files import project as schema
+from bigcsn.files import project_reader
 from bigcsn.files.grid import Grid
 from bigcsn.files.logs import PHYSICAL
 from bigcsn.inversion.read.inputs import Axes, Inputs, stated_of
@@ -49,7 +50,7 @@ def read_arrays(
     )
     shape = (*axes.geometry.grid, len(VARIABLES))
     volume = checks.broadcast("background", volume, shape, "one trace, or the seismic's grid")
-    given = schema.validate(schema.Parameters, plain(parameters or {}), "parameters")
+    given = project_reader.validate(schema.Parameters, plain(parameters or {}), "parameters")
     placed = wells_of(wells or {}, axes.geometry, condition=condition)
     stacks, tie = Stacks(axes.geometry, amplitudes, degrees), Tie(wavelets_of(wavelets, degrees))
     if not all(stacks.live[well.trace] for well in placed):

@@ -11,7 +11,7 @@ import numpy as np
 from bigcsn import parallel
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
-from bigcsn.files import project as schema
+from bigcsn.files import project_reader
 from bigcsn.files.text import read_text
 from bigcsn.inversion.read.background import given_background
 from bigcsn.inversion.read.conditioned import ConditionedFiles, without_dead_stacks
@@ -44,7 +44,7 @@ def read_files(
     Of a large survey, only the headers and a lattice of traces are read. A project that gives no window
     has that of its logs.
     """
-    project = schema.read_project(path)
+    project = project_reader.read_project(path)
     with execution.stage("Reading headers", len(project.seismic.stacks) + len(project.wells)):
         files, clean = StackFiles(project.seismic), settled is None or settled.clean
         delays_ms, window_ms, horizon_choices = given_window(project, files)

@@ -52,9 +52,8 @@ def untied_wells(
         site = _site(own, borehole, seismic, options, window_ms)
         if settled is None:
             reach = keys.max_move_traces
-            if (
-                reach is None
-            ):  # A stated shift is the whole correction, and a conditioned well stays put.
+            # A stated shift is the whole correction, and a conditioned well stays put.
+            if reach is None:
                 reach = _USUAL_MOVE * (own.shift_ms is None and not own.condition)
             around = _around(own, borehole, site.times_ms, seismic, reach)
             whole = stated_ms is not None or not keys.find_window

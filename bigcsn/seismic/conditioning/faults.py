@@ -14,9 +14,8 @@ SPIKE, CLIPPED, MUTED = 1, 2, 3
 _PEAK_LEVEL = 0.97  # The quantile of a trace's sizes that is its usual peak.
 # Over that peak in a usual trace: what no reflection reaches, and what one alone among weak samples does not.
 _WILD, _LONE = 25.0, 2.0
-_LONE_LEVELS = (
-    10.0  # A spike also stands out from its neighbours by so many usual peaks of that measure.
-)
+# A spike also stands out from its neighbours by so many usual peaks of that measure.
+_LONE_LEVELS = 10.0
 _PILE = 8  # So many times as many samples are at a clip's level as at each of the next ones.
 _CHANCE = 1e-9  # Of a run of zeros, below which it is a mute. Small integers are often 0.
 _FEWEST_ZEROS, _TAPER_MS = 4, 16.0  # Beyond its zeros, a mute ramps up.

@@ -24,9 +24,8 @@ _LEAST_NOISE = 1e-4  # Of the base's power.
 _TRACES_SDS = (0.0, 0.7, 1.0, 1.5, 2.0)
 # Of the ratio beforehand; and the changed cells that the usual counts for.
 _SHEAR_SD, _HELD_CELLS = 0.5, 30.0
-_CONTRARY = (
-    0.65  # The share of the change that must have the other sign, for a stated one to be wrong.
-)
+# The share of the change that must have the other sign, for a stated one to be wrong.
+_CONTRARY = 0.65
 _NOTABLE_SHARE = 0.002  # Of a patch's cells, that must have changed for that to be said.
 
 

@@ -13,17 +13,15 @@ from bigcsn.arrays import Array
 from bigcsn.seismic.background.weights import well_weights
 from bigcsn.seismic.rock.study import Study
 
-BLURS_MS = np.array(
-    [0.0, 2.0, 3.5, 6.0, 10.0, 17.0, 30.0, 50.0, 100.0]
-)  # The sds that are prepared.
+# The sds that are prepared.
+BLURS_MS = np.array([0.0, 2.0, 3.5, 6.0, 10.0, 17.0, 30.0, 50.0, 100.0])
 _BLUR_MS, _BLUR_BY_DOUBT_MS = 2.5, 20.0  # Of a bed away from the wells, and more at full doubt.
 _NEAR_TRACES = 2.0  # So near a well, its beds are hardly blurred or doubted.
 _BY_DOUBT, _BY_DISTANCE = 1.3, 0.15  # Trust falls with doubt squared, and with kriging variance.
 # For each field of `Fading`: the doublings that are tried, and the sd of its logarithm beforehand.
 _DOUBLINGS, _LOG_SDS = (np.arange(-2, 7), np.arange(-1, 3)), (1.5, 0.7)
-_MOST_TESTS = (
-    8  # Wells that are left out to fit a few numbers. The blind test does so for every well.
-)
+# Wells that are left out to fit a few numbers. The blind test does so for every well.
+_MOST_TESTS = 8
 INDEPENDENT_MS = 30.0  # Of a log, that count as one test.
 
 

@@ -12,9 +12,8 @@ from bigcsn.seismic.rock.zones import Zones
 
 LEVELS = (np.arange(32) + 0.5) / 32  # At which a contact's law is kept.
 _STEP_M, _REACH_M = 0.25, 400.0  # Of the depths that are tried, and how far beyond the logs.
-_BEYOND_M = (
-    60.0  # A contact that no well has crossed is typically so far from where they saw fluid.
-)
+# A contact that no well has crossed is typically so far from where they saw fluid.
+_BEYOND_M = 60.0
 _SLACK_M = 0.5  # So much log on the wrong side of a contact makes it e times less likely.
 # With more on the wrong side than such a share of the log of hydrocarbon and so many m, no contact is flat.
 _MOST_WRONG, _ODD_M = 0.05, 2.0

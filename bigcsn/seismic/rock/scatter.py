@@ -15,9 +15,8 @@ from bigcsn.seismic.rock.study import ELASTIC_VALUES, POROSITY, VALUES, Study
 _SLOW = int(np.searchsorted(BLURS_MS, 50))  # The blur that leaves a trend, which may carry further.
 _USUAL_TREND, _USUAL_DETAIL = Fading(0.5, 1.0), Fading(1.0, 0.8)  # Where no well can be left out.
 _USUAL_LEFT = 0.5  # Of the scatter's variance, that the wells then leave in a typical trace.
-_HELD_TESTS = (
-    10.0  # So many independent samples at wells left out count as much as what is expected.
-)
+# So many independent samples at wells left out count as much as what is expected.
+_HELD_TESTS = 10.0
 
 
 @dataclass(frozen=True, eq=False)
