@@ -44,9 +44,10 @@ def _decimals(shown: Array) -> int:
 
 def _wells(groups: Groups) -> Chart:
     geometry, wells = groups["geometry"], groups["wells"]
-    middles = wells.isel(time=wells.sizes["time"] // 2)
+    middle = wells.sizes["time"] // 2  # Xarray's own selection would import all of dask.array.
     y, x = (
-        geometry[axis].values[middles[f"{axis}_index"].values] for axis in geometry["live"].dims
+        geometry[axis].values[wells[f"{axis}_index"].values[:, middle]]
+        for axis in geometry["live"].dims
     )
     marker = {"color": "black", "line": {"color": "white", "width": 1}}
     return dots(x, y) | {"text": [text(name) for name in wells["well"].values], "marker": marker}

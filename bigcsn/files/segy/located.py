@@ -1,6 +1,7 @@
 """A file's traces by their place on a grid. Reading some costs as they do, whatever the file's size."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from segyio import TraceField
@@ -28,7 +29,7 @@ class Located:
     coordinates: Coordinates | None
     volume: bool
 
-    @property
+    @cached_property  # Every block asks for it.
     def present(self) -> Array:
         """Over the grid: where the headers promise a live trace."""
         present = np.zeros(self.grid.shape, bool)
