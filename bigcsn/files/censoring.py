@@ -1,5 +1,6 @@
 """What a table says of each value: a measurement, a limit, an interval, or a presence."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
@@ -8,14 +9,22 @@ import numpy as np
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.files.cells import is_null, is_number, limits_of, to_numbers
-from bigcsn.files.laboratory import Result, companions, rejected, side_of, unit_factors
-from bigcsn.files.table import Table
+from bigcsn.files.laboratory import Result, companions, limit_units, rejected, side_of, unit_factors
+from bigcsn.files.table import Table, plain_name
 
 _YES = frozenset({"1", "true", "t", "yes", "y", "present", "presence"})
 _NO = frozenset({"0", "false", "f", "no", "n", "absent", "absence"})
 # Columns of flags that are known by name. In the second kind, "yes" means measured; and the third
 # kind counts only if it has a mark of censoring, since it may flag anything.
-_CENSORED_NAMES = ("censored", "cens", "nondetect", "nondetected", "below_limit", "bdl")
+_CENSORED_NAMES = (
+    *("censored", "cens", "cen", "nondetect", "nondetected", "not detected", "bdl", "nd", "lt"),
+    *("less than", "nd flag", "censored flag", "below detection", "below detection limit"),
+    *(
+        word + limit
+        for word in ("below", "lt")
+        for limit in ("limit", "lod", "loq", "dl", "mdl", "rl")
+    ),
+)
 _DETECTED_NAMES = ("detected", "detect", "detect_flag")
 _QUALIFIER_NAMES = (
     *("qualifier", "qualifiers", "qual", "q", "flag", "flags", "remark", "remark code", "rmk"),
@@ -53,6 +62,10 @@ def named_flags(table: Table) -> list[int]:
 def _found_flags(table: Table, value: int, taken: Collection[int]) -> tuple[list[int], list[str]]:
     """Find the value's own flags: by their name, or as a column of nothing but `<` right beside it."""
     named = companions(table, value, _CENSORED_NAMES + _DETECTED_NAMES)
+    # ProUCL's flags for Cd are D_Cd.
+    named += [
+        i for i, one in enumerate(table.names) if one.lower() == f"d_{table.names[value].lower()}"
+    ]
     found = [index for index in named if not np.isnan(_flags(table, index)).any()]
     for index in companions(table, value, _QUALIFIER_NAMES):
         found += [index] * any(abs(side_of(one)) == 1 for one in set(table.words.get(index, ())))
@@ -62,13 +75,33 @@ def _found_flags(table: Table, value: int, taken: Collection[int]) -> tuple[list
         if "<" in (cells := set(table.words.get(index, ()))) and cells <= {"<", ">", "=", ""}
     ]
     # Between two columns of values, it may be of either.
-    found += [index for index in beside if 2 * index - value not in set(table.numeric) - set(taken)]
-    found = [index for index in found if index not in taken][:1]
+    sure = [index for index in beside if 2 * index - value not in set(table.numeric) - set(taken)]
+    found = [i for i in found if i not in taken] or [i for i in sure if i not in taken][:1]
+    unused = [] if found else beside or _loose_flags(table, value, taken)
     return found, [
-        f"The column {table.label(index)} holds <, and is not used. If it flags {table.label(value)}, give "
-        "it to --censored."
-        for index in beside * (not found)
+        f"The column {table.label(index)} holds {_mark_of(table, index)}, and is not used. If it flags "
+        f"{table.label(value)}, give it to --censored."
+        for index in unused
     ]
+
+
+def _loose_flags(table: Table, value: int, taken: Collection[int]) -> list[int]:
+    """Find the columns that look like flags of censoring, and are not named after another column."""
+    others = {plain_name(table.names[index]) for index in table.numeric if index != value}
+    loose = []
+    for index, name in enumerate(table.names):
+        if index in (value, *taken) or others & set(re.split(r"[\W_]+", name.casefold())[:-1]):
+            continue
+        cells = {one.strip().lower() for one in set(table.words.get(index, ()))}
+        marks = any(side_of(one) == -1 for one in cells - {"left"} if len(one) < 20)
+        if marks or re.search("cens|detect", name.lower()):
+            flags = _flags(table, index)
+            loose += [index] * bool((flags == -1).any() and not np.isnan(flags).any())
+    return loose
+
+
+def _mark_of(table: Table, index: int) -> str:
+    return table.text(index)[np.argmax(_flags(table, index) == -1)].strip()
 
 
 def holds_values(table: Table, index: int) -> bool:
@@ -121,12 +154,14 @@ def read_values(
                 + f" Rows with {', '.join(unknown):.100} count as measured." * bool(unknown)
             )
     limits = np.where(sides < 0, upper, lower)
-    if len(flags) > 1:
-        stated = table.column(flags[1])
-        limits = np.where(np.isnan(stated), limits, stated)
-    elif (lacking := (sides < 0) & (np.isnan(limits) | (limits == 0))).any():
-        for index in companions(table, value, _LIMIT_NAMES)[:1]:
-            limits = np.where(lacking, table.column(index), limits)
+    lacking = (sides < 0) & (np.isnan(limits) | (limits == 0))
+    for index in flags[1:2] or companions(table, value, _LIMIT_NAMES)[: int(lacking.any())]:
+        stated = table.column(index)
+        rows = (sides != 0) & ~np.isnan(stated) if flags[1:] else lacking
+        limits = np.where(rows, stated, limits)
+        theirs = np.where(rows, limit_units(table, index), "").tolist()
+        units = [new or old for new, old in zip(theirs, units or [""] * len(rows), strict=True)]
+        if not flags[1:]:
             notes.append(f"Censored values with no limit have that of {table.label(index)}.")
     lower = np.select([sides < 0, sides > 0], [-np.inf, limits], lower)
     upper = np.select([sides < 0, sides > 0], [limits, np.inf], upper)
@@ -191,7 +226,8 @@ def _cells(table: Table, index: int) -> tuple[Array, Array, Array, list[str]]:
 def _flags(table: Table, index: int) -> Array:
     """Read each cell as yes or no, or else as `side_of` does."""
     name = table.names[index].lower()
-    inverted = "detect" in name and not any(word in name for word in ("non", "not", "lim", "below"))
+    detected = "detect" in name or (name.startswith("d_") and bool(table.find([name[2:]])))
+    inverted = detected and not any(word in name for word in ("non", "not", "lim", "below", "cens"))
 
     def side(word: str) -> float:
         return -1.0 * ((word in _YES) != inverted) if word in _YES | _NO else side_of(word)
@@ -199,4 +235,5 @@ def _flags(table: Table, index: int) -> Array:
     words = (
         table.words[index] if index in table.faults else [f"{x:g}" for x in table.values[:, index]]
     )
-    return np.array([side(word.strip().lower()) for word in words])
+    sides = {word: side(word.strip().lower()) for word in set(words)}
+    return np.array([sides[word] for word in words])

@@ -32,6 +32,17 @@ _UNITS = {
     for power, names in enumerate(steps)
     for name in names.split()
 } | {"cm": ("length", 10.0), "ft": ("length", 304.8), "in": ("length", 25.4)}
+# What follows one of these, such as "dw" or "as N", is its basis.
+_CONCENTRATION = re.compile(
+    "|".join(sorted((one for one in _UNITS if _UNITS[one][0] != "length"), key=len, reverse=True))
+)
+_OTHER_UNIT = re.compile(r"[^\W\d]+/\w.*|(deg|\u00b0).{0,12}")
+# Words that a column's name may hold besides what it is, as in `validator_qualifiers`.
+_FILLER = (
+    "(?:results?|lab(?:oratory)?|validat(?:or|ion|ed)|interpreted|final|data|measure(?:ment)?|of|"
+    "value|conc(?:entration)?|reported|analytical|quantitation|code|text|name|is){0,4}"
+)
+_UNIT_NAMES = ("unit", "units", "uom")
 _ANALYTES = (
     *("analyte", "parameter", "element", "chemical", "chemical name", "characteristic name"),
     *("determinand", "substance", "compound", "constituent", "pollutant", "variable"),
@@ -61,6 +72,14 @@ def _unit(text: str) -> str:
     return "".join(text.lower().split()).replace("\u00b5", "u").replace("\u03bc", "u")
 
 
+def _kind_and_size(unit: str) -> tuple[str, float] | None:
+    """Units convert within a kind, which includes their basis: dry weight is not wet weight."""
+    if not (found := _CONCENTRATION.match(unit)):
+        return _UNITS.get(unit)
+    kind, size = _UNITS[found[0]]
+    return kind + plain_name(unit[found.end() :]), size
+
+
 @dataclass(frozen=True)
 class Result:
     """A cell such as `ND<2.5`, `2.5 U`, `1.2 J` or `<5 ug/L`, taken apart. `number` is text, or empty."""
@@ -74,7 +93,9 @@ class Result:
         """What is no such cell stays whole, as the number."""
         if side_of(cell) == -1:
             return cls("", -1.0)
-        if found := _RESULT.fullmatch(cell.strip().lower()):
+        # Right after a word, as in ND-0.5, a dash is no minus.
+        tidy = re.sub(r"^(\D{0,40}[a-z])([-\u2013]| [-\u2013] )", r"\1 ", cell.strip().lower())
+        if found := _RESULT.fullmatch(tidy):
             words = found[3].replace(")", " ").replace("(", " ").split()
             units = [word for word in words if _unit(word) in _UNITS]
             rest = " ".join(word for word in words if word not in units)
@@ -83,54 +104,75 @@ class Result:
             strange = re.sub(r"j[+-]|[\w\s<>=\u2264\u2265().:@]", "", found[1] + rest) or (
                 plain_name(found[1]) and not sides[0]
             )
-            if not (np.isnan(sides).any() or strange) and len(units) < 2:
+            # Brackets alone are a limit to one laboratory, an estimate to another, or a minus.
+            bracketed = "(" in found[1] and not any(sides)
+            if not (np.isnan(sides).any() or strange or bracketed) and len(units) < 2:
                 return cls(found[2], sides[0] or sides[1], "".join(units))
         return cls(cell)
 
 
+def _own_companions(table: Table, value: int, names: Sequence[str]) -> list[int]:
+    own = table.names[value]
+    return table.find(one for name in names for one in (own + name, name + own) if own)
+
+
 def companions(table: Table, value: int, names: Sequence[str]) -> list[int]:
     """Find the columns that describe a value's: as `Cd flag` does `Cd`, or else by a name alone."""
-    own = table.names[value]
-    joined = [one for name in names for one in (f"{own}{name}", f"{name}{own}")] * bool(own)
-    general = [f"{start}{name}" for name in names for start in ("", "result", "lab")]
-    return [index for index in table.find(joined) or table.find(general) if index != value]
+    patterns = (re.compile(_FILLER + plain_name(name) + _FILLER) for name in names)
+    own = list(enumerate(table.plain_names))
+    general = (index for pattern in patterns for index, mine in own if pattern.fullmatch(mine))
+    found = _own_companions(table, value, names) or dict.fromkeys(general)
+    return [index for index in found if index != value]
+
+
+def _listed_units(table: Table, columns: Sequence[int]) -> list[str]:
+    """Give the cells of the first of these that holds units, since one called "unit" may be of rocks."""
+    for index in columns:
+        units = {_unit(cell) for cell in set(table.words.get(index, ())) if not is_null(cell)}
+        if any(_kind_and_size(unit) or _OTHER_UNIT.fullmatch(unit) for unit in units):
+            return ["" if is_null(cell) else cell for cell in table.words[index]]
+    return []
+
+
+def limit_units(table: Table, index: int) -> list[str]:
+    """Give each row's unit, where a column of limits states one of its own."""
+    listed = _listed_units(table, _own_companions(table, index, _UNIT_NAMES))
+    header = table.units[index] if _kind_and_size(_unit(table.units[index])) else ""
+    return [one or header for one in listed or [""] * len(table.values)]
 
 
 def unit_factors(table: Table, value: int, own: Sequence[str], given: Array) -> tuple[Array, str]:
-    """Give what brings each `given` row to the commonest unit, and a note if any is not in it.
+    """Give what brings each `given` row to one unit, and a note if any is not in it.
 
-    A row's unit is its cell's `own`, else that of a column of units, else the header's.
+    A row's unit is its cell's `own`, else that of a column of units, else the header's. The one unit
+    is the header's, or else the commonest.
     """
-    columns = companions(table, value, ("unit", "units", "uom"))
-    # A column called "unit" may as well be of rocks.
-    columns = [
-        index
-        for index in columns
-        if any(_unit(cell) in _UNITS for cell in set(table.words.get(index, ())))
-    ]
-    factors = np.ones(len(given))
-    if not columns and not any(own):
+    listed = _listed_units(table, companions(table, value, _UNIT_NAMES))
+    factors, none = np.ones(len(given)), [""] * len(given)
+    if not listed and not any(own):
         return factors, ""
-    listed = table.text(columns[0]) if columns else [""] * len(given)
     written = [
-        mine or ("" if is_null(theirs) else theirs) or table.units[value]
-        for mine, theirs in zip(own or [""] * len(given), listed, strict=True)
+        mine or theirs or table.units[value]
+        for mine, theirs in zip(own or none, listed or none, strict=True)
     ]
     units, spelled = np.array(list(map(_unit, written))), {_unit(one): one for one in written}
     counts = Counter(units[given & (units != "")].tolist())
     if len(counts) < 2:
         return factors, ""
-    usual, name = counts.most_common(1)[0][0], table.label(value)
-    kind, size = _UNITS.get(usual, (None, 1))
+    header, name = _unit(table.units[value]), table.label(value)
+    usual = header if header in counts else counts.most_common(1)[0][0]
+    wanted = _kind_and_size(usual)
     for unit in sorted(set(units[given].tolist()) - {usual}):
-        rows = given & (units == unit)
-        if kind is None or _UNITS.get(unit, (None,))[0] != kind:
+        rows, mine = given & (units == unit), _kind_and_size(unit)
+        if not wanted or not mine or mine[0] != wanted[0]:
             raise InputError(
                 f"{table.place(rows)}: {name} is in {spelled[unit] or 'no unit'!r:.30} here and in "
                 f"{spelled[usual]!r:.30} elsewhere; give it in one unit"
             )
-        factors[rows] = _UNITS[unit][1] / size
-    others = ", ".join(f"{count:,} in {spelled[one]}" for one, count in counts.most_common()[1:])
+        factors[rows] = mine[1] / wanted[1]
+    others = ", ".join(
+        f"{count:,} in {spelled[one]}" for one, count in counts.items() if one != usual
+    )
     return factors, f"{name} is mapped in {spelled[usual]}; values were converted: {others}."
 
 

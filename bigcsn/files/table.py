@@ -126,10 +126,13 @@ class Table:
     def label(self, index: int) -> str:
         return self.names[index] or f"column {index + 1}"
 
+    @property
+    def plain_names(self) -> list[str]:
+        return [plain_name(re.sub(r":\d+$", "", name)) for name in self.names]
+
     def find(self, names: Iterable[str]) -> list[int]:
         """The columns that have one of these names, in the order of the names."""
-        own = [plain_name(re.sub(r":\d+$", "", name)) for name in self.names]
-        wanted = dict.fromkeys(map(plain_name, names))
+        own, wanted = self.plain_names, dict.fromkeys(map(plain_name, names))
         return [index for name in wanted for index, mine in enumerate(own) if mine == name]
 
     def index(self, key: str | int) -> int:

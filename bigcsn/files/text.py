@@ -13,6 +13,22 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WORKBOOK = "a workbook or an archive; save the sheet as CSV"
+_NETCDF = "NetCDF or HDF5; convert it to Zarr, GeoTIFF or CSV"
+# Files that are told by their first bytes, and what to do with each.
+_NOT_TEXT = {
+    b"PK\x03\x04": _WORKBOOK,
+    b"\xd0\xcf\x11\xe0": _WORKBOOK,
+    b"\x1f\x8b": "compressed; unpack it first",
+    b"\xfd7zXZ": "compressed; unpack it first",
+    b"CDF\x01": _NETCDF,
+    b"CDF\x02": _NETCDF,
+    b"\x89HDF": _NETCDF,
+    b"DSBB": "a binary Surfer grid; save it as an ASCII one",
+    b"DSRB": "a binary Surfer grid; save it as an ASCII one",
+    b"PAR1\x15": "Parquet; save it as CSV",
+    b"%PDF": "a PDF; ask for the table as CSV",
+}
 
 
 def require_file(path: Path) -> None:
@@ -44,8 +60,9 @@ def read_text(path: Path, most_bytes: int = limits.TEXT_BYTES) -> str:
         text = raw.decode(encoding)
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")
-    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{path}: this is a workbook or an archive; save the sheet as CSV")
+    for start, remedy in _NOT_TEXT.items():
+        if raw.startswith(start):
+            raise InputError(f"{path}: this is {remedy}")
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file; save it as UTF-8 text")
     if "\r" in text:

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -38,12 +39,8 @@ def without_totals(table: Table) -> Table:
                 dropped[row] = any(
                     _agrees(values[row], np.nansum(part, axis=0)) > 0 for part in sums
                 ) or (last and _outlying(values, row))
-    footer = len(values)
-    while footer > max(len(values) - _LAST_ROWS, _FEWEST_ROWS) and (
-        dropped[footer - 1]
-        or any(_STATISTIC.fullmatch(cells[footer - 1][:80]) for cells in table.words.values())
-    ):
-        footer -= 1
+    footers = [_footer(cells, dropped) for cells in table.words.values()]
+    footer, labels = max(footers, key=lambda one: one[1], default=(len(values), 0))
     body = values[:footer][~dropped[:footer]]
     # Columns of text are empty.
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
@@ -55,7 +52,7 @@ def without_totals(table: Table) -> Table:
         )
     for row in range(footer, len(values)):
         filled = np.isfinite(values[row]).sum()
-        dropped[row] |= len(values) - footer > 1 or any(
+        dropped[row] |= labels > 1 or any(
             _agrees(values[row], one, 0.01) == filled for one in statistics
         )
     filled = np.isfinite(values[-1]).sum()
@@ -68,6 +65,7 @@ def without_totals(table: Table) -> Table:
     if not dropped.any():
         return table
     lines = ", ".join(map(str, table.lines[dropped][:10]))
+    lines += f" and {dropped.sum() - 10:,} more" * int(dropped.sum() > 10)
     return replace(
         table.rows(~dropped),
         notes=(
@@ -75,6 +73,21 @@ def without_totals(table: Table) -> Table:
             "up the others",
         ),
     )
+
+
+def _footer(cells: Sequence[str], totals: Array) -> tuple[int, int]:
+    """Give the row from which on a column names statistics, and how many rows it names so.
+
+    A word that repeats, as N does among Y and N, is an entry and no label.
+    """
+    start, labels = len(cells), 0
+    while start > max(len(cells) - _LAST_ROWS, _FEWEST_ROWS):
+        cell = cells[start - 1]
+        named = bool(_STATISTIC.fullmatch(cell[:80])) and cells.count(cell) == 1
+        if not named and not totals[start - 1]:
+            break
+        start, labels = start - 1, labels + (named or bool(_TOTAL.fullmatch(cell[:80])))
+    return start, labels
 
 
 def _agrees(row: Array, expected: Array, share: float = 1e-4) -> int:

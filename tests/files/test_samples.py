@@ -52,6 +52,7 @@ def assert_below_the_limit(samples):
                 "2.5 UJ",
                 "LT 2.5",
             ),
+            *("ND-2.5", "nd - 2.5", "BDL\u20132.5", "LT-2.5e0", "<25e-1"),
             *("less than 2.5", "<LOD (2.5)", "\u22642.5", "<2.5 ug/L", "BDL 2.5", "< 2.5 ND"),
         ]
     ),
@@ -73,12 +74,46 @@ def test_any_way_to_write_a_limit_is_read(tmp_path_factory, low, suffix, separat
         ("detected", "N", "Y"),
         ("v censored", "TRUE", "FALSE"),
         ("sgn", "<", ""),
+        ("validator_qualifiers", "U", ""),
+        ("MeasureQualifierCode", "U", "J"),
+        ("ResultDetectionConditionText", "Not Detected", ""),
+        ("vCen", "TRUE", "FALSE"),
+        ("D_v", "0", "1"),
+        ("ND", "1", "0"),
+        ("is_nd", "true", "false"),
+        ("below LOD", "yes", "no"),
+        ("LT", "Y", "N"),
     ],
 )
 def test_a_column_of_qualifiers_is_found_and_named(tmp_path, name, below, other):
     samples = read(tmp_path, {"v": np.where(LOW, 2.5, VALUES), name: np.where(LOW, below, other)})
     assert_below_the_limit(samples)
     assert name in samples.notes[0]
+
+
+def test_a_validator_may_censor_what_the_laboratory_did_not(tmp_path):
+    first = np.arange(30) < 15
+    marks = {
+        name: np.where(LOW & rows, "U", "")
+        for name, rows in (("lab_qualifiers", first), ("validator_qualifiers", ~first))
+    }
+    assert_below_the_limit(read(tmp_path, {"v": np.where(LOW, 2.5, VALUES)} | marks))
+
+
+@pytest.mark.parametrize(
+    ("name", "below", "other"), [("status", "U", ""), ("note", "ND", "J"), ("left_cens", "1", "0")]
+)
+def test_flags_of_an_unknown_name_are_pointed_out(tmp_path, name, below, other):
+    table = {name: np.where(LOW, below, other), "site": ["a"] * 30, "v": np.where(LOW, 2.5, VALUES)}
+    samples = read(tmp_path, table)
+    assert not samples.censored.any()
+    assert f"{name} holds {below}, and is not used" in samples.notes[0]
+    assert_below_the_limit(read(tmp_path, table, censored=[name]))
+
+
+def test_a_limit_may_be_negative(tmp_path):
+    samples = read(tmp_path, {"v": ["<-2.5", "LT -2.5", *-VALUES[2:]]})
+    assert samples.upper[:2, 0].tolist() == [-2.5, -2.5]
 
 
 @pytest.mark.parametrize("mark", ["R", "ur", "Rejected"])
@@ -112,7 +147,7 @@ def test_a_bare_non_detect_has_the_limit_of_its_row(tmp_path, cell):
         read(tmp_path, {"v": cells})
 
 
-@pytest.mark.parametrize("cell", ["5+", "B12", "5 mg", "5*", "1O.5"])
+@pytest.mark.parametrize("cell", ["(0.5)", "5+", "B12", "5 mg", "5*", "1O.5"])
 def test_a_cell_that_may_mean_more_than_its_number_is_refused(tmp_path, cell):
     with pytest.raises(InputError, match=r"line 2: .* is not a number"):
         read(tmp_path, {"v": [cell, *VALUES[1:]]})
@@ -146,9 +181,35 @@ def test_mixed_units_are_brought_to_the_commonest(tmp_path, usual, other, size, 
     assert f"10 in {other}" in samples.notes[0]
 
 
-def test_units_of_two_kinds_are_refused_and_units_of_rock_are_not(tmp_path):
-    with pytest.raises(InputError, match="line 2: v is in 'mg/kg' here and in 'mg/L' elsewhere"):
-        read(tmp_path, {"v": VALUES, "unit": np.where(LOW, "mg/kg", "mg/L")})
+@given(
+    st.sampled_from(["unit", "result_unit", "ResultMeasure/MeasureUnitCode", "Unit of measure"]),
+    st.sampled_from(["", " dw", " dry weight", " (TS)", " as N"]),
+)
+def test_a_column_of_units_has_many_names_and_may_give_a_basis(tmp_path_factory, name, basis):
+    units = np.where(LOW, f"\u00b5g/kg{basis}", f"mg/kg{basis}")
+    table = {"depth_unit": np.where(LOW, "ft", "m"), "v": VALUES * (1 + 999 * LOW), name: units}
+    np.testing.assert_allclose(read(tmp_path_factory.mktemp("a"), table).values[:, 0], VALUES)
+
+
+@pytest.mark.parametrize(
+    "limits", [{"RL (ug/L)": [2500] * 30}, {"RL": [2500] * 30, "RL unit": ["ug/l"] * 30}]
+)
+@pytest.mark.parametrize("stated", [False, True])
+def test_a_column_of_limits_has_its_own_unit(tmp_path, limits, stated):
+    table = {"v (mg/L)": np.where(LOW, "", VALUES.astype(str)), "q": np.where(LOW, "U", "")}
+    assert_below_the_limit(read(tmp_path, table | limits, censored=["q", "RL"] * stated))
+
+
+@pytest.mark.parametrize(
+    ("other", "usual"),
+    [("mg/kg", "mg/L"), ("mg/kg ww", "mg/kg dw"), ("pCi/g", "Bq/kg"), ("deg F", "deg C")],
+)
+def test_units_of_two_kinds_are_refused(tmp_path, other, usual):
+    with pytest.raises(InputError, match=f"line 2: v is in '{other}' here and in '{usual}' else"):
+        read(tmp_path, {"v": VALUES, "unit": np.where(LOW, other, usual)})
+
+
+def test_units_of_rock_are_no_units_of_measure(tmp_path):
     assert not read(tmp_path, {"v": VALUES, "unit": np.where(LOW, "Hugin", "Skagerrak")}).notes
 
 
@@ -314,3 +375,13 @@ def test_coordinates_are_held_against_their_stated_system(tmp_path):
         )
     with pytest.raises(InputError, match="are not degrees"):
         read(tmp_path, {"v": VALUES}, crs="EPSG:4326")
+
+
+@pytest.mark.parametrize(
+    ("start", "remedy"),
+    [(b"\x1f\x8b\x08", "unpack"), (b"CDF\x01", "convert it to Zarr"), (b"DSRB", "an ASCII one")],
+)
+def test_a_binary_file_is_named_with_its_own_remedy(tmp_path, start, remedy):
+    (tmp_path / "a.dat").write_bytes(start + bytes(range(256)))
+    with pytest.raises(InputError, match=remedy):
+        read_samples(tmp_path / "a.dat", Columns())

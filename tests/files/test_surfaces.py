@@ -96,6 +96,20 @@ def test_any_mix_of_point_tables_reads_back(
     assert len(samples.notes) == bool(footer)
 
 
+@given(
+    word=st.sampled_from(["N", "n", "SD", "min", "Max", "mean", "VAR"]),
+    marked=st.lists(st.booleans(), min_size=20, max_size=20),
+    total=st.booleans(),
+)
+def test_an_entry_that_reads_like_a_statistic_is_kept(tmp_path_factory, word, marked, total):
+    points = np.random.default_rng(0).uniform(1, 90, (20, 3)).round(2)
+    rows = [("P", word if one else "Y", *row) for one, row in zip(marked, points, strict=True)]
+    rows += [("Total", "", *points.sum(axis=0))] * total
+    path = tmp_path_factory.mktemp("points") / "a.csv"
+    path.write_text("\n".join(",".join(map(str, row)) for row in [("id", "k", *"xyv"), *rows]))
+    np.testing.assert_array_equal(read_samples(path, Columns(["v"])).points, points[:, :2])
+
+
 def test_a_site_may_be_called_total(tmp_path):
     points = np.random.default_rng(0).uniform(1, 90, (20, 3)).round(2)
     rows = [f"{'Total' if n == 19 else 'Shell'},{x},{y},{v}" for n, (x, y, v) in enumerate(points)]
