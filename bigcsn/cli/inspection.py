@@ -7,8 +7,9 @@ import numpy as np
 
 from bigcsn.errors import InputError
 from bigcsn.files import rasters
+from bigcsn.files.depths import MEASURED_DEPTH
 from bigcsn.files.las import read_curves
-from bigcsn.files.logs import MEASURED_DEPTH, read_logs
+from bigcsn.files.logs import read_logs
 from bigcsn.files.project import Curves, Units
 from bigcsn.files.segy.layout import is_segy
 from bigcsn.files.text import read_text

@@ -7,18 +7,14 @@ import numpy as np
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError, OpenChoice
 from bigcsn.files import units as known
+from bigcsn.files.depths import KINDS, MEASURED_DEPTH, kind_of, require_depths, require_same_zero
 from bigcsn.files.las import read_curves
-from bigcsn.files.logs import MEASURED_DEPTH, Logs, require_depths
+from bigcsn.files.logs import Logs
 from bigcsn.files.project import TimeDepth
 from bigcsn.files.table import Table
 
-_DEPTHS = {
-    "md": MEASURED_DEPTH,
-    "tvd": ("TVD", "TVDKB", "TVDRT", "TVDRKB", "True vertical depth"),
-    "tvdss": ("TVDSS", "TVDMSL", "SSTVD", "TVDSD", "TVDSRD", "Z"),
-}
 _TWO_WAY = ("TWT", "TWTT", "Two way time", "TWT picked", "Time TWT")
-_ONE_WAY = ("OWT", "OWTT", "One way time", "Time OWT")
+ONE_WAY = ("OWT", "OWTT", "One way time", "Time OWT")
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +35,12 @@ class Checkshots:
 def read_checkshots(given: TimeDepth, logs: Logs, well: str, *, vertical: bool) -> Checkshots:
     """A depth with no unit is taken to be in that of the logs."""
     table = read_curves(given.file, well)
-    depth, time = _columns(table, given)
-    by_name = next((k for k in _DEPTHS if depth in table.find(_DEPTHS[k])), None)
-    if (datum := known.datum_of(table.units[depth])) in _DEPTHS and by_name in (None, "md"):
-        # Measured as the logs are, whatever that is.
-        by_name = "md" if datum == logs.datum else datum
+    depth, time = _columns(table, given, logs.datum)
+    by_name = kind_of(table, depth)
+    if not given.depth_kind:
+        remedy = "give it a column TVDSS, or set time_depth.depth_kind = 'md' if they are the same"
+        require_same_zero(table, by_name, logs.datum, remedy)
+    by_name = by_name or ("md" if depth in table.find(MEASURED_DEPTH) else None)
     # In a vertical well MD is TVD. In another, nothing says which an unnamed depth is.
     kind = given.depth_kind or by_name or ("md" if vertical and not table.names[depth] else None)
     if kind is None:
@@ -63,8 +60,8 @@ def read_checkshots(given: TimeDepth, logs: Logs, well: str, *, vertical: bool) 
     depths, times = _rising(table, depth, time)
 
     one_way = given.one_way
-    if one_way is None and time in table.find(_ONE_WAY + _TWO_WAY):
-        one_way = time in table.find(_ONE_WAY)
+    if one_way is None and time in table.find(ONE_WAY + _TWO_WAY):
+        one_way = time in table.find(ONE_WAY)
     elif one_way is None and (way := known.datum_of(table.units[time])) in ("owt", "twt"):
         one_way = way == "owt"
     readings = {
@@ -77,22 +74,22 @@ def read_checkshots(given: TimeDepth, logs: Logs, well: str, *, vertical: bool) 
     choice = f"time is {table.label(time)} against {table.label(depth)} ({taken}, {unit})"
     require_depths(table, table.column(depth) * known.METRES[unit])
     choice = "; ".join([*table.notes[-1:] * (given.file != logs.path), choice])
+    kind = "md" if kind == logs.datum else kind  # Measured as the logs are.
     return Checkshots(depths * known.METRES[unit], kind, times, readings, choice)
 
 
 def time_columns(table: Table) -> list[int]:
     """Petrel's exports have several two-way times, of which the picked one is measured."""
     picked = table.find(["TWT picked"])
-    return picked or table.find(_TWO_WAY) or table.find(_ONE_WAY) or table.find(("TIME", "T"))
+    return picked or table.find(_TWO_WAY) or table.find(ONE_WAY) or table.find(("TIME", "T"))
 
 
 def depth_columns(table: Table) -> list[int]:
-    return table.find(name for names in _DEPTHS.values() for name in names)
+    return table.find(name for names in KINDS.values() for name in names)
 
 
-def _columns(table: Table, given: TimeDepth) -> tuple[int, int]:
-    depth_names = _DEPTHS[given.depth_kind] if given.depth_kind else ()
-    depths = table.find(depth_names) or depth_columns(table)
+def _columns(table: Table, given: TimeDepth, logs_kind: str | None) -> tuple[int, int]:
+    depths = table.find(KINDS.get(given.depth_kind or logs_kind or "", ())) or depth_columns(table)
     times = time_columns(table)
     depths = depths[:1] if given.depth is None else [table.index(given.depth)]
     times = times if given.time is None else [table.index(given.time)]

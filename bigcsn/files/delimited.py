@@ -161,7 +161,7 @@ def _carefully(path: Path, text: str) -> tuple[Table, str]:
             [*names, "WELL"],
             [*units, ""],
         )
-    remarks = preambles.remarks(above)
+    remarks = preambles.remarks(above, names)
     units = preambles.with_stated_units(names, units, remarks)
     table = Table(
         path,

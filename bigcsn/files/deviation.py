@@ -8,8 +8,8 @@ import numpy as np
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.files import units as known
+from bigcsn.files.depths import BELOW_DATUM, BELOW_SEA, MEASURED_DEPTH, kind_of, require_depths
 from bigcsn.files.las import read_curves
-from bigcsn.files.logs import MEASURED_DEPTH, require_depths
 from bigcsn.files.table import Table
 from bigcsn.seismic.wells import trajectory
 
@@ -60,7 +60,6 @@ Y_NAMES = (
     "Y location",
     "Surface Y",
 )
-BELOW_DATUM, BELOW_SEA = ("TVD", "TVDKB", "TVDRT", "TVDRKB"), ("TVDSS", "TVDMSL", "SSTVD", "Z")
 _ON_A_MAP = 20_000  # No well reaches so far from its head, so larger values are coordinates.
 _NOTABLE_M = 25.0
 _MOST_TURN = 30.0  # Degrees, from true or magnetic north to a map's.
@@ -190,10 +189,7 @@ class _Listed:
                 known.standard_unit(table.units[vertical[0]]), known.METRES[unit]
             )
             down = down if down[-1] >= down[0] else -down  # Elevations.
-            if (
-                vertical[0] in table.find(BELOW_SEA)
-                or known.datum_of(table.units[vertical[0]]) == "tvdss"
-            ):
+            if kind_of(table, vertical[0]) == "tvdss":
                 # A hole is taken as vertical above its first row, unless the elevation is known.
                 sea = (
                     float(along[0] - down[0])

@@ -8,6 +8,7 @@ import numpy as np
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.files import units as known
+from bigcsn.files.checkshots import ONE_WAY
 from bigcsn.files.delimited import read_table
 from bigcsn.files.grid import Grid
 from bigcsn.files.rasters import read_raster
@@ -22,7 +23,7 @@ POSITION_NAMES = {
     "y": ("y", "northing", "cdpy", "utmy", "ycoord"),
     "time": ("twt", "time", "two way time", "t", "z"),
 }
-_DEPTHS = ("depth", "tvd", "tvdss", "elevation")
+_DEPTHS = ("depth", "tvd", "tvdss", "tvdmsl", "sstvd", "elevation", "depth tvdss", "subsea depth")
 _NEAR_TRACES = 10  # A trace further than this from every pick is not covered by the horizon.
 _SAME_MS = 20.0  # Two picks at one place may differ by so much, as a fault's sides do not.
 
@@ -47,7 +48,9 @@ def read_horizon(
     taken = [index for columns, _ in placings.values() for index in columns]
     time = _time_column(table, taken, span_ms) if column is None else table.index(column)
     times_ms, unit = _times_ms(table, time)
-    if time in table.find(_DEPTHS) or not unit or np.isnan(times_ms).all():
+    in_depth = table.remarks.get("domain", "").lower().startswith("depth")
+    in_depth = in_depth and time not in table.find(("twt", "time", "two way time", *ONE_WAY))
+    if in_depth or time in table.find(_DEPTHS) or not unit or np.isnan(times_ms).all():
         raise InputError(
             f"{path}: {table.label(time)} holds no times; give two-way time in ms or s"
         )
@@ -127,12 +130,15 @@ def _times_ms(table: Table, index: int) -> tuple[Array, str]:
     times[times == 0] = np.nan
     unit = known.standard_unit(table.units[index])
     unit = unit or ("s" if np.nanmax(times, initial=0) < known.LONGEST_SECONDS else "ms")
-    return (times * known.MILLISECONDS[unit], unit) if unit in known.MILLISECONDS else (times, "")
+    if unit not in known.MILLISECONDS:
+        return times, ""
+    one_way = index in table.find(ONE_WAY) or known.datum_of(table.units[index]) == "owt"
+    return times * known.MILLISECONDS[unit] * (1 + one_way), "one-way " * one_way + unit
 
 
 def _time_column(table: Table, taken: list[int], span_ms: tuple[float, float]) -> int:
     """By its name; or else the only one whose values are mostly times of this survey."""
-    if named := table.find(POSITION_NAMES["time"]):
+    if named := table.find(POSITION_NAMES["time"] + ONE_WAY):
         return named[0]
     positions = table.find(name for names in POSITION_NAMES.values() for name in names)
     others = [index for index in table.numeric if index not in {*taken, *positions, *table.faults}]

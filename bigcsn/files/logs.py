@@ -9,8 +9,9 @@ import numpy as np
 
 from bigcsn.arrays import Array
 from bigcsn.errors import InputError, OpenChoice
-from bigcsn.files import limits
 from bigcsn.files import units as known
+from bigcsn.files.cells import to_numbers
+from bigcsn.files.depths import MEASURED_DEPTH, kind_of, require_depths
 from bigcsn.files.las import read_curves
 from bigcsn.files.log_faults import fills, spikes
 from bigcsn.files.merged_logs import merged
@@ -19,19 +20,6 @@ from bigcsn.files.rock_curves import read_rock
 from bigcsn.files.table import Table
 from bigcsn.files.well_rows import require_one_pass
 
-MEASURED_DEPTH = (
-    "MD",
-    "DEPT",
-    "DEPTH",
-    "Measured depth",
-    "MDKB",
-    "MDRT",
-    "TDEP",
-    "Depth MD",
-    "MDRKB",
-    "AHD",
-    "MDEPTH",
-)
 ELEVATIONS = ("ekb", "kb", "rkb", "edf", "eref", "kbelevation", "elevation", "wellkb")
 _SLOWNESS_NAMES = {
     "vp": "DT DTC DTCO DTP DT4P DTCOMP DTLN DTLF DT24 AC ACCO BATC SONIC PSONIC",
@@ -54,7 +42,7 @@ _SAME_CURVE = 0.01
 class Logs:
     """`values` is (depth, Vp | Vs | density) in m/s and g/cm3, NaN where unmeasured.
 
-    `choices` says in words what was chosen and dropped. `datum` is what the depth's unit names.
+    `choices` says in words what was chosen and dropped. `datum` is the kind of depth, if it is said.
     `codes` are those of the facies, if they were asked for and the file has them. `uncleaned` is
     `values` with the fills and spikes still in. `rock` is (depth, porosity | water saturation).
     `elevation_m` is the header's, of the zero depth.
@@ -137,10 +125,12 @@ def stated_elevation(table: Table, depth_unit: str = "") -> tuple[float | None, 
     found: tuple[float | None, str] = None, ""
     depth_unit = depth_unit or "".join(table.units[i] for i in table.find(MEASURED_DEPTH)[:1])
     for key in ELEVATIONS:
-        if number := re.match(r"\+?\d{1,12}(?:\.\d{1,12})?", table.remarks.get(key, "")):
+        written = re.match(r"\+?\d[\d.,]{0,24}(?<![.,])", table.remarks.get(key, ""))
+        number = to_numbers([[written[0]]], [0])[0].item() if written else np.nan
+        if np.isfinite(number):
             own = table.remarks.get(f"{key}unit") or known.unit_in(table.remarks[key])
             unit = known.standard_unit(own or depth_unit)
-            found = round(float(number[0]) * known.METRES.get(unit, 1), 2), key.upper()
+            found = round(number * known.METRES.get(unit, 1), 2), key.upper()
             if found[0]:  # Headers often have 0 for a value that nobody entered.
                 break
     return found
@@ -199,17 +189,9 @@ class _Depths:
             found[0],
             depths_m,
             unit,
-            known.datum_of(table.units[found[0]]),
+            None if found[0] in table.find(["z"]) else kind_of(table, found[0]),
             choice,
             warning * bool(doubt),
-        )
-
-
-def require_depths(table: Table, depths_m: Array) -> None:
-    if (deep := np.abs(depths_m) > limits.DEPTH_M).any():
-        raise InputError(
-            f"{table.place(deep)}: a depth of {depths_m[deep][0]:,.0f} m is deeper than any well; correct "
-            "the row, or the unit"
         )
 
 

@@ -10,11 +10,11 @@ from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.files import limits
 from bigcsn.files import units as known
-from bigcsn.files.deviation import BELOW_DATUM, BELOW_SEA, X_NAMES, Y_NAMES, read_deviation
+from bigcsn.files.depths import BELOW_DATUM, BELOW_SEA, MEASURED_DEPTH, kind_of, require_depths
+from bigcsn.files.deviation import X_NAMES, Y_NAMES, read_deviation
 from bigcsn.files.grid import Grid
 from bigcsn.files.horizon import POSITION_NAMES
 from bigcsn.files.las import read_curves
-from bigcsn.files.logs import MEASURED_DEPTH, require_depths
 from bigcsn.files.table import Table
 
 STEP_M = 0.5
@@ -98,9 +98,7 @@ def _through(
         )
     places, down_m = rows[:, : len(keys)], rows[:, len(keys)]
     down_m = -down_m if down_m[np.abs(down_m).argmax()] < 0 else down_m  # Heights.
-    is_below_sea = (
-        vertical in table.find(BELOW_SEA) or known.datum_of(table.units[vertical]) == "tvdss"
-    )
+    is_below_sea = kind_of(table, vertical) == "tvdss"
     below_sea_m = down_m - (0 if is_below_sea else elevation_m or 0)
     along_m = rows[:, -1]
     if not measured:

@@ -11,7 +11,7 @@ import numpy as np
 from bigcsn.errors import InputError
 from bigcsn.files.cells import is_number
 from bigcsn.files.table import Table, name_and_unit, plain_name
-from bigcsn.files.units import is_unit
+from bigcsn.files.units import datum_in, is_unit, unit_in
 
 Declared = list[tuple[str, str]]  # Each column's name and unit.
 
@@ -20,7 +20,8 @@ _EARTHVISION = re.compile(r"#\s*Field:\s*(\d{1,4})\s+(.+)", re.IGNORECASE)
 _PETREL_TYPE = re.compile(r"(float|double|int|string|bool|date\w*),", re.IGNORECASE)
 _REMARK = re.compile(r"\s*([^\W\d][^:=]{0,80})[:=](.{1,200})")
 _PLAIN_NUMBER = re.compile(r"[-+]?(\d{1,15}\.?\d{0,20}|\.\d{1,20})([eE][-+]?\d{1,2})?")
-_DEPTHS = frozenset({"md", "tvd", "tvdss", "z", "depth"})
+_ABOUT = re.compile(r"\W*(?:all |the |units? (?:in|of) )?(depth|time|z)s?\b(\D{1,80})")
+_DEPTHS = frozenset({"md", "tvd", "tvdss", "z", "depth", "dept", "top", "topmd"})
 
 
 def declared_columns(lines: Sequence[str]) -> tuple[Declared, int]:
@@ -109,10 +110,25 @@ def _numbered(lines: list[str]) -> Declared:
     )
 
 
-def remarks(lines: Sequence[str]) -> dict[str, str]:
-    """From lines such as `WELL NAME: A-1`."""
+def remarks(lines: Sequence[str], names: Sequence[str]) -> dict[str, str]:
+    """From lines such as `WELL NAME: A-1`, and from prose such as `Depths are TVDSS, in feet`.
+
+    Prose gives the keys that Petrel has for units, and `kindofdepth`. The line of `names` is no prose.
+    """
     found = filter(None, (_REMARK.fullmatch(line.rstrip()) for line in lines))
-    return {plain_name(remark[1]): remark[2].strip(" \t'\"") for remark in found}
+    keyed = {plain_name(remark[1]): remark[2].strip(" \t'\"") for remark in found}
+    prose = [line for line in lines if not any(names) or not all(one in line for one in names)]
+    for line in prose:
+        for clause in re.split(r"(?<=[,;.]) *(?=(?:all )?(?:depth|time))", line[:300].lower()):
+            if about := _ABOUT.fullmatch(clause.replace("_", " ").strip(' \t,;."')):
+                subject, rest = about[1], about[2]
+                last = re.split(r"[:=]", rest)[-1].strip()
+                said = {
+                    f"unitin{subject}": last if is_unit(last) else unit_in(rest),
+                    f"kindof{subject}": datum_in(rest),
+                }
+                keyed = {key: one for key, one in said.items() if one} | keyed
+    return keyed
 
 
 def with_stated_units(
@@ -123,6 +139,8 @@ def with_stated_units(
     timed = any(re.search("[to]wt|time", name.lower()) for name in names)
 
     def unit(name: str) -> str:
+        if plain_name(name) == "z" and "unitinz" in said:
+            return said["unitinz"]
         if plain_name(name) == "z" and time and not timed:
             return time
         return depth if plain_name(name) in _DEPTHS else ""

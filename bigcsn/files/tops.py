@@ -6,8 +6,8 @@ import numpy as np
 
 from bigcsn.errors import InputError
 from bigcsn.files import units as known
+from bigcsn.files.depths import MEASURED_DEPTH, kind_of, require_depths, require_same_zero
 from bigcsn.files.las import read_curves
-from bigcsn.files.logs import MEASURED_DEPTH, require_depths
 from bigcsn.files.table import Table
 from bigcsn.files.well_rows import same_well, well_names
 
@@ -42,10 +42,13 @@ def tops_columns(table: Table) -> tuple[int, int] | None:
     return (names[0], depths[0]) if names and depths else None
 
 
-def read_tops(path: Path, well: str, depth_unit: str) -> dict[str, float]:
+def read_tops(
+    path: Path, well: str, depth_unit: str, logs_kind: str | None = None
+) -> dict[str, float]:
     """Give each top's measured depth in m, from the shallowest. With no unit, they are in the logs'.
 
-    A hole may meet a top again, and then the first time counts.
+    A hole may meet a top again, and then the first time counts. If the logs' depths are of a vertical
+    kind, the tops' must be of the same.
     """
     table = read_curves(path, well, "tops")
     if (columns := tops_columns(table)) is None:
@@ -54,10 +57,11 @@ def read_tops(path: Path, well: str, depth_unit: str) -> dict[str, float]:
         raise InputError(f"{path} has the tops of {owners[0]}, and none of {well}; check the name")
     names, depths = columns
     unit = known.standard_unit(table.units[depths] or depth_unit)
-    if unit not in known.METRES or known.datum_of(table.units[depths]) in ("tvd", "tvdss"):
-        raise InputError(
-            f"{path}: its depths are in {table.units[depths]!r}; give measured depths in m or ft"
-        )
+    kind = kind_of(table, depths)
+    require_same_zero(table, kind, logs_kind, "give both in the same, as a column DEPTH")
+    if unit not in known.METRES or kind not in (None, "md", logs_kind):
+        said = table.units[depths] if unit not in known.METRES else str(kind).upper()
+        raise InputError(f"{path}: its depths are in {said!r}; give measured depths in m or ft")
     depths_m = table.column(depths) * known.METRES[unit]
     require_depths(table, depths_m)
     tops: dict[str, float] = {}

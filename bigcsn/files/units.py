@@ -74,9 +74,11 @@ def unit_in(description: str) -> str:
 def datum_in(description: str) -> str | None:
     """Give "tvdss" or "tvd", if a depth's description says that it is vertical."""
     text = description.lower()
-    if re.search(r"\bmd\b|measured", text):
+    if re.search(r"\bmd\b|measured(?! (from|below|rel))", text):
         return None
-    if re.search(r"tvd ?ss|sub ?-?sea", text):
+    if re.search(
+        r"tvd ?(ss|msl)|sub ?-?sea|(below|from|to|[:=]) *(mean )?(sea.?level|msl|srd)", text
+    ):
         return "tvdss"
     return "tvd" if re.search(r"\btvd|true vertical", text) else None
 

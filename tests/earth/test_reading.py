@@ -75,6 +75,7 @@ def test_the_first_cut_off_that_holds_counts_and_a_gap_decides_nothing(tmp_path)
 @pytest.mark.parametrize(
     ("text", "unit"),
     [
+        ("# Depths in feet\nTop,MD\nTop Hugin,3938.648\nBase,4101.05\n", "m"),
         ("1250\tBase\n1200.5\tTop Hugin\n", "m"),
         ("Surface,MD (ft)\nTop Hugin,3938.648\nBase,4101.05\nTop Hugin,4500\n", "m"),
         (
@@ -91,7 +92,11 @@ def test_tops_in_any_order_and_unit_are_those_first_met(tmp_path, text, unit):
 
 @pytest.mark.parametrize(
     ("text", "said"),
-    [("Well,Top,MD\nB-2,Hugin,1200\n", "none of A-1"), ("Top,TVDSS\nHugin,1200\n", "TOP and MD")],
+    [
+        ("Well,Top,MD\nB-2,Hugin,1200\n", "none of A-1"),
+        ("Top,TVDSS\nHugin,1200\n", "TOP and MD"),
+        ("# Depths are TVDSS\nTop,Depth\nHugin,1200\n", "in 'TVDSS'; give measured"),
+    ],
 )
 def test_tops_of_another_well_or_by_vertical_depth_are_refused(tmp_path, text, said):
     with pytest.raises(InputError, match=said):

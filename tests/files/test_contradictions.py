@@ -103,6 +103,8 @@ def logs(files, **units):
     [
         ("DEPT.F :", ["EKB. 82 :"], FOOT, 24.99, False),
         ("DEPT. : Depth in feet", ["EKB. 82 : Kelly bushing (m)"], FOOT, 82, False),
+        ("DEPT.F :", ["EKB. 1,234.5 ft :"], FOOT, 376.28, False),
+        ("DEPT.M :", ["EKB. 25,4 m :"], 1, 25.4, False),
         ("DEPT.M :", ["EKB. 82 ft :"], 1, 24.99, False),
         ("DEPT. :", ["STRT.FT 2000 :", "EKB.M 82 :"], FOOT, 82, False),
         ("DEPT.M : Depth (ft)", ["EKB. 82 :"], 1, 82, True),

@@ -35,6 +35,26 @@ def test_horizons(tmp_path, form):
     np.testing.assert_array_equal(picked, ~HOLED.T)
 
 
+def horizon_under(folder, head, values):
+    rows = (",".join(map(str, row)) for row in np.c_[X.ravel(), Y.ravel(), values.ravel()])
+    (folder / "top.csv").write_text("\n".join([head, *rows]))
+    return read_horizon(folder / "top.csv", GRID, (1800, 2436))
+
+
+@pytest.mark.parametrize("name", ["OWT", "One way time", "Time (ms OWT)"])
+def test_a_horizon_in_one_way_time_is_doubled(tmp_path, name):
+    times_ms, _, choice = horizon_under(tmp_path, f"x,y,{name}", TIMES / 2)
+    np.testing.assert_allclose(times_ms, TIMES.T)
+    assert "one-way ms" in choice
+
+
+@pytest.mark.parametrize("remark", ["Domain: Depth", "Z unit: m", "Z in feet", "Depths in metres"])
+def test_a_horizon_whose_header_says_depth_is_refused(tmp_path, remark):
+    with pytest.raises(InputError, match="holds no times"):
+        horizon_under(tmp_path, f"# {remark}\nx,y,z", TIMES)
+    np.testing.assert_allclose(horizon_under(tmp_path, f"# {remark}\nx,y,TWT", TIMES)[0], TIMES.T)
+
+
 def test_a_horizon_of_another_survey_shows_both_extents(tmp_path):
     (tmp_path / "top.dat").write_text(GRIDS["ESRI"].replace("449975", "549975"))
     with pytest.raises(InputError, match=r"x 450000-450300.*x 550000-550300"):

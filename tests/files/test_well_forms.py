@@ -111,6 +111,65 @@ def test_checkshots(tmp_path, shots):
     np.testing.assert_allclose(well(tmp_path, shots, name="A-1")[0], TWT, atol=0.02)
 
 
+BELOW_SEA = st.sampled_from(
+    [
+        "TVDSS,{}",
+        "Depth (m below MSL),{}",
+        "TVD (m MSL),{}",
+        "# All depths are TVDSS\nDepth,{}",
+        "Depth reference: MSL,,\nDEPTH,{}",
+        "# Times are two-way. Depths are measured from mean sea level\nTVD,{}",
+        "# depth_type = subsea\nDepth,{}",
+    ]
+)
+SEA_SHOTS = rows(DEPTHS[SHOTS] - 25, TWT[SHOTS], separator=",")
+
+
+@given(BELOW_SEA)
+def test_checkshots_below_sea_level_are_never_taken_as_measured(tmp_path_factory, head):
+    folder, shots = tmp_path_factory.mktemp("a"), head.format("TWT\n") + SEA_SHOTS
+    with pytest.raises(InputError, match="depth_kind = 'tvdss'"):
+        well(folder, shots)
+    (folder / "path.txt").write_text("MD INC AZI\n0 0 0\n3000 0 0\n")
+    found = well(folder, shots, deviation=folder / "path.txt", elevation_m=25)
+    np.testing.assert_allclose(found[0], TWT, atol=0.02)
+
+
+@pytest.mark.parametrize(
+    "remark",
+    [
+        "Water depth: 100 m below MSL",
+        "Depths are MD below KB, times from MSL",
+        "Depth reference: KB",
+        "Seismic datum: MSL",
+        "Depth of the sea bed is 90 m below MSL",
+    ],
+)
+def test_other_remarks_on_sea_level_leave_a_depth_measured(tmp_path, remark):
+    shots = f"# {remark}\n" + PLAIN.replace("MD", "Depth")
+    np.testing.assert_allclose(well(tmp_path, shots)[0], TWT, atol=0.02)
+
+
+@given(BELOW_SEA, BELOW_SEA)
+def test_logs_below_sea_level_take_checkshots_of_that_kind_alone(tmp_path_factory, mine, theirs):
+    logs = mine.format("VP,RHOB\n") + rows(DEPTHS - 25, VP, DENSITY, separator=",")
+    folder, keys = tmp_path_factory.mktemp("a"), {"curves": {"depth": 1}, "elevation_m": 25}
+    both = "MD TVDSS TWT\n" + rows(DEPTHS[SHOTS], DEPTHS[SHOTS] - 25, TWT[SHOTS])
+    for shots in (theirs.format("TWT\n") + SEA_SHOTS, both):
+        np.testing.assert_allclose(well(folder, shots, logs, **keys)[0], TWT, atol=0.02)
+    with pytest.raises(InputError, match="are MD, and those of the logs are below sea level"):
+        well(folder, PLAIN, logs, **keys)
+
+
+@pytest.mark.parametrize(
+    "remark",
+    ["Depth unit: ft", "All depths in feet", "DEPTH_UNITS = FT", "Time in ms, depth in ft"],
+)
+def test_a_remark_gives_the_unit_of_depth(tmp_path, remark):
+    shots = f"# {remark}\nMD TWT\n" + rows(DEPTHS[SHOTS] / 0.3048, TWT[SHOTS])
+    np.testing.assert_allclose(well(tmp_path, shots)[0][1:-1], TWT[1:-1], atol=0.02)
+
+
 def test_logs_of_two_wells_are_never_mixed(tmp_path):
     both = [
         rows([name] * 200, DEPTHS, VP * scale, DENSITY, separator=",")

@@ -10,9 +10,10 @@ import numpy as np
 
 from bigcsn.errors import InputError
 from bigcsn.files import checkshots, limits, units
+from bigcsn.files.depths import MEASURED_DEPTH
 from bigcsn.files.deviation import X_NAMES, Y_NAMES, is_path
 from bigcsn.files.las import read_curves
-from bigcsn.files.logs import MEASURED_DEPTH, PHYSICAL, usual_curves
+from bigcsn.files.logs import PHYSICAL, usual_curves
 from bigcsn.files.rasters import is_binary_raster, read_raster
 from bigcsn.files.rock_curves import USUAL_NAMES
 from bigcsn.files.segy.layout import is_segy

@@ -11,9 +11,10 @@ import numpy as np
 from bigcsn.errors import InputError, OpenChoice
 from bigcsn.files import checkshots, project_reader
 from bigcsn.files import project as schema
+from bigcsn.files.depths import MEASURED_DEPTH
 from bigcsn.files.deviation import read_deviation
 from bigcsn.files.grid import Grid
-from bigcsn.files.logs import MEASURED_DEPTH, PHYSICAL, usual_curves
+from bigcsn.files.logs import PHYSICAL, usual_curves
 from bigcsn.files.table import Table
 from bigcsn.files.units import METRES, standard_unit
 from bigcsn.files.well_rows import rows_of, same_well, well_names

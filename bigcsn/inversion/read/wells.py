@@ -25,6 +25,7 @@ from bigcsn.seismic.wells.timed_logs import TimedLogs
 # Sonic logs and checkshots agree far better than this, and every slip of units is worse.
 _MOST_DRIFT = 1.25
 _NOTABLE_SHARE = 0.2  # Of a density log that was computed, from which a note says so.
+_UPRIGHT_M = 2.0  # A hole whose vertical depth is so near its measured one needs no telling apart.
 _NEAR_M = 50.0  # A path that starts so near its wellhead agrees with it, however small the bins.
 
 
@@ -61,7 +62,7 @@ def logs_of(well: schema.LoggedWell, project: schema.Project | None, *, clean: b
 def tops_of(well: schema.LoggedWell, logs: Logs) -> dict[str, float]:
     """Give a well's tops as measured depths in m. With no unit of their own, they are in the logs'."""
     if isinstance(well.tops, Path):
-        return read_tops(well.tops, well.alias or well.name, logs.depth_unit)
+        return read_tops(well.tops, well.alias or well.name, logs.depth_unit, logs.datum)
     return {name: depth * METRES[logs.depth_unit] for name, depth in (well.tops or {}).items()}
 
 
@@ -73,13 +74,14 @@ def read_well_files(
     shots = read_checkshots(given, logs, name, vertical=well.deviation is None)
     choices, offsets_m, vertical_m, path = [*logs.choices], None, logs.depths_m, None
     if well.deviation is not None:
-        if logs.datum in ("tvd", "tvdss"):
+        path = read_deviation(well.deviation, logs.depth_unit, name, well.elevation_m)
+        places = path.offsets(logs.depths_m)
+        slanted = np.abs(places[:, 2] - logs.depths_m).max() > _UPRIGHT_M
+        if logs.datum == "tvdss" or (logs.datum == "tvd" and slanted):
             raise InputError(
                 f"{logs.path}: its depths are vertical, and a path needs measured ones; give "
                 "those, or leave deviation out"
             )
-        path = read_deviation(well.deviation, logs.depth_unit, name, well.elevation_m)
-        places = path.offsets(logs.depths_m)
         # Time cannot run backwards, so a hole that climbs is held at its deepest.
         offsets_m, vertical_m = places[:, :2], np.maximum.accumulate(places[:, 2])
         choices.append(path.choice)
