@@ -87,6 +87,21 @@ def test_depth_is_known_by_its_code_and_not_by_the_waters(tmp_path):
     assert "DEPTH MIN" in SegyFile(stack(tmp_path, text="DEPTH MIN: 80")[0]).sign_of_depth
 
 
+@pytest.mark.parametrize(
+    ("text", "depth"),
+    [
+        ("SAMPLE INTERVAL (M): 4", True),
+        ("SAMPLE INCREMENT IN FEET: 4", True),
+        ("VERTICAL AXIS: DEPTH", True),
+        ("SAMPLE INTERVAL (MS): 4", False),
+        ("SAMPLE RATE 4 M SEC", False),
+        ("PRESTACK DEPTH MIGRATION, STRETCHED TO TIME", False),
+    ],
+)
+def test_depth_is_known_by_a_text_headers_words(tmp_path, text, depth):
+    assert bool(SegyFile(stack(tmp_path, text=text)[0]).sign_of_depth) == depth
+
+
 def las(path, curves, *header):
     lines = ["~Version", "VERS. 2.0 :", "~Well", "WELL. K-7 :", *header, "~Curve", *curves, "~A"]
     rows = (" ".join(map(str, row)) for row in zip(*curves.values(), strict=True))

@@ -7,7 +7,8 @@ TEXT_BYTES = 3200
 _DEPTH_DOMAIN = re.compile(
     r"depth[ -]domain|domain\W+depth|(?:^C ?\d*|\s\s|[,;:])\s*depth min\b"
     r"|\b(z|vertical)[ -]units?\W+(m|ft|met|feet)(re|er|\b)"
-    r"|sampl\w+ (interval|rate)\W+[\d.]+ ?(m|ft|metres|meters|feet)\b",
+    r"|\b(z|vertical)[ -](axis|scale)\W+(depth|tvd)"
+    r"|sampl\w+ (interval|rate|increment|step)\W+([\d.]+ ?|in )?(m|ft|metres|meters|feet)\b(?! ?(/|s))",
     re.IGNORECASE,
 )
 _LINE_NAMES = {

@@ -9,10 +9,9 @@ import numpy as np
 
 from bigcsn.errors import InputError
 from bigcsn.files import project as schema
-from bigcsn.files.deviation import read_deviation
 from bigcsn.files.trace_polygons import read_polygons
 from bigcsn.inversion.read.inputs import Axes
-from bigcsn.inversion.read.wells import PlacedWell, indicators, logs_of, tops_of
+from bigcsn.inversion.read.wells import PlacedWell, indicators, logs_of, path_of, tops_of
 from bigcsn.seismic.layers.horizons import Horizon
 from bigcsn.seismic.rock.gathering import rock_logs
 from bigcsn.seismic.rock.study import POROSITY, RockLogs, StatedContact, StatedRock
@@ -87,9 +86,9 @@ def stated_rock(
 def _teacher(well: schema.LoggedWell, project: schema.Project, choices: list[str]) -> RockLogs:
     """Read a well off the survey. With no path and no elevation, its depths say nothing of trends."""
     logs = logs_of(well, project)
-    vertical_m, elevation_m = logs.depths_m, well.elevation_m
+    vertical_m, elevation_m = logs.depths_m, 0.0 if logs.datum == "tvdss" else well.elevation_m
     if well.deviation is not None:
-        path = read_deviation(well.deviation, logs.depth_unit, well.alias or well.name, elevation_m)
+        path = path_of(well, well.deviation, logs)
         vertical_m = path.offsets(logs.depths_m)[:, 2]
         elevation_m = (
             (path.elevation_m if elevation_m is None else elevation_m) or logs.elevation_m or 0.0

@@ -66,6 +66,20 @@ def tops_of(well: schema.LoggedWell, logs: Logs) -> dict[str, float]:
     return {name: depth * METRES[logs.depth_unit] for name, depth in (well.tops or {}).items()}
 
 
+def path_of(well: schema.LoggedWell, file: Path, logs: Logs) -> WellPath:
+    """Read a well's path, along which its logs must be measured."""
+    path = read_deviation(file, logs.depth_unit, well.alias or well.name, well.elevation_m)
+    if logs.datum == "tvdss" or (
+        logs.datum == "tvd"
+        and np.abs(path.offsets(logs.depths_m)[:, 2] - logs.depths_m).max() > _UPRIGHT_M
+    ):
+        raise InputError(
+            f"{logs.path}: its depths are vertical, and a path needs measured ones; give "
+            "those, or leave deviation out"
+        )
+    return path
+
+
 def read_well_files(
     well: schema.Well, project: schema.Project | None = None, *, clean: bool = True
 ) -> WellFiles:
@@ -74,14 +88,8 @@ def read_well_files(
     shots = read_checkshots(given, logs, name, vertical=well.deviation is None)
     choices, offsets_m, vertical_m, path = [*logs.choices], None, logs.depths_m, None
     if well.deviation is not None:
-        path = read_deviation(well.deviation, logs.depth_unit, name, well.elevation_m)
+        path = path_of(well, well.deviation, logs)
         places = path.offsets(logs.depths_m)
-        slanted = np.abs(places[:, 2] - logs.depths_m).max() > _UPRIGHT_M
-        if logs.datum == "tvdss" or (logs.datum == "tvd" and slanted):
-            raise InputError(
-                f"{logs.path}: its depths are vertical, and a path needs measured ones; give "
-                "those, or leave deviation out"
-            )
         # Time cannot run backwards, so a hole that climbs is held at its deepest.
         offsets_m, vertical_m = places[:, :2], np.maximum.accumulate(places[:, 2])
         choices.append(path.choice)
