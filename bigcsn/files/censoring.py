@@ -10,6 +10,7 @@ from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.files.cells import is_null, is_number, limits_of, to_numbers
 from bigcsn.files.laboratory import Result, companions, limit_units, rejected, side_of, unit_factors
+from bigcsn.files.stand_ins import doubt_of, without_stand_ins
 from bigcsn.files.table import Table, plain_name
 
 _YES = frozenset({"1", "true", "t", "yes", "y", "present", "presence"})
@@ -130,6 +131,10 @@ def read_values(
     """
     lower, upper, sides, units = _cells(table, value)
     found, notes = ([], []) if flags or taken is None else _found_flags(table, value, taken)
+    measured = np.where((lower == upper) & (sides == 0), lower, np.nan)
+    kept, gaps = without_stand_ins(measured, table.label(value))
+    lower, upper = np.where(np.isnan(kept) & ~np.isnan(measured), np.nan, [lower, upper])
+    notes += gaps
     unusable = np.zeros(len(sides), bool)
     for index in companions(table, value, _QUALIFIER_NAMES):
         if taken is not None and index in table.words and index not in taken:
@@ -181,7 +186,9 @@ def read_values(
             f"{table.place(lower > upper)}: the lower limit is above the upper; swap them"
         )
     factors, converted = unit_factors(table, value, units, ~np.isnan(lower))
-    notes += filter(None, [converted, _negated_limits(table, value, lower[lower == upper])])
+    measured = lower[lower == upper]
+    doubt = _negated_limits(table, value, measured) or doubt_of(measured, table.label(value))
+    notes += filter(None, [converted, doubt])
     return Values(lower * factors, upper * factors, notes)
 
 

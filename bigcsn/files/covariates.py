@@ -9,6 +9,7 @@ from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.files.cells import is_measure, is_null, is_number
 from bigcsn.files.rasters import Raster
+from bigcsn.files.stand_ins import without_stand_ins
 from bigcsn.files.table import Table
 
 FEW_LEVELS = 12  # With no more distinct values than this, numbers may be codes.
@@ -74,7 +75,7 @@ def read_covariate(table: Table, index: int, rows: Array, category: bool) -> Arr
         cells = [level_name(cell) for cell in table.text(index)]
         column, missing = np.array(cells), np.array([cell.lower() in _MISSING for cell in cells])
     else:
-        column = table.column(index)
+        column = without_stand_ins(table.column(index), table.label(index))[0]
         missing = np.isnan(column)
     if (missing & rows).any():
         raise InputError(

@@ -11,6 +11,7 @@ from bigcsn.arrays import Array
 from bigcsn.errors import InputError
 from bigcsn.files.cells import is_null
 from bigcsn.files.table import Table, plain_name
+from bigcsn.files.units import standard_unit
 
 _NUMBER = r"[-+]?(?:\d[\d.,]{0,30}|[.,]\d{1,30})(?:e[-+]?\d{1,3})?"
 _RESULT = re.compile(rf"(\D{{0,40}}?)({_NUMBER})\s*(|[^\d.,\s].{{0,30}})")
@@ -78,6 +79,12 @@ def _kind_and_size(unit: str) -> tuple[str, float] | None:
         return _UNITS.get(unit)
     kind, size = _UNITS[found[0]]
     return kind + plain_name(unit[found.end() :]), size
+
+
+def units_differ(one: str, other: str) -> bool:
+    """Tell whether both are known units, and not of one size."""
+    sizes = [_kind_and_size(_unit(standard_unit(unit))) for unit in (one, other)]
+    return all(sizes) and sizes[0] != sizes[1]
 
 
 @dataclass(frozen=True)

@@ -65,6 +65,7 @@ def samples_of(source: Table | Features, columns: Columns) -> Samples:
         *names,
         dated=dated,
         crs=crs or columns.crs,
+        units=dict(zip(table.names, table.units, strict=True)),
     )
     placed = in_own_system(placed)
     warnings: list[str] = []

@@ -23,6 +23,7 @@ class Samples:
 
     `indexed` says that the file gave no coordinates, so that the points are a grid's indices.
     `dimensions` are an array's own names for its axes. If `dated`, the last axis counts days.
+    `units` are those that a table's header gives its columns, by name.
     """
 
     source: str
@@ -40,6 +41,7 @@ class Samples:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     crs: str | None = None
+    units: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def censored(self) -> Array:

@@ -17,6 +17,7 @@ from bigcsn.files.features import Features, is_binary_features, read_places
 from bigcsn.files.rasters import Raster, read_raster
 from bigcsn.files.sample_tables import samples_of
 from bigcsn.files.samples import Samples, in_own_system, require_mappable
+from bigcsn.files.stand_ins import without_stand_ins
 from bigcsn.files.table import plain_name
 from bigcsn.files.text import require_file
 from bigcsn.store import read_array
@@ -109,6 +110,7 @@ def _from_raster(path: Path, raster: Raster, columns: Columns) -> Samples:
         names,
         gridded=True,
         dimensions=("longitude", "latitude") if raster.degrees else (),
+        notes=raster.notes,
         crs=raster.crs or columns.crs,
     )
     return samples if raster.crs else in_own_system(samples)
@@ -134,6 +136,10 @@ def _from_grids(
     if np.isinf(values).any() or not np.isfinite(points).all() or not len(points):
         raise InputError(f"{path} holds infinity, or no points; leave missing values empty or NaN")
     named = tuple("xyz"[: len(shape)]), tuple(names) or ("value",)
+    notes: list[str] = []
+    for column, name in zip(values.T, named[1], strict=True):
+        column[:], said = without_stand_ins(column, name)
+        notes += said
     return Samples(
         str(path),
         points,
@@ -143,6 +149,7 @@ def _from_grids(
         *named,
         gridded=True,
         indexed=indexed,
+        notes=tuple(notes),
     )
 
 

@@ -13,6 +13,7 @@ from bigcsn.files import dates
 from bigcsn.files.columns import LATITUDES, LONGITUDES
 from bigcsn.files.covariates import Covariates, raster_covariate, read_covariate
 from bigcsn.files.features import Features
+from bigcsn.files.laboratory import units_differ
 from bigcsn.files.sample_tables import read_other, read_points
 from bigcsn.files.samples import Samples, on_raster, system_of
 from bigcsn.files.strays import far_targets
@@ -75,6 +76,13 @@ def targets_of(source: Table | Features, samples: Samples) -> Targets:
         others = {name: table.index(name) for name in samples.others if table.find([name])}
     else:
         indices, others = _unnamed(table, axes + names, list(samples.others))
+    for name, index in (*zip(axes + names, indices, strict=True), *others.items()):
+        mine, theirs = table.units[index], samples.units.get(name, "")
+        if units_differ(mine, theirs):
+            raise InputError(
+                f"{table.path}: {name} is in {mine:.30} here and in {theirs:.30} among the samples; "
+                "give both in one unit"
+            )
     if samples.dated and not dates.holds_dates(table, indices[len(axes) - 1]):
         raise InputError(
             f"{table.path}: {axes[-1]} must hold dates, as the samples' does; write 2024-01-31"

@@ -15,7 +15,7 @@ from bigcsn.files.rasters import read_raster
 from bigcsn.files.rasters.geotiff import write_geotiff
 from bigcsn.files.samples import system_of
 from bigcsn.files.spatial import read_samples
-from bigcsn.files.targets import doubts_of
+from bigcsn.files.targets import doubts_of, targets_of
 from bigcsn.mapping.projection import Projection
 from point_files import run, targets_at, write_points
 from surface_files import GRIDS, TIMES, X, Y
@@ -159,6 +159,52 @@ def test_a_column_of_limits_is_the_value_only_if_there_is_no_other(tmp_path):
             tmp_path / "a.csv", ["x", "y", *names], np.c_[PLACES, *[VALUES] * len(names)]
         )
         assert read_samples(path, Columns()).value_names == (names[0],)
+
+
+@given(
+    st.sampled_from([-99, -99.9, -88, -9999.9, -32768]),
+    st.sampled_from(["a.csv", "a.npy", "a.tif"]),
+    st.sampled_from([0, -10]),
+)
+def test_a_code_for_no_value_needs_no_declaring(tmp_path_factory, code, name, shift):
+    path, values = tmp_path_factory.mktemp("a") / name, np.where(LOW, code, VALUES + shift)
+    if name == "a.csv":
+        write_points(path, "xyv", np.c_[PLACES, values])
+    elif name == "a.npy":
+        np.save(path, values.astype(np.float32))
+    else:
+        write_geotiff(path, {"v": values.reshape(5, 6)}, [0, 0], np.ones(2), "")
+    samples = read_samples(path, Columns())
+    kept = np.sort(samples.values[~samples.empty, 0])
+    np.testing.assert_allclose(kept, np.sort(VALUES[~LOW]) + shift, rtol=1e-6)
+    assert f"is {code:g} at 8 of its places" in samples.notes[0]
+
+
+def test_a_code_among_its_like_is_a_value_and_a_doubtful_one_is_pointed_out(tmp_path):
+    samples = read(tmp_path, {"v": [-99, *-4 * VALUES[1:]]})
+    assert not samples.empty.any()
+    assert not samples.notes
+    samples = read(tmp_path, {"v": np.where(LOW, 9999, VALUES)})
+    assert not samples.empty.any()
+    assert "v is 9999 at 8 of its places" in samples.notes[0]
+    with pytest.raises(InputError, match="line 2: the covariate c is missing"):
+        read(tmp_path, {"v": VALUES, "c": np.where(LOW, -99, VALUES)}, covariates=["c"])
+
+
+@pytest.mark.parametrize(
+    ("unit", "same", "other"), [("m", "metres", "ft"), ("mg/kg", "ppm", "\u00b5g/kg")]
+)
+def test_targets_are_in_the_samples_units(tmp_path, unit, same, other):
+    samples = read(tmp_path, {"v": VALUES, f"c ({unit})": VALUES}, covariates=["c"])
+
+    def targets(name):
+        path = write_points(tmp_path / "b.csv", ["x", "y", name], np.c_[PLACES, VALUES])
+        return targets_of(read_table(path), samples)
+
+    for name in ("c", f"c ({same})"):
+        np.testing.assert_equal(targets(name).points, PLACES)
+    with pytest.raises(InputError, match=f"c is in {other} here and in {unit} among the samples"):
+        targets(f"c ({other})")
 
 
 def test_a_negated_limit_is_pointed_out(tmp_path):

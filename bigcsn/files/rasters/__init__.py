@@ -11,6 +11,7 @@ from bigcsn.files import systems
 from bigcsn.files.rasters import geotiff, irap
 from bigcsn.files.rasters import text as as_text
 from bigcsn.files.rasters.raster import Raster
+from bigcsn.files.stand_ins import without_stand_ins
 from bigcsn.files.table import HUGE
 from bigcsn.files.text import read_text
 
@@ -38,7 +39,8 @@ def read_raster(path: Path, band: str | None = None) -> Raster | None:
         raise InputError(
             f"{path}: this grid has no {'values' if placed else 'extent'}; export it again"
         )
-    return raster
+    values, notes = without_stand_ins(raster.values, path.name)
+    return replace(raster, values=values, notes=tuple(notes))
 
 
 def is_binary_raster(path: Path) -> bool:

@@ -19,6 +19,7 @@ class Raster:
     steps: Array
     crs: str | None = None
     degrees: bool = False
+    notes: tuple[str, ...] = ()
 
     @property
     def points(self) -> Array:
