@@ -122,7 +122,12 @@ class Summaries:
         own = np.array(draws.variables)
         for chain, draw in np.ndindex(own.shape[1:3]):
             random = error_stream(run.seed, chain, (draw + 1) * run.plan.thin)
-            own[:, chain, draw] -= np.moveaxis(error(random), -1, 0)
+            values, last = own[:, chain, draw], own[:, chain, max(draw - 1, 0)]
+            rounding = 4 * np.spacing(np.abs(values).max())
+            values -= np.moveaxis(error(random), -1, 0)
+            # A rejected move repeats a draw. Rounding must not part the two, since ranks count ties.
+            if np.abs(values - last).max() <= rounding:
+                values[:] = last
         return Draws(list(own))
 
     @cached_property
