@@ -12,6 +12,7 @@ from bigcsn import InputError, volumes
 from bigcsn.cli import main
 from bigcsn.inversion.assess.facies_scores import score
 from bigcsn.inversion.read.from_files import read_files
+from bigcsn.seismic.rock.chains import BedChains
 from example_run import NAMES, project_in
 from facies_earth import TRACES, WELLS, survey_of
 from results import exported, group
@@ -63,8 +64,18 @@ def test_net_thickness_is_in_its_band_four_times_in_five(tmp_path):
     assert 0.7 <= np.mean(held) <= 0.9
 
 
+def smooth_shares(chains, traces, amplitudes, prior, means, seeds, *, weight=1.0, **_):
+    """In place of the chains, which rounding sends other ways: shares that follow all their inputs."""
+    synthetic = chains.model.study.trace.forward.synthetic
+    misfits = [(amplitudes - synthetic(one)).sum(axis=-1) for one in np.moveaxis(means, 2, 0)]
+    phases = 10 * np.dstack(misfits) + (seeds % 97)[:, None, None] + np.arange(prior.shape[-1])
+    shares = prior * np.exp(weight * np.sin(phases))
+    return (shares / shares.sum(axis=-1, keepdims=True)).astype(np.float32)
+
+
 @pytest.mark.slow
 def test_blocks_priors_and_a_later_request_give_the_same_facies(tmp_path, monkeypatch):
+    monkeypatch.setattr(BedChains, "shares", smooth_shares)
     project, _ = survey_of(tmp_path, 150, WELLS[:1])
     text = project.read_text()
     whole = bigcsn.invert(project, tmp_path / "whole", **EXACT)
@@ -80,7 +91,8 @@ def test_blocks_priors_and_a_later_request_give_the_same_facies(tmp_path, monkey
     one, other = (
         group(tmp_path / name, "facies")["probability"].values for name in ("whole", "parts")
     )
-    assert np.abs(one - other).mean() < 0.01
+    assert np.abs(one - other).mean() < 1e-4
+    assert np.abs(one - other).max() < 0.005
 
 
 def test_scores_by_hand():
