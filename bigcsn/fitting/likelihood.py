@@ -86,13 +86,14 @@ class Likelihood:
         target, approximation = build(), None
         origin = target.gaussian.mean
         if len(target.gaussian.fixed_cells) < len(origin):
-            # Sites are kept as functions of z, since the origin of the deviations moves.
+            # Sites are kept as functions of z times gamma's sign, since that and the origin move.
+            signs = np.resize(np.where(values["gamma"] < 0, -1, 1), len(origin))
             start = np.zeros((2, len(origin))) if target.is_gaussian else self._sites.get(name)
             if start is not None:
-                start = np.array([start[0], start[1] - start[0] * origin])
+                start = np.array([start[0], signs * start[1] - start[0] * origin])
             approximation = propagate(target, self.tolerance, start)
             precision, shift = approximation.sites
-            self._sites[name] = np.array([precision, shift + precision * origin])
+            self._sites[name] = np.array([precision, signs * (shift + precision * origin)])
         expected = Expectations(origin, approximation)
         side = Side(target, approximation, field_slopes(self.data.grid, values, expected), expected)
         self._last[name] = key, side

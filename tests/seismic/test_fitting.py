@@ -16,6 +16,7 @@ from bigcsn.fitting.search import field_parameters
 from bigcsn.fitting.space import LOG, Parameter, Space, jacobian, slants_of
 from bigcsn.fitting.surface import Surface
 from bigcsn.inversion.demo import SLEIPNER, write_survey
+from bigcsn.seismic.fitting.maximum_likelihood import _likeliest, _mirrors
 from bigcsn.seismic.fitting.section import Section
 from bigcsn.seismic.noise import Noise
 from bigcsn.seismic.prior.moments import PriorMoments
@@ -77,6 +78,35 @@ def test_the_analytic_gradient_is_that_of_the_likelihood(model, in_time):
     point = surface.space.point(values)
     expected = jacobian(lambda point: np.array(surface.objective(point)[0]), point, 1e-5)
     np.testing.assert_allclose(surface.objective(point)[1], expected, atol=1e-4)
+
+
+def test_the_whole_likelihood_picks_the_signs_whatever_the_guide_says():
+    data, _, values = section("wavelet", (0.9, 0.5, -0.9))
+    sd, free = np.sqrt(values["variance"]), np.array([np.nan, 1, np.nan])
+    parameters = field_parameters(
+        data.grid, sd, np.nan * sd, None, free * values["gamma"], 0 * sd, values["ranges"]
+    )
+    for name in values.keys() - {"mu", "gamma"}:
+        parameters[name] = replace(
+            parameters.get(name, Parameter(0, LOG, (1, 1))), given=values[name]
+        )
+    whole = Surface(Likelihood(data, 1e-6), Space(parameters))
+    mirrors = list(_mirrors(*whole.refine(whole.space.point(values), 0.01, np.inf)))
+
+    def signs(point):
+        return tuple(np.sign(whole.space.values(point)["gamma"]))
+
+    assert {signs(one.point) for one in mirrors} == {(a, 1, b) for a in (1, -1) for b in (1, -1)}
+    # A guide that ranks them backwards, and has the best one's location wrong too.
+    best = max(mirrors, key=lambda one: one.value)
+    off = np.zeros(whole.space.size)
+    off[whole.space.places["mu"]] = 0.3
+    misled = [
+        replace(one, value=-one.value / 100, point=one.point + off * (one is best))
+        for one in mirrors
+    ]
+    assert max(misled, key=lambda one: whole.height(one.point)).value != -best.value / 100
+    assert signs(_likeliest(misled, whole)) == signs(best.point)
 
 
 def test_the_section_stops_at_missing_traces_and_follows_a_deviated_well():

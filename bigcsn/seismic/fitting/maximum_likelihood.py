@@ -3,9 +3,10 @@
 Either fit is made on its own small grid, and holds there alone. `shown_moments` takes it to another.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,7 @@ _TOLERANCE, _STEP = 2e-4, 0.03  # Of expectation propagation, and of finite diff
 _GAIN, _SETTLED = 0.03, 1.0
 _LAST_GAIN, _LAST_REACH = 0.2, 1.0  # The last ascent is costly, so it is short and stays near.
 _FIRST_GAMMA = 0.9  # Near gamma = 0 the likelihood is too flat to climb.
+_GUIDE_ERROR = 15.0  # In log-likelihood: the windows may put the best signs so far behind.
 _APART_RANGES = 10  # Between wells that are laid end to end, which makes them independent.
 
 
@@ -94,31 +96,53 @@ def fit_logs(
     return _prior_at(found.values), grid
 
 
-def _best_signs(surface: Surface, peak: Peak) -> Peak:
-    """Try each free gamma's other sign in turn. A log's skewness can have the wrong one by chance."""
-    space = surface.space
-    level, variables = replace(surface, tilt=0.0), len(space.parameters["gamma"].given)
+def _mirrors(guide: Surface, peak: Peak) -> Iterator[Peak]:
+    """Climb with each choice of signs for the free gammas. The logs' skewness seldom settles them."""
+    space, values = guide.space, guide.space.values(peak.point)
+    level, free = replace(guide, tilt=0.0), space.parameters["gamma"].free
 
     def lift(values: Values) -> Array:
-        mean = surface.likelihood.prior(values).expected.mean.reshape(-1, variables)
+        mean = guide.likelihood.prior(values).expected.mean.reshape(-1, len(free))
         return np.sqrt(values["variance"]) * mean.mean(axis=0)
 
-    for variable, place in zip(
-        np.flatnonzero(space.parameters["gamma"].free), space.places["gamma"], strict=True
-    ):
-        values = space.values(peak.point)
-        mirror = values | {
-            "gamma": values["gamma"] * np.where(np.arange(variables) == variable, -1, 1)
-        }
+    if not free.any():
+        yield peak
+        return
+    for flips in product((1, -1), repeat=free.sum()):
+        gamma, signs = values["gamma"].copy(), np.ones(space.size)
+        gamma[free] = np.copysign(np.maximum(np.abs(gamma), _FIRST_GAMMA), gamma)[free] * flips
+        mirror = values | {"gamma": gamma}
         start = space.point(mirror | {"mu": values["mu"] + lift(values) - lift(mirror)})
-        signs = np.ones(space.size)
-        signs[[place, space.places["mu"][variable]]] = -1
+        signs[space.places["gamma"]] = signs[space.places["mu"][free]] = flips
         # Untilted, the gammas would drift to the bound, so they are held.
         bounds = space.bounds.copy()
         bounds[:, space.places["gamma"]] = start[space.places["gamma"]]
-        other = level.climb(start, _LAST_GAIN, peak.curvature * np.outer(signs, signs), bounds)
-        peak = max(peak, other, key=lambda one: one.value)
-    return peak
+        curvature = peak.curvature * np.outer(signs, signs)
+        yield replace(level.climb(start, _LAST_GAIN, curvature, bounds), curvature=curvature)
+
+
+def _likeliest(mirrors: Sequence[Peak], whole: Surface) -> Array:
+    """Give the point of the guide's peak that the whole likelihood ranks first.
+
+    The guide cannot rank them: a skew field's mean bends at each window's edges, and the data's does not.
+    """
+    loose = np.setdiff1d(np.arange(whole.space.size), whole.space.places["gamma"])
+
+    def foreseen(one: Peak) -> float:
+        """Give the height of the whole likelihood's own peak, by one step of Newton's."""
+        value, gradient = whole.objective(one.point)
+        if not np.isfinite(value):
+            return -np.inf
+        bends, axes = np.linalg.eigh(one.curvature[np.ix_(loose, loose)])
+        gain = np.sum((gradient[loose] @ axes) ** 2 / np.maximum(np.abs(bends), 1)) / 2
+        return whole.height(one.point) + gain
+
+    best = max(one.value for one in mirrors)
+    close = [one for one in mirrors if one.value >= best - _GUIDE_ERROR]
+    if len(close) == 1:
+        return close[0].point
+    whole.likelihood.calibrate(whole.space.values(close[0].point))
+    return max(close, key=foreseen).point
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,8 +159,8 @@ class JointFit:
     ) -> "JointFit":
         """Fit the `free` fields of the prior and of the section's noise, from the prior's `moments`.
 
-        The search is on short time windows that are taken as independent, and only the last ascent
-        is on the whole likelihood.
+        The search is on short time windows that are taken as independent. Only the choice of
+        the gammas' signs and the last ascent are on the whole likelihood.
         """
         noise, windows = section.noise, list(section.windows())
         limits = {
@@ -164,11 +188,15 @@ class JointFit:
         )
         guide.likelihood.calibrate(space.values(point))
         guide, peak = guide.refine(point, _GAIN, settled=np.inf)
-        guide, peak = guide.refine(_best_signs(guide, peak).point, _GAIN, _SETTLED)
-        surface = replace(guide, likelihood=Likelihood(section, _TOLERANCE))
+        threads = parallel.few_threads if len(windows) > 1 else nullcontext
+        mirrors, whole = list(_mirrors(guide, peak)), Likelihood(section, _TOLERANCE)
+        with threads():
+            point = _likeliest(mirrors, Surface(whole, space))
+        guide, peak = guide.refine(point, _GAIN, _SETTLED)
+        surface = replace(guide, likelihood=whole)
         surface.likelihood.calibrate(space.values(peak.point))
         box = np.clip([peak.point - _LAST_REACH, peak.point + _LAST_REACH], *space.bounds)
-        with parallel.few_threads() if len(windows) > 1 else nullcontext():
+        with threads():
             peak = surface.climb(peak.point, _LAST_GAIN, peak.curvature, box)
         require_finished(peak)
         return cls(surface, section, peak)
