@@ -58,9 +58,8 @@ def synthetic_survey(prior: Prior, grid: tuple[int, ...], seed: int) -> tuple[Su
     random = np.random.default_rng(seed)
     trend = demo_trend(grid[-1] + 2 * MARGIN)
     wide = (*grid[:-1], len(trend))
-    earth = draw_earth(
-        prior, PriorMoments.of(prior, wide, rough=True).location(prior, trend), random
-    )
+    location = PriorMoments.of(prior, wide, rough=True).location(prior, trend)
+    earth = draw_earth(prior, np.broadcast_to(location, (*wide, 3)), random)
     noise = replace(NOISE, range_traces=NOISE.range_traces * (len(grid) - 1))
     return record(earth, trend, noise, random), earth[..., MARGIN:-MARGIN, :]
 
@@ -76,7 +75,8 @@ def seismic_posterior(lateral: tuple[int, ...], prior: Prior = SLEIPNER) -> Targ
         replace(NOISE, range_traces=NOISE.range_traces * len(lateral)),
     )
     moments = PriorMoments.of(prior, wide, rough=True, sampled=reduced_grid(wide, prior.ranges))
-    survey = record(draw_earth(prior, moments.location(prior, trend), random), trend, noise, random)
+    location = np.broadcast_to(moments.location(prior, trend), (*wide, 3))
+    survey = record(draw_earth(prior, location, random), trend, noise, random)
     moments = replace(
         moments, mean=moments.mean[..., MARGIN:-MARGIN, :] if prior.is_skew else moments.mean
     )
