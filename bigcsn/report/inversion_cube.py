@@ -112,7 +112,7 @@ def cube_of(groups: Groups, execution: parallel.Execution) -> Cube:
         {"name": name, "path": _corners(path)} for name, path in zip(names, paths, strict=True)
     ]
     extras = {"wells": wells, "map": _base_map(geometry), "downward": True}
-    return Cube(axes, views, layers, read, [*wanted, []], extras)
+    return Cube(axes, views, layers, read, [*wanted, []], extras, execution)
 
 
 def _shown(array: xr.DataArray) -> xr.DataArray:

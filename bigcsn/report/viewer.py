@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from jinja2.utils import htmlsafe_json_dumps
 
+from bigcsn import parallel
 from bigcsn.arrays import Array
 from bigcsn.report.charts import numbers
 
@@ -20,6 +21,7 @@ _LONGEST_SIDE = 400  # A screen shows no more of a thinned plane.
 _FINE, _COARSE = {"u1": 254, "u2": 65_534}, {"u1": 64, "u2": 1000}
 _FINE_BYTES, _COARSE_BYTES = {"u1": 0.8, "u2": 2.2, "f4": 4.6}, {"u1": 0.2, "u2": 0.9, "f4": 4.0}
 _DIFFERENCES = (2,), (1, 2), (0, 1), (0, 2)  # The sets of axes along which they are tried.
+_USUAL_TRIES = 2  # At fitting the room.
 Indices = tuple[Array, ...]
 
 
@@ -56,6 +58,7 @@ class Cube:
     read: Callable[[list[Indices]], Sequence[Sequence[Array]]]
     wanted: Sequence[Sequence[int]] = ((), (), ())
     extras: Mapping[str, Any] = field(default_factory=dict)
+    execution: parallel.Execution = parallel.THREADS
 
     @property
     def cells(self) -> int:
@@ -67,8 +70,20 @@ class Cube:
             for sizes in (_FINE_BYTES, _COARSE_BYTES)
         )
         steps = _FINE if self.cells <= fine else _COARSE
-        held = choices = self._choose(cells)
-        values = layers = self.read(held)
+        values = self.read(held := self._choose(cells))
+        with self.execution.stage("Packing", _USUAL_TRIES * len(held) * len(self.layers)):
+            return self._squeezed(held, values, steps, cells, room_bytes)
+
+    def _squeezed(
+        self,
+        held: list[Indices],
+        values: Sequence[Sequence[Array]],
+        steps: Mapping[str, int],
+        cells: float,
+        room_bytes: float,
+    ) -> dict[str, Any]:
+        """Pack the `values` at the `held` indices, with coarser steps and then fewer cells until they fit."""
+        choices, layers = held, values
         while True:
             parts = [self._part(*pair, steps) for pair in zip(choices, layers, strict=True)]
             packed = self._described(choices, parts)
@@ -162,6 +177,7 @@ class Cube:
                 medians[layer.quantity] = values
             levels = None if layer.classes else steps.get(layer.kind)
             packed.append(_encoded(values.reshape(*map(len, indices)), layer.kind, levels))
+            parallel.advance()
         return {"indices": [one.tolist() for one in indices], "layers": packed}
 
 
