@@ -66,6 +66,8 @@ def blind_test(
     """Predict each well in turn. A lone well cannot be left out."""
     if (count := len(problem.survey.all_wells)) < 2:
         return [None] * count
+    if problem.survey.layers is not None and problem.survey.wells:
+        problem.survey.between_wells  # noqa: B018 (all wells are matched before any subset)
     shared, keys = parallel.shared(problem), parallel.shared(stated)
     tasks = [parallel.task(predict, shared, index, names, keys) for index in range(count)]
     serial = problem.geometry.grid[-1] < _LONG_TRACE and not (stated and stated.classified)

@@ -131,3 +131,13 @@ def test_a_default_run_that_would_not_fit_the_disk_stores_fewer_draws(made, tmp_
     assert summary["diagnostics"]["converged"]
     assert sum(p.stat().st_size for p in (tmp_path / "out").rglob("*") if p.is_file()) < 1_500_000
     assert bigcsn.invert(project, tmp_path / "out", resume=True) == summary
+
+
+def test_a_resumed_run_matches_many_wells_as_the_first_did(tmp_path):
+    made = Synthetic.make(tmp_path, (1, 15))
+    wells = [made.well(0, trace, shift_ms=0) for trace in (0, 3, 7, 11, 14)]
+    project = made.project(*wells, wavelets=True, seismic={"time_ms": [1850, 2000]})
+    bigcsn.invert(project, tmp_path / "whole", prior="gaussian", draws=0)
+    shutil.copytree(tmp_path / "whole", tmp_path / "again")
+    bigcsn.invert(project, tmp_path / "again", prior="gaussian", draws=0, resume=True)
+    xr.testing.assert_identical(tree(tmp_path / "again"), tree(tmp_path / "whole"))

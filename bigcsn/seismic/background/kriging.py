@@ -17,7 +17,7 @@ from bigcsn.seismic.background.weights import well_weights
 from bigcsn.seismic.geometry import Geometry
 from bigcsn.seismic.layers import traces as on
 from bigcsn.seismic.layers.volume import Layers
-from bigcsn.seismic.layers.wells import LayeredWell, corrections, doubts_at
+from bigcsn.seismic.layers.wells import LayeredWell, corrections, doubts_at, match
 from bigcsn.seismic.variables import VP, VS
 from bigcsn.seismic.wells.filters import LOW_CUT_HZ
 from bigcsn.seismic.wells.shear import predicted_shear
@@ -109,7 +109,8 @@ class LayerKriging:
     def of(
         cls, wells: Sequence[LongLogs], layers: Layers, geometry: Geometry, length: float | None
     ) -> "LayerKriging":
-        return cls([LayeredWell.of(well, layers) for well in wells], geometry, length)
+        match(layered := [LayeredWell.of(well, layers) for well in wells])
+        return cls(layered, geometry, length)
 
     @property
     def places(self) -> Array:

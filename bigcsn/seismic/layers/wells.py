@@ -87,7 +87,7 @@ def corrections(wells: list[LayeredWell]) -> Array:
     ages, layers = np.array([well.ages for well in wells]), wells[0].layers
     if len(wells) == 1:
         return 0 * ages
-    _match(wells)
+    match(wells)
     found = np.array(
         [[_MISFITS[one][other] for other in wells if other is not one] for one in wells]
     )
@@ -99,8 +99,12 @@ def corrections(wells: list[LayeredWell]) -> Array:
     return pull
 
 
-def _match(wells: list[LayeredWell]) -> None:
-    """Find for each pair of wells how much older the second's matching beds are, and each match's weight."""
+def match(wells: list[LayeredWell]) -> None:
+    """Find for each pair of wells how much older the second's matching beds are, and each match's weight.
+
+    Rounding depends on which pairs are matched together. So that a resumed run repeats, match all
+    the wells before any subset of them.
+    """
     known = [_MISFITS.setdefault(well, WeakKeyDictionary()) for well in wells]
     if pairs := [(i, j) for i, j in permutations(range(len(wells)), 2) if wells[j] not in known[i]]:
         fine, ages = np.array([one._detail for one in wells]), np.array([one.ages for one in wells])
