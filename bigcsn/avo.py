@@ -84,6 +84,8 @@ def read_seismic(stacks: Sequence[Mapping[str, Any]], **keys: Any) -> xr.DataArr
         schema.Seismic, from_arrays.plain({"stacks": stacks, **keys}), "read_seismic"
     )
     files = StackFiles(given)
+    for message in files.warnings:
+        warnings.warn(message, stacklevel=2)
     times_ms = from_arrays.times_of(files.samples_within(*(given.time_ms or files.span_ms)))
     axes = Axes(files.grid, times_ms, np.zeros(files.grid.shape))
     return xr.DataArray(
@@ -98,8 +100,10 @@ def read_well(logs: str | Path, **keys: Any) -> tuple[Array, Array]:
     well = project_reader.validate(
         schema.Well, from_arrays.plain({"name": logs, "logs": logs, **keys}), "read_well"
     )
-    timed = read_well_files(well).logs
-    return timed.times_ms + (well.shift_ms or 0), timed.values
+    read = read_well_files(well)
+    for message in read.warnings:
+        warnings.warn(f"At well {well.name!r} {message}", stacklevel=2)
+    return read.logs.times_ms + (well.shift_ms or 0), read.logs.values
 
 
 def tie(

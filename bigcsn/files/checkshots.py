@@ -1,6 +1,7 @@
 """Time against depth, from a LAS curve or a checkshot table."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from bigcsn.files import units as known
 from bigcsn.files.depths import KINDS, MEASURED_DEPTH, kind_of, require_depths, require_same_zero
 from bigcsn.files.las import read_curves
 from bigcsn.files.logs import Logs
+from bigcsn.files.naming import owners
 from bigcsn.files.project import TimeDepth
 from bigcsn.files.table import Table
 
@@ -30,6 +32,7 @@ class Checkshots:
     times: Array
     readings: dict[str, float]
     choice: str
+    owners: dict[Path, str]
 
 
 def read_checkshots(given: TimeDepth, logs: Logs, well: str, *, vertical: bool) -> Checkshots:
@@ -75,7 +78,7 @@ def read_checkshots(given: TimeDepth, logs: Logs, well: str, *, vertical: bool) 
     require_depths(table, table.column(depth) * known.METRES[unit])
     choice = "; ".join([*table.notes[-1:] * (given.file != logs.path), choice])
     kind = "md" if kind == logs.datum else kind  # Measured as the logs are.
-    return Checkshots(depths * known.METRES[unit], kind, times, readings, choice)
+    return Checkshots(depths * known.METRES[unit], kind, times, readings, choice, owners(table))
 
 
 def time_columns(table: Table) -> list[int]:

@@ -10,6 +10,7 @@ from bigcsn.errors import InputError
 from bigcsn.files import units as known
 from bigcsn.files.depths import BELOW_DATUM, BELOW_SEA, MEASURED_DEPTH, kind_of, require_depths
 from bigcsn.files.las import read_curves
+from bigcsn.files.naming import owners
 from bigcsn.files.table import Table
 from bigcsn.seismic.wells import trajectory
 
@@ -83,6 +84,7 @@ class WellPath:
     elevation_m: float | None = None
     warnings: list[str] = field(default_factory=list)
     map_unit_m: float | None = None
+    owners: dict[Path, str] = field(default_factory=dict)
 
     @property
     def end_m(self) -> float:
@@ -144,7 +146,8 @@ def read_deviation(
             "and AZI, or MD, X, Y and TVD"
         )
     choice = "; ".join([*table.notes, found.choice])
-    return replace(found, choice=choice, map_unit_m=listed.map_unit_m if listed else None)
+    map_unit_m = listed.map_unit_m if listed else None
+    return replace(found, choice=choice, map_unit_m=map_unit_m, owners=owners(table))
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,7 @@ from bigcsn.files.depths import MEASURED_DEPTH, kind_of, require_depths
 from bigcsn.files.las import read_curves
 from bigcsn.files.log_faults import fills, spikes
 from bigcsn.files.merged_logs import merged
+from bigcsn.files.naming import owners
 from bigcsn.files.project import Curves, Facies, Rock, Units
 from bigcsn.files.rock_curves import read_rock
 from bigcsn.files.table import Table
@@ -45,7 +46,7 @@ class Logs:
     `choices` says in words what was chosen and dropped. `datum` is the kind of depth, if it is said.
     `codes` are those of the facies, if they were asked for and the file has them. `uncleaned` is
     `values` with the fills and spikes still in. `rock` is (depth, porosity | water saturation).
-    `elevation_m` is the header's, of the zero depth.
+    `elevation_m` is the header's, of the zero depth. `owners` are the wells that its files name.
     """
 
     path: Path
@@ -59,6 +60,7 @@ class Logs:
     rock: Array | None = None
     elevation_m: float | None = None
     warnings: Sequence[str] = ()
+    owners: dict[Path, str] = field(default_factory=dict)
 
 
 def read_logs(
@@ -114,7 +116,9 @@ def read_logs(
     )
     parts = own[0].datum, codes, uncleaned, fractions[order], elevation_m
     warnings = [one.warning for one in own if one.warning]
-    return Logs(path, depths_m, own[0].unit, values, [*choices, *said], *parts, warnings)
+    return Logs(
+        path, depths_m, own[0].unit, values, [*choices, *said], *parts, warnings, owners(*tables)
+    )
 
 
 def stated_elevation(table: Table, depth_unit: str = "") -> tuple[float | None, str]:

@@ -1,12 +1,14 @@
 """A unit, a scalar or a north that a file omits or contradicts; and a well's logs in several files."""
 
 import tomllib
+import warnings
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from bigcsn import avo
 from bigcsn.cli import main
 from bigcsn.errors import InputError
 from bigcsn.files.deviation import read_deviation
@@ -226,3 +228,62 @@ def test_a_project_warns_of_a_path_in_another_unit_and_of_one_file_as_two_stacks
     said = " ".join(read_files(made.project(made.well(1, 1, deviation="path.csv"))).warnings)
     assert "10.sgy and 34.sgy hold the same traces" in said
     assert "the path's x and y are in feet" in said
+
+
+def naming(path, well, columns, *, in_column=False):
+    """Write a table that names its well, if it has one, in a column or above the header."""
+    header, *rows = write_table(path, columns).read_text().splitlines()
+    if well and in_column:
+        header, rows = f"WELL,{header}", [f"{well},{row}" for row in rows]
+    elif well:
+        header = f"# Well name: {well}\n{header}"
+    path.write_text("\n".join([header, *rows]))
+    return path
+
+
+SHOTS = {"MD": DEPTHS, "TWT": 1900 + np.cumsum(1000 / VP)}
+UPRIGHT = {"MD": [0, 3000], "INC": [0, 0], "AZI": [0, 0]}
+
+
+@given(
+    st.integers(1, 9),
+    st.sampled_from(["time_depth", "deviation"]),
+    st.sampled_from(["F-{}", "15/9-F-{}", "NO 15/9-F-0{}", "f_{}", "F{}", "UNKNOWN", ""]),
+    st.sampled_from(["F-1{}", "15/9-F-{} A", "G-{}", None, None]),
+    st.booleans(),
+)
+def test_another_wells_file_is_read_with_a_warning(
+    tmp_path_factory, number, key, spelling, other, in_column
+):
+    folder, name = tmp_path_factory.mktemp("a"), (other or spelling).format(number)
+    own = naming(folder / "logs.csv", f"15/9-F-{number}", SHOTS | {"VP": VP, "RHOB": DENSITY})
+    columns = SHOTS if key == "time_depth" else UPRIGHT
+    keys = {key: naming(folder / "b.csv", name, columns, in_column=in_column), "name": "Discovery"}
+    with warnings.catch_warnings(record=True, action="always") as said:
+        np.testing.assert_allclose(avo.read_well(own, **keys)[0], SHOTS["TWT"], atol=0.02)
+        avo.read_well(own, **keys, alias=name or None)
+    expected = f"b.csv says that it is of well {name!r}"
+    assert [expected in str(one.message) for one in said] == [True] * bool(other)
+
+
+def test_a_project_warns_of_logs_that_name_another_of_its_wells(tmp_path):
+    made = Synthetic.make(tmp_path)
+    wells = made.well(1, 1), made.well(2, 3, name="K-7")
+    for well in wells:
+        path = tmp_path / well["logs"]
+        path.write_text(f"# Well: W11\n{path.read_text()}")
+    las(tmp_path / "far.las", {"DEPT.M : Depth (ft)": DEPTHS, "VP.M/S :": VP})
+    rock = {"wells": [{"name": "far", "logs": "far.las"}]}
+    said = [one for one in read_files(made.project(*wells, rock=rock)).warnings if "At well" in one]
+    assert [one.split("'")[1] for one in said] == ["K-7", "far", "far"]
+    assert "well23.csv says that it is of well 'W11'" in said[0]
+    assert "far.las says that it is of well 'K-7'" in said[2]
+
+
+def test_the_readers_on_arrays_pass_their_doubts_on(tmp_path):
+    path, _ = stack(tmp_path, bin_size=110, binary={3255: ("H", 0)})
+    with pytest.warns(UserWarning, match="coordinate_unit"):
+        avo.read_seismic([{"file": path, "angle": 10}])
+    curves = {"DEPT.M : Depth (ft)": DEPTHS, "VP.M/S :": VP, "TWT.MS :": SHOTS["TWT"]}
+    with pytest.warns(UserWarning, match="units.depth"):
+        avo.read_well(las(tmp_path / "a.las", curves))

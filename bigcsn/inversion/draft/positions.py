@@ -5,11 +5,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bigcsn.files import units
+from bigcsn.files import naming, units
 from bigcsn.files.deviation import X_NAMES, Y_NAMES
 from bigcsn.files.logs import ELEVATIONS, stated_elevation
 from bigcsn.files.table import Table
-from bigcsn.inversion.draft import names
 from bigcsn.inversion.draft.sorting import HEAD_NAMES
 
 Position = dict[str, float]
@@ -81,8 +80,8 @@ def _in_metres(value: float, unit: str) -> float:
 
 def _row(table: Table, labels: Sequence[str]) -> int | None:
     cells = next(table.words[index] for index in table.find(HEAD_NAMES) if index in table.words)
-    rows = [row for row, cell in enumerate(cells) if names.same([cell], labels)]
-    return min(rows, key=lambda row: names.distance([cells[row]], labels) or 0, default=None)
+    rows = [row for row, cell in enumerate(cells) if naming.same([cell], labels)]
+    return min(rows, key=lambda row: naming.distance([cells[row]], labels) or 0, default=None)
 
 
 def _systems(found: dict[str, float], source: str) -> Iterator[tuple[Position, str]]:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from bigcsn.errors import InputError, OpenChoice
-from bigcsn.files import checkshots, project_reader
+from bigcsn.files import checkshots, naming, project_reader
 from bigcsn.files import project as schema
 from bigcsn.files.depths import MEASURED_DEPTH
 from bigcsn.files.deviation import read_deviation
@@ -18,7 +18,7 @@ from bigcsn.files.logs import PHYSICAL, usual_curves
 from bigcsn.files.table import Table
 from bigcsn.files.units import METRES, standard_unit
 from bigcsn.files.well_rows import rows_of, same_well, well_names
-from bigcsn.inversion.draft import names, positions
+from bigcsn.inversion.draft import positions
 from bigcsn.inversion.draft.page import Section
 from bigcsn.inversion.draft.sorting import Sorted, useful_curves
 from bigcsn.inversion.read.wells import WellFiles, grid_indices, read_well_files
@@ -59,7 +59,7 @@ def draft_wells(found: Sorted, folder: Path, grid: Grid) -> list[Section]:
 
 
 def _labels(table: Table, folder: Path) -> list[str]:
-    own = [names.stated_name(table), *well_names(table), names.file_name(table.path, folder)]
+    own = [naming.stated_name(table), *well_names(table), naming.file_name(table.path, folder)]
     return list(filter(None, own))
 
 
@@ -75,7 +75,7 @@ def _logged(tables: Sequence[Table], folder: Path) -> list[_Well]:
         for labels in (
             [[name] for name in several] if len(several) > 1 else [_labels(table, folder)]
         ):
-            twin = (w for w in wells if names.same(w.labels, labels) or _is_copy(w.logs[0], table))
+            twin = (w for w in wells if naming.same(w.labels, labels) or _is_copy(w.logs[0], table))
             if len(several) < 2 and (well := next(twin, None)):
                 well.logs.append(table)
                 well.labels += labels
@@ -105,7 +105,7 @@ def _own(well: _Well, wells: list[_Well], tables: Sequence[Table], folder: Path)
         elif table in well.logs:
             ranked.append((3000 if table is well.logs[0] else 1000, table))
         elif not any(table in other.logs for other in wells):
-            apart = [names.distance(other.labels, labels) for other in wells]
+            apart = [naming.distance(other.labels, labels) for other in wells]
             mine, known = apart[wells.index(well)], [one for one in apart if one is not None]
             if mine is not None and mine == min(known) and known.count(mine) == 1:
                 ranked.append((mine, table))

@@ -101,7 +101,8 @@ def read_files(
     )
     survey = survey.with_wells(wells)
     facies, own = project.facies, slice(len(survey.wells))
-    rock = stated_rock(project, axes, placed[own], tied[own], horizons, choices)
+    of_wells = [f"At well {w.given.name!r} {warning}" for w in placed for warning in w.warnings]
+    rock = stated_rock(project, axes, placed[own], tied[own], horizons, choices, of_wells)
     return Inputs(
         survey,
         axes,
@@ -122,7 +123,7 @@ def read_files(
         warnings=[
             *files.warnings,
             *dead,
-            *(f"At well {w.given.name!r} {warning}" for w in placed for warning in w.warnings),
+            *of_wells,
             *(facies_doubts(facies, placed[own], wells[own], rock) if facies else ()),
         ],
     )

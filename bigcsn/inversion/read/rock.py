@@ -11,7 +11,14 @@ from bigcsn.errors import InputError
 from bigcsn.files import project as schema
 from bigcsn.files.trace_polygons import read_polygons
 from bigcsn.inversion.read.inputs import Axes
-from bigcsn.inversion.read.wells import PlacedWell, indicators, logs_of, path_of, tops_of
+from bigcsn.inversion.read.wells import (
+    PlacedWell,
+    file_doubts,
+    indicators,
+    logs_of,
+    path_of,
+    tops_of,
+)
 from bigcsn.seismic.layers.horizons import Horizon
 from bigcsn.seismic.rock.gathering import rock_logs
 from bigcsn.seismic.rock.study import POROSITY, RockLogs, StatedContact, StatedRock
@@ -33,11 +40,12 @@ def stated_rock(
     tied: Sequence[Borehole],
     horizons: Sequence[Horizon],
     choices: list[str],
+    warnings: list[str],
 ) -> StatedRock:
-    """Read and check it. What is chosen on the way joins the `choices`."""
+    """Read and check it. What is chosen or doubted on the way joins the `choices` or the `warnings`."""
     rock, depth = project.rock or schema.Rock(), project.depth
     wells = [rock_logs(borehole) for borehole in tied]
-    teachers = tuple(_teacher(well, project, choices) for well in rock.wells)
+    teachers = tuple(_teacher(well, project, choices, warnings) for well in rock.wells)
     for place, kind in enumerate(ROCK):
         named = [getattr(one, kind) for one in (rock, *(well.curves for well in project.wells))]
         if (
@@ -83,12 +91,15 @@ def stated_rock(
     )
 
 
-def _teacher(well: schema.LoggedWell, project: schema.Project, choices: list[str]) -> RockLogs:
+def _teacher(
+    well: schema.LoggedWell, project: schema.Project, choices: list[str], warnings: list[str]
+) -> RockLogs:
     """Read a well off the survey. With no path and no elevation, its depths say nothing of trends."""
     logs = logs_of(well, project)
     vertical_m, elevation_m = logs.depths_m, 0.0 if logs.datum == "tvdss" else well.elevation_m
-    if well.deviation is not None:
-        path = path_of(well, well.deviation, logs)
+    path = None if well.deviation is None else path_of(well, well.deviation, logs)
+    warnings += [f"At well {well.name!r} {one}" for one in file_doubts(well, project, logs, path)]
+    if path is not None:
         vertical_m = path.offsets(logs.depths_m)[:, 2]
         elevation_m = (
             (path.elevation_m if elevation_m is None else elevation_m) or logs.elevation_m or 0.0

@@ -14,6 +14,7 @@ from bigcsn.files.deviation import WellPath, read_deviation
 from bigcsn.files.grid import Grid
 from bigcsn.files.log_faults import computed_density
 from bigcsn.files.logs import Logs, read_logs
+from bigcsn.files.naming import of_other_wells
 from bigcsn.files.tops import read_tops
 from bigcsn.files.units import METRES
 from bigcsn.inversion.read.inputs import checksum
@@ -48,6 +49,7 @@ class WellFiles:
     timed: Array
     below_sea_m: Array
     elevation_m: float | None
+    warnings: list[str]
 
 
 def logs_of(well: schema.LoggedWell, project: schema.Project | None, *, clean: bool = True) -> Logs:
@@ -78,6 +80,20 @@ def path_of(well: schema.LoggedWell, file: Path, logs: Logs) -> WellPath:
             "those, or leave deviation out"
         )
     return path
+
+
+def file_doubts(
+    well: schema.LoggedWell,
+    project: schema.Project | None,
+    logs: Logs,
+    path: WellPath | None,
+    shots: Checkshots | None = None,
+) -> list[str]:
+    """List where a well's files contradict themselves, each other or the project's names."""
+    wells = [*project.wells, *(project.rock.wells if project.rock else ())] if project else []
+    named = logs.owners | (shots.owners if shots else {}) | (path.owners if path else {})
+    own, everyone = [well.name, well.alias or ""], [one.alias or one.name for one in wells]
+    return [*logs.warnings, *(path.warnings if path else ()), *of_other_wells(named, own, everyone)]
 
 
 def read_well_files(
@@ -143,6 +159,7 @@ def read_well_files(
         rising,
         vertical_m[rising] - (elevation_m or 0.0),
         elevation_m,
+        file_doubts(well, project, logs, path, shots),
     )
 
 
@@ -210,10 +227,10 @@ def grid_indices(well: schema.Well, read: WellFiles, grid: Grid) -> Array:
 
 
 def _doubts(well: schema.Well, read: WellFiles, grid: Grid) -> list[str]:
-    """List those of the logs and the path; and where the path disagrees with the well or the seismic."""
+    """List those of its files; and where the path disagrees with the well or the seismic."""
+    doubts = [*read.warnings]
     if (path := read.path) is None:
-        return [*read.logged.warnings]
-    doubts = [*read.logged.warnings, *path.warnings]
+        return doubts
     if path.map_unit_m and grid.has_coordinates and path.map_unit_m != grid.unit_m:
         own, other = ("metres" if size == 1 else "feet" for size in (path.map_unit_m, grid.unit_m))
         doubts.append(

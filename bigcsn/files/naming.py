@@ -1,10 +1,11 @@
 """Which well a file belongs to, by the names in it and on it."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from bigcsn.files.table import Table
+from bigcsn.files.well_rows import well_names
 
 Words = tuple[str, ...]
 _ROLES = frozenset(
@@ -78,6 +79,12 @@ def stated_name(table: Table) -> str:
     return name if words(name) and not re.search("(?i)unknown|random|any |none", name) else ""
 
 
+def owners(*tables: Table) -> dict[Path, str]:
+    """Give the well that each of these tables of one well names, in a column or else in its header."""
+    named = {table.path: (*well_names(table), stated_name(table))[0] for table in tables}
+    return {path: name for path, name in named.items() if words(name)}
+
+
 def file_name(path: Path, folder: Path) -> str:
     """Name a file by its stem, or by its folder where the stem says only what it is for."""
     for name in (path.stem, *path.relative_to(folder).parts[-2::-1]):
@@ -104,3 +111,20 @@ def distance(ones: Sequence[str], others: Sequence[str]) -> int | None:
 def same(ones: Sequence[str], others: Sequence[str]) -> bool:
     apart = distance(ones, others)
     return apart is not None and apart < 10
+
+
+def of_other_wells(
+    named: Mapping[Path, str], own: Sequence[str], others: Sequence[str]
+) -> list[str]:
+    """Warn of each of a well's files that names one of the `others`, or another well than its first.
+
+    A user may call a well anything, so it is no fault that its files agree on a name that is not its `own`.
+    """
+    first = next(iter(named.values()), "")
+    return [
+        f"the file {path.name} says that it is of well {name!r:.60}. Check that it is the right file; if "
+        "that is this well's name too, give it as its alias."
+        for path, name in named.items()
+        if not same([name], own)
+        and (words(name) in map(words, others) or not same([name], [first]))
+    ]
