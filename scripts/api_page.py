@@ -64,7 +64,12 @@ def _entry(name: str, value: Any, level: int) -> str:
     parts += [_markdown(inspect.getdoc(value) or "")] if value.__doc__ else []
     if inspect.isclass(value):
         fields = inspect.get_annotations(value)
-        members = (member for member in vars(value) if member[0] != "_" and member not in fields)
+        members = (
+            member
+            for member in vars(value)
+            # scikit-learn adds the `set_*_request` methods, and documents them.
+            if member[0] != "_" and member not in fields and not member.endswith("_request")
+        )
         parts += [
             _entry(f"{name}.{member}", getattr(value, member), level + 1) for member in members
         ]
