@@ -84,12 +84,13 @@ def read_seismic(stacks: Sequence[Mapping[str, Any]], **keys: Any) -> xr.DataArr
         schema.Seismic, from_arrays.plain({"stacks": stacks, **keys}), "read_seismic"
     )
     files = StackFiles(given)
-    for message in files.warnings:
-        warnings.warn(message, stacklevel=2)
     times_ms = from_arrays.times_of(files.samples_within(*(given.time_ms or files.span_ms)))
     axes = Axes(files.grid, times_ms, np.zeros(files.grid.shape))
+    amplitudes = files.whole(times_ms[0], len(times_ms))
+    for message in files.warnings:
+        warnings.warn(message, stacklevel=2)
     return xr.DataArray(
-        axes.squeeze(files.whole(times_ms[0], len(times_ms))),
+        axes.squeeze(amplitudes),
         coords={**axes.layout.coordinates, "angle": files.angles_degrees},
         dims=(*axes.layout.sizes, "angle"),
     )
