@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from typing import Any
 
@@ -14,28 +14,55 @@ CORES: int = CPU_COUNT
 
 _lock = threading.Lock()
 _limits: list[Any] = []
+_this_thread = threading.local()
 _controller = cache(ThreadpoolController)
+
+
+@contextmanager
+def _in_control() -> Iterator[None]:
+    """Let this thread change the limit, and then any other.
+
+    From 3.8, threadpoolctl lets only the first thread that asks change OpenBLAS's, and ignores the rest.
+    """
+    libraries = _controller().lib_controllers
+    clear = next(
+        filter(None, (getattr(one, "clear_controlling_thread", None) for one in libraries)),
+        lambda force: None,
+    )
+    with _lock:
+        clear(force=True)
+        yield
+        clear(force=True)
+
+
+@contextmanager
+def _limited(threads: int) -> Iterator[None]:
+    """Limit BLAS, which is per thread in some libraries and per process in others.
+
+    So each thread sets it. Whoever leaves lifts the latest limit, and the last to leave lifts the first.
+    """
+    outer = getattr(_this_thread, "limited", False)
+    with _in_control():
+        _limits.append(_controller().limit(limits=threads))
+    _this_thread.limited = True
+    try:
+        yield
+    finally:
+        _this_thread.limited = outer
+        with _in_control():
+            _limits.pop().restore_original_limits()
 
 
 @contextmanager
 def one_thread() -> Iterator[None]:
     """Hold BLAS to one thread: Dask owns the cores, and rounding must not depend on their number.
 
-    The limit is global to the process, so overlapping users share it and the last one lifts it.
+    Within another limit of the same thread it does nothing.
     """
-    with _lock:
-        _limits.append(_limits[0] if _limits else _controller().limit(limits=1))
-    try:
+    with nullcontext() if getattr(_this_thread, "limited", False) else _limited(1):
         yield
-    finally:
-        with _lock:
-            limit = _limits.pop()
-            if not _limits:
-                limit.restore_original_limits()
 
 
-@contextmanager
-def few_threads() -> Iterator[None]:
+def few_threads() -> AbstractContextManager[None]:
     """Give BLAS the idle cores, for a long serial job on matrices of a few hundred rows."""
-    with one_thread(), _controller().limit(limits=min(CORES, 4)):
-        yield
+    return _limited(min(CORES, 4))
