@@ -18,21 +18,23 @@ _this_thread = threading.local()
 _controller = cache(ThreadpoolController)
 
 
-@contextmanager
-def _in_control() -> Iterator[None]:
-    """Let this thread change the limit, and then any other.
+def _free_control() -> None:
+    """Let any thread change the limit.
 
     From 3.8, threadpoolctl lets only the first thread that asks change OpenBLAS's, and ignores the rest.
     """
-    libraries = _controller().lib_controllers
-    clear = next(
-        filter(None, (getattr(one, "clear_controlling_thread", None) for one in libraries)),
-        lambda force: None,
-    )
+    for library in _controller().lib_controllers:
+        if hasattr(library, "clear_controlling_thread"):
+            library.clear_controlling_thread(force=True)
+
+
+@contextmanager
+def _in_control() -> Iterator[None]:
+    """Let this thread change the limit, and then any other."""
     with _lock:
-        clear(force=True)
+        _free_control()
         yield
-        clear(force=True)
+        _free_control()
 
 
 @contextmanager
