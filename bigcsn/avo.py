@@ -103,7 +103,7 @@ def read_well(logs: str | Path, **keys: Any) -> tuple[Array, Array]:
     )
     read = read_well_files(well)
     for message in read.warnings:
-        warnings.warn(f"At well {well.name!r} {message}", stacklevel=2)
+        warnings.warn(message, stacklevel=2)
     return read.logs.times_ms + (well.shift_ms or 0), read.logs.values
 
 

@@ -101,7 +101,7 @@ def read_files(
     )
     survey = survey.with_wells(wells)
     facies, own = project.facies, slice(len(survey.wells))
-    of_wells = [f"At well {w.given.name!r} {warning}" for w in placed for warning in w.warnings]
+    of_wells = [warning for well in placed for warning in well.warnings]
     rock = stated_rock(project, axes, placed[own], tied[own], horizons, choices, of_wells)
     return Inputs(
         survey,

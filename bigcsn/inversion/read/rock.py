@@ -98,7 +98,7 @@ def _teacher(
     logs = logs_of(well, project)
     vertical_m, elevation_m = logs.depths_m, 0.0 if logs.datum == "tvdss" else well.elevation_m
     path = None if well.deviation is None else path_of(well, well.deviation, logs)
-    warnings += [f"At well {well.name!r} {one}" for one in file_doubts(well, project, logs, path)]
+    warnings += file_doubts(well, project, logs, path)
     if path is not None:
         vertical_m = path.offsets(logs.depths_m)[:, 2]
         elevation_m = (

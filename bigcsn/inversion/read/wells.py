@@ -82,6 +82,10 @@ def path_of(well: schema.LoggedWell, file: Path, logs: Logs) -> WellPath:
     return path
 
 
+def _at_well(well: schema.LoggedWell, doubts: list[str]) -> list[str]:
+    return [f"At well {well.name!r} {doubt}" for doubt in doubts]
+
+
 def file_doubts(
     well: schema.LoggedWell,
     project: schema.Project | None,
@@ -93,7 +97,8 @@ def file_doubts(
     wells = [*project.wells, *(project.rock.wells if project.rock else ())] if project else []
     named = logs.owners | (shots.owners if shots else {}) | (path.owners if path else {})
     own, everyone = [well.name, well.alias or ""], [one.alias or one.name for one in wells]
-    return [*logs.warnings, *(path.warnings if path else ()), *of_other_wells(named, own, everyone)]
+    doubts = [*logs.warnings, *(path.warnings if path else ())]
+    return _at_well(well, doubts + of_other_wells(named, own, everyone))
 
 
 def read_well_files(
@@ -228,9 +233,9 @@ def grid_indices(well: schema.Well, read: WellFiles, grid: Grid) -> Array:
 
 def _doubts(well: schema.Well, read: WellFiles, grid: Grid) -> list[str]:
     """List those of its files; and where the path disagrees with the well or the seismic."""
-    doubts = [*read.warnings]
     if (path := read.path) is None:
-        return doubts
+        return read.warnings
+    doubts = []
     if path.map_unit_m and grid.has_coordinates and path.map_unit_m != grid.unit_m:
         own, other = ("metres" if size == 1 else "feet" for size in (path.map_unit_m, grid.unit_m))
         doubts.append(
@@ -243,7 +248,7 @@ def _doubts(well: schema.Well, read: WellFiles, grid: Grid) -> list[str]:
             doubts.append(
                 f"the path's coordinates start {apart_m:,.0f} m from x and y, which are used. Check both."
             )
-    return doubts
+    return read.warnings + _at_well(well, doubts)
 
 
 @dataclass(frozen=True, eq=False)
